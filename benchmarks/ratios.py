@@ -3,8 +3,8 @@
 import numpy as np
 
 from logratio_cvx import problems, solvers
-from logratio_cvx._model.cross_validation import CrossValidation
-from logratio_cvx.problems._arrays import Array, Indices
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._fitting.cross_validation import CrossValidation
 from logratio_cvx.solvers.results import Path
 
 

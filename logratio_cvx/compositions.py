@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from logratio_cvx._model import inputs
-from logratio_cvx._plr.partition import Partition, read_partition
-from logratio_cvx.problems._arrays import Array, as_number, refuse
+from logratio_cvx._base.arrays import Array, as_number, refuse
+from logratio_cvx._data import inputs
+from logratio_cvx._data.partition import Partition, read_partition
 from logratio_cvx.problems.penalties import PairwiseL1
 
 __all__ = [

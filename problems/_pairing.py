@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from logratio_cvx.problems._arrays import Array, Indices
+from logratio_cvx._base.arrays import Array, Indices
 
 
 def pair_up(beta: Array) -> tuple[Indices, Indices, Array]:

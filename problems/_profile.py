@@ -1,10 +1,11 @@
-"""Minimise a loss over unpenalised directions, as a dual point requires."""
+"""Minimise a loss over a few directions: the one damped Newton method."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrcon
 
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems.losses import SmoothLoss
 
 _RANK_CUTOFF = 1e-11
@@ -19,30 +20,33 @@ class Profile(NamedTuple):
     stationary: bool
 
 
-def profile(loss: SmoothLoss, M: Array, eta: Array) -> Profile:
-    """Minimise L(η + Mγ) over γ by Newton's method, from γ = 0. M may lack full rank."""
+def profile(
+    loss: SmoothLoss, M: Array, eta: Array, pull: Array | None = None, steps: int = 200
+) -> Profile:
+    """Minimise L(η + Mγ) + pullᵀγ by Newton's method, from γ = 0. M may lack full rank."""
     gamma, score = np.zeros(M.shape[1]), loss.score(eta)
     if M.shape[1] == 0:
         return Profile(gamma, eta, score, True)
     norms = np.sqrt(np.einsum("ij,ij->j", M, M))
     norms[norms == 0] = 1.0
     previous, enough = np.inf, 1e-9
-    for _ in range(200):
-        gradient = (score @ M) / norms
+    for _ in range(steps):
+        gradient = (score @ M if pull is None else score @ M - pull) / norms
         slope = np.abs(gradient).max() / (np.sqrt(score @ score) or 1.0)
         # Below 1e-9 Newton's method gains digits fast, so a stall there is rounding.
         if slope <= 1e-13 or previous / 2 < slope <= 1e-9:
             break
         previous = slope
         step = _newton_step(loss.whiten(eta, M) / norms, gradient) / norms
-        move = M @ step
-        length = 1.0 if loss.quadratic or slope < 1e-7 else _backtrack(loss, eta, move, score)
+        move, length = M @ step, 1.0
+        if not loss.quadratic and slope >= 1e-7:
+            length = _backtrack(loss, eta, move, score, 0.0 if pull is None else pull @ step)
         moved = eta + length * move
         if np.abs(moved - eta).max() <= 4e-16 * np.abs(eta).max():
             enough = 1e-6
             break
         gamma, eta, score = gamma + length * step, moved, loss.score(moved)
-    if slope > enough and fits_exactly(loss, eta, score):
+    if slope > enough and pull is None and fits_exactly(loss, eta, score):
         return Profile(gamma, eta, np.zeros(len(eta)), True)
     return Profile(gamma, eta, score, bool(slope <= enough))
 
@@ -51,6 +55,10 @@ def _newton_step(A: Array, gradient: Array) -> Array:
     """Return the shortest solution of AᵀA·step = gradient."""
     if A.shape[1] == 1:  # Just an intercept, as in most fits.
         return gradient / (A[:, 0] @ A[:, 0] or np.inf)
+    factor, failed = dpotrf(A.T @ A)
+    # Squaring A halves its digits, which only a well-conditioned one can spare.
+    if not failed and dtrcon(factor)[0] > 1e-4:
+        return dpotrs(factor, gradient)[0]
     _, singular, Vt = np.linalg.svd(A, full_matrices=False)
     kept = singular > _RANK_CUTOFF * singular[0]
     return (Vt[kept] @ gradient / singular[kept] ** 2) @ Vt[kept]
@@ -61,11 +69,14 @@ def fits_exactly(loss: SmoothLoss, eta: Array, score: Array) -> bool:
     return bool(np.linalg.norm(score) <= np.linalg.norm(loss.score(eta * (1 + 1e-14)) - score))
 
 
-def _backtrack(loss: SmoothLoss, eta: Array, move: Array, score: Array) -> float:
-    start, promised = loss.value(eta), float(score @ move)
+def _backtrack(loss: SmoothLoss, eta: Array, move: Array, score: Array, cost: float) -> float:
+    start, promised = loss.value(eta), float(score @ move) - cost
     length = 1.0
     for _ in range(200):
-        if loss.value(eta + length * move) <= start * (1 + 1e-12) - 0.1 * length * promised:
+        if (
+            loss.value(eta + length * move) + length * cost
+            <= start * (1 + 1e-12) - 0.1 * length * promised
+        ):
             return length
         length /= 2
     return 0.0

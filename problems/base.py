@@ -12,7 +12,10 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
+from logratio_cvx.problems._declared import is_built_in, overridden
+
+_FORMS = ("declare", "parameter_values", "certify", "_parameters", "_rules")
 
 ConstraintRule = Callable[[cp.Expression], cp.Constraint | Iterable[cp.Constraint]]
 
@@ -89,6 +92,11 @@ class Spec(ABC):
     def parameter_values(self) -> dict[str, Any]:
         """Return this record's value for each parameter that a declaration may have."""
         return {}
+
+    @property
+    def is_faithful(self) -> bool:
+        """Whether no override can have set the declaration apart from what stands in for it."""
+        return is_built_in(self, ()) or not overridden(self, _FORMS)
 
     @property
     def structure(self) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from logratio_cvx.problems._arrays import Array, as_matrix, as_vector
+from logratio_cvx._base.arrays import Array, as_matrix, as_vector
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
 
 # Below this, an eigenvalue of 2Σ − diag(s), or the distance of sⱼ from a bound, reads as 0.
@@ -21,8 +21,8 @@ class KnockoffSDP(Spec):
     correlation: Array
 
     @property
-    def structure(self) -> str:
-        return "knockoff"
+    def structure(self) -> str | None:
+        return "knockoff" if self.is_faithful else None
 
     @property
     def cones(self) -> frozenset[str]:
@@ -85,6 +85,17 @@ def knockoff_sdp(correlation: ArrayLike) -> KnockoffSDP:
     >>> from logratio_cvx import solvers
     >>> solvers.solve(knockoff_sdp([[1.0, 0.8], [0.8, 1.0]])).coef.round(3)
     array([0.4, 0.4])
+
+    The same problem in plain cvxpy:
+
+    >>> import cvxpy as cp
+    >>> import numpy as np
+    >>> from logratio_cvx import solvers
+    >>> sigma, s = np.array([[1.0, 0.8], [0.8, 1.0]]), cp.Variable(2)
+    >>> plain = cp.Problem(cp.Minimize(cp.sum(1 - s)), [s >= 0, s <= 1, cp.diag(s) << 2 * sigma])
+    >>> spec = knockoff_sdp(sigma)
+    >>> bool(np.isclose(solvers.solve(spec).objective, plain.solve(cp.CLARABEL)))
+    True
     """
     matrix = as_matrix(correlation, "correlation")
     if matrix.shape != matrix.T.shape or np.abs(matrix - matrix.T).max() > 1e-10:

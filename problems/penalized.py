@@ -3,21 +3,25 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from logratio_cvx.problems._arrays import Array, as_matrix, as_number, as_vector, columns_of
+from logratio_cvx._base.arrays import Array, as_matrix, as_number, as_vector, columns_of
+from logratio_cvx.problems._declared import CVXPY_LOCK, largest_multiplier, overridden
 from logratio_cvx.problems._profile import Profile, fits_exactly, profile
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
 from logratio_cvx.problems.losses import Loss, SmoothLoss
 from logratio_cvx.problems.penalties import NormPenalty, Penalty
+from logratio_cvx.problems.penalties.transformed import TransformedL1, images
 
 # A penalty below this share of the objective is lost in the rounding of the dual constraint.
 _NEGLIGIBLE = 5e-9
+# Shares of the largest coefficient below which a row of Fβ is read as zero, tried in turn.
+_THRESHOLDS = (np.inf, 1e-4, 1e-6, 1e-8, 1e-2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -51,28 +55,35 @@ class Regression(Spec):
     def declare(self, reusable: bool = False) -> Declaration:
         parameters = self._parameters(*(("lam", "Z", "offset") if reusable else ("lam",)))
         data = self.parameter_values() | parameters
+        variables, loss, penalty, constraints = self._declare_terms(data["Z"], data["offset"])
+        rules = self._rules(variables["beta"])
+        problem = cp.Problem(cp.Minimize(loss + data["lam"] * penalty), [*constraints, *rules])
+        if not problem.is_dcp():
+            raise ValueError(f"{self!r} is not convex by cvxpy's rules (DCP): check its declare().")
+        return Declaration(problem, variables, parameters, rules)
+
+    def _declare_terms(
+        self, Z: Any, offset: Any
+    ) -> tuple[dict[str, cp.Variable], cp.Expression, cp.Expression, list[cp.Constraint]]:
         beta = cp.Variable(self.Z.shape[1], name="beta")
-        variables = {"beta": beta}
-        eta = data["offset"] + data["Z"] @ beta
+        variables, eta = {"beta": beta}, offset + Z @ beta
         if self.U.shape[1]:
             variables["free"] = cp.Variable(self.U.shape[1], name="free")
             eta = eta + self.U @ variables["free"]
         loss, loss_constraints = self.loss.declare(eta)
         penalty, zero_sums = self.penalty.declare(beta)
-        rules = self._rules(beta)
-        problem = cp.Problem(
-            cp.Minimize(loss + data["lam"] * penalty), [*zero_sums, *loss_constraints, *rules]
-        )
-        return Declaration(problem, variables, parameters, rules)
+        return variables, loss, penalty, [*zero_sums, *loss_constraints]
 
     def parameter_values(self) -> dict[str, Any]:
         return {"lam": self.lam, "Z": self.Z, "offset": self.offset}
 
-    @property
+    @cached_property
+    def is_faithful(self) -> bool:
+        return super().is_faithful and self.loss.is_faithful and self.penalty.is_faithful
+
+    @cached_property
     def structure(self) -> str | None:
-        if isinstance(self.loss, SmoothLoss) and isinstance(self.penalty, NormPenalty):
-            return self.penalty.structure
-        return None
+        return self.terms[1].engine_name if self.is_faithful else None
 
     @property
     def cones(self) -> frozenset[str]:
@@ -86,7 +97,32 @@ class Regression(Spec):
         return self.loss, self.penalty
 
     def snap(self, coef: Array, threshold: float) -> Array:
-        return self.penalty.snap(coef, threshold)
+        penalty = self.penalty
+        # An override may have dropped the zero sums that the inherited method would restore.
+        if (
+            not self.is_faithful
+            and isinstance(penalty, NormPenalty)
+            and np.abs(penalty.project(coef) - coef).max() > 1e-4 * np.abs(coef).max()
+        ):
+            return Penalty.snap(penalty, coef, threshold)
+        return penalty.snap(coef, threshold)
+
+    def polish(self, coef: Array) -> Array:
+        """For ‖Fβ‖₁, solve again with the zeros and signs of Fβ, and keep what certifies."""
+        (loss, penalty), q = self.terms, self.U.shape[1]
+        if not isinstance(penalty, TransformedL1):
+            return coef
+        free = self.certify(coef).free
+        for threshold in _THRESHOLDS:
+            # On a face the penalty is linear, so a few Newton steps finish.
+            basis, slope = penalty.face(coef, threshold * (np.abs(coef).max() or 1.0))
+            M, x = np.hstack([self.U, images(self.Z, basis)]), np.append(free, coef @ basis)
+            pull = np.append(np.zeros(q), self.lam * slope @ basis)
+            exact = basis @ (x + profile(loss, M, self.offset + M @ x, pull, 20).gamma)[q:]
+            exact = penalty.snap(exact, 1e-11 * np.abs(exact).max())
+            if self.certify(exact).gap <= 1e-9:
+                return exact
+        return penalty.project(coef)
 
     def hint_from(self, certificate: Certificate) -> Array:
         return certificate.free
@@ -102,7 +138,11 @@ class Regression(Spec):
         """Return the smallest ``lam`` at which every penalised coefficient is zero.
 
         A pure ridge penalty has none; the value for ``l1_ratio=0.001`` stands in, as in glmnet.
+        Without a closed form, the value is found from the declared problem to within a few percent.
         """
+        if not self.is_faithful:
+            with CVXPY_LOCK:
+                return largest_multiplier(*self._declare_terms(self.Z, self.offset)[1:])
         loss, penalty = self.terms
         null = profile(loss, self._free_directions(), self.offset)
         if fits_exactly(loss, null.eta, null.score):
@@ -123,6 +163,10 @@ class Regression(Spec):
         self, lams: Sequence[float] | Array, coefs: Array, hints: Array | None = None
     ) -> list[Certificate]:
         """Certify one row of ``coefs`` per penalty, with one pass over Z for all of them."""
+        if not self.is_faithful:
+            raise NotImplementedError(
+                "A closed-form dual needs a SmoothLoss and a NormPenalty that match declare()."
+            )
         loss, penalty = self.terms
         used = np.flatnonzero(coefs.any(axis=0))
         few = 8 * len(used) < coefs.shape[1] * min(len(coefs), 4)
@@ -170,12 +214,9 @@ class Regression(Spec):
         return loss.value(best.eta) if best.stationary else 0.0
 
     def _free_directions(self) -> Array:
-        """Return U, with the feasible combinations of the columns of weight zero."""
-        penalty = self.terms[1]
-        if penalty.weights.all():
-            return self.U
-        free = np.flatnonzero(penalty.weights == 0)
-        return np.hstack([self.U, penalty.restricted(free).project(self.Z[:, free])])
+        """Return U, with the combinations of the columns that the penalty does not see."""
+        free = self.terms[1].free_directions(self.Z)
+        return np.hstack([self.U, free]) if free.size else self.U
 
     def __repr__(self) -> str:
         terms = f"{type(self.loss).__name__} + {self.lam:g} * {type(self.penalty).__name__}"
@@ -212,7 +253,22 @@ def regression(
     >>> from logratio_cvx.problems import losses, penalties
     >>> regression(np.eye(3), losses.Huber([1.0, 2.0, 9.0]), penalties.L1(3), lam=0.5)
     <Regression: Huber + 0.5 * L1, 3 x 3>
+
+    The same problem in plain cvxpy:
+
+    >>> import cvxpy as cp
+    >>> import numpy as np
+    >>> from logratio_cvx import solvers
+    >>> Z, y = np.random.default_rng(0).normal(size=(20, 4)), np.arange(20.0)
+    >>> mu, beta = cp.Variable(), cp.Variable(4)
+    >>> fit = cp.sum(cp.huber(y - mu - Z @ beta, 3)) / 2
+    >>> plain = cp.Problem(cp.Minimize(fit + 2 * cp.norm1(beta)), [cp.sum(beta) == 0])
+    >>> spec = regression(Z, losses.Huber(y, delta=3), penalties.L1(4), lam=2)
+    >>> bool(np.isclose(solvers.solve(spec).objective, plain.solve(cp.CLARABEL)))
+    True
     """
+    if not isinstance(penalty, Penalty):
+        raise ValueError(f"The penalty must be a Penalty, but is {penalty!r:.60}.")
     n = len(loss.y)
     Z = as_matrix(Z, "Z", n)
     if isinstance(penalty, NormPenalty) and len(penalty.weights) != Z.shape[1]:
@@ -224,7 +280,8 @@ def regression(
     if covariates is not None and np.size(covariates):
         U = np.hstack([U, as_matrix(covariates, "covariates", n)])
     level = 0.0
-    if fit_intercept and loss.on_residuals and abs(loss.y[0]) > 1e3 * np.ptp(loss.y):
+    movable = fit_intercept and loss.on_residuals and not overridden(loss, ["declare"])
+    if movable and abs(loss.y[0]) > 1e3 * np.ptp(loss.y):
         loss, level = copy(loss), float(loss.y[0])
         loss.y = loss.y - level
     return Regression(

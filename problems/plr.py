@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from logratio_cvx.problems._arrays import as_matrix
+from logratio_cvx._base.arrays import as_matrix
 from logratio_cvx.problems.losses import Family, _make_loss
 from logratio_cvx.problems.penalized import Regression, regression
 from logratio_cvx.problems.penalties import PairwiseL1
@@ -35,6 +35,20 @@ def plr_lasso(
     --------
     >>> plr_lasso([[1.0, 0.0], [0.0, 1.0]], [1.0, -1.0], lam=0.5).lam_max()
     1.0
+
+    The same problem in plain cvxpy:
+
+    >>> import cvxpy as cp
+    >>> import numpy as np
+    >>> from logratio_cvx import solvers
+    >>> Z, y = np.random.default_rng(0).normal(size=(20, 4)), np.arange(20.0)
+    >>> mu, beta = cp.Variable(), cp.Variable(4)
+    >>> fit = cp.sum_squares(y - mu - Z @ beta) / 2
+    >>> pairs = sum(cp.abs(beta[i] - beta[j]) for j in range(4) for i in range(j))
+    >>> plain = cp.Problem(cp.Minimize(fit + 2 * pairs / (4 - 1)), [cp.sum(beta) == 0])
+    >>> spec = plr_lasso(Z, y, lam=2)
+    >>> bool(np.isclose(solvers.solve(spec).objective, plain.solve(cp.CLARABEL)))
+    True
     """
     Z = as_matrix(Z, "Z")
     loss = _make_loss(family, y, sample_weight)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from logratio_cvx.problems._arrays import as_matrix, refuse
+from logratio_cvx._base.arrays import as_matrix, refuse
 from logratio_cvx.problems.losses import Family, _make_loss
 from logratio_cvx.problems.penalized import Regression, regression
 from logratio_cvx.problems.penalties import L1
@@ -38,6 +38,17 @@ def ratio_regression(
     >>> spec = ratio_regression(np.eye(3), [3.0, -1.0, 1.0], [(0, 1)])
     >>> solvers.solve(spec, "clarabel").coef.round(6)
     array([2.])
+
+    The same problem in plain cvxpy:
+
+    >>> import cvxpy as cp
+    >>> Z, y = np.random.default_rng(0).normal(size=(20, 4)), np.arange(20.0)
+    >>> mu, theta = cp.Variable(), cp.Variable(2)
+    >>> eta = mu + theta[0] * (Z[:, 0] - Z[:, 3]) + theta[1] * (Z[:, 2] - Z[:, 1])
+    >>> plain = cp.Problem(cp.Minimize(cp.sum_squares(y - eta) / 2))
+    >>> spec = ratio_regression(Z, y, [(0, 3), (2, 1)])
+    >>> bool(np.isclose(solvers.solve(spec).objective, plain.solve(cp.CLARABEL)))
+    True
     """
     Z, pairs = as_matrix(Z, "Z"), np.asarray(ratios)
     if pairs.shape[1:] != (2,) or not pairs.size or pairs.dtype.kind not in "iu":

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from logratio_cvx.problems._arrays import Array, Indices, as_matrix, as_number, as_vector
+from logratio_cvx._base.arrays import Array, Indices, as_matrix, as_number, as_vector
+from logratio_cvx.problems._declared import overridden
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
 
 # A residual below this share of ‖y‖ is the rounding of an exact fit.
@@ -41,6 +42,13 @@ class TrexProblem:
     y: Array
     phi: float
     zero_sum: bool = False
+
+    def __post_init__(self) -> None:
+        if changed := overridden(self, ("subproblem", "objective", "atoms", "bounds", "certify")):
+            raise ValueError(
+                f"The TREX's search cannot honour an override of {sorted(changed)}: its bounds "
+                "would not hold. Pass your own subproblems to solvers.solve_batch."
+            )
 
     @property
     def size(self) -> int:
@@ -183,8 +191,8 @@ class TrexSubproblem(Spec):
         return self.phi * atom_vectors(self.X, np.array([self.plus]), np.array([self.minus]))[0]
 
     @property
-    def structure(self) -> str:
-        return "trex"
+    def structure(self) -> str | None:
+        return "trex" if self.is_faithful and not overridden(self, ["v", "zero_sum"]) else None
 
     def declare(self, reusable: bool = False) -> Declaration:
         parameters = self._parameters(*(("v", "X", "y") if reusable else ("v",)))
@@ -261,6 +269,16 @@ def trex(X: ArrayLike, y: ArrayLike, phi: float = 0.5, *, zero_sum: bool = False
     --------
     >>> trex(np.eye(3), [3.0, 0.0, 4.0]).objective(np.zeros(3))
     12.5
+
+    In plain cvxpy, it is the least of 2p convex problems:
+
+    >>> from logratio_cvx import solvers
+    >>> X, y, beta = np.random.default_rng(0).normal(size=(20, 4)), np.arange(20.0), cp.Variable(4)
+    >>> r, atoms = y - X @ beta, [*X.T, *-X.T]
+    >>> pieces = [cp.quad_over_lin(r, 0.5 * x @ r) + cp.norm1(beta) for x in atoms]
+    >>> least = min(cp.Problem(cp.Minimize(piece)).solve(cp.CLARABEL) for piece in pieces)
+    >>> bool(np.isclose(solvers.trex_minimum(trex(X, y)).objective, least))
+    True
     """
     y = as_vector(y, "y")
     X = np.asfortranarray(as_matrix(X, "X", len(y)))
@@ -287,6 +305,18 @@ def trex_subproblem(
     Examples
     --------
     >>> trex_subproblem(np.eye(3), [3.0, 0.0, 4.0], j=2, sign=-1).problem.is_dpp()
+    True
+
+    The same problem in plain cvxpy:
+
+    >>> import cvxpy as cp
+    >>> import numpy as np
+    >>> from logratio_cvx import solvers
+    >>> X, y, beta = np.random.default_rng(0).normal(size=(20, 4)), np.arange(20.0), cp.Variable(4)
+    >>> r, v = y - X @ beta, -0.5 * X[:, 2]
+    >>> plain = cp.Problem(cp.Minimize(cp.quad_over_lin(r, v @ r) + cp.norm1(beta)))
+    >>> spec = trex_subproblem(X, y, j=2, sign=-1)
+    >>> bool(np.isclose(solvers.solve(spec).objective, plain.solve(cp.CLARABEL)))
     True
     """
     y = as_vector(y, "y")

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from logratio_cvx.problems._arrays import as_matrix
+from logratio_cvx._base.arrays import as_matrix
 from logratio_cvx.problems.losses import Family, _make_loss
 from logratio_cvx.problems.penalized import Regression, regression
 from logratio_cvx.problems.penalties import L1
@@ -50,6 +50,19 @@ def zero_sum_lasso(
     >>> spec = zero_sum_lasso([[1.0, 0.0], [0.0, 1.0]], [1.0, -1.0], lam=0.5)
     >>> spec.problem.is_dpp(), spec.certify([0.5, -0.5]).gap
     (True, 0.0)
+
+    The same problem in plain cvxpy:
+
+    >>> import cvxpy as cp
+    >>> import numpy as np
+    >>> from logratio_cvx import solvers
+    >>> Z, y = np.random.default_rng(0).normal(size=(20, 4)), np.arange(20.0)
+    >>> mu, beta = cp.Variable(), cp.Variable(4)
+    >>> fit = cp.sum_squares(y - mu - Z @ beta) / 2
+    >>> plain = cp.Problem(cp.Minimize(fit + 2 * cp.norm1(beta)), [cp.sum(beta) == 0])
+    >>> spec = zero_sum_lasso(Z, y, lam=2)
+    >>> bool(np.isclose(solvers.solve(spec).objective, plain.solve(cp.CLARABEL)))
+    True
     """
     Z = as_matrix(Z, "Z")
     loss = _make_loss(family, y, sample_weight)

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
+from logratio_cvx._base.arrays import Array, as_vector, refuse
 from logratio_cvx.problems import Regression, Spec
-from logratio_cvx.problems._arrays import Array, as_vector, refuse
 from logratio_cvx.solvers.dispatch import NATIVE, Session, warn_uncertified
-from logratio_cvx.solvers.native import regression
 from logratio_cvx.solvers.parallel import one_blas_thread, run_tasks
 from logratio_cvx.solvers.results import Fit, Path
+from logratio_cvx.solvers.structures import structure_of
 
 # Each run starts cold, and its length does not depend on n_jobs, so neither do the results.
 _RUN_LENGTH = 32
@@ -82,10 +82,11 @@ def solve_batch(
 
 def walk_path(spec: Regression, lams: Array, session: Session) -> Iterator[Fit]:
     """Yield the fit at each of the descending ``lams``, so that a caller may stop early."""
-    if session.candidates(spec)[0] != NATIVE:
+    path = structure_of(spec).path
+    if session.candidates(spec)[0] != NATIVE or path is None:
         yield from (session.solve(spec.at(lam)) for lam in lams)
         return
-    for lam, answer in zip(lams, regression.solve_path(spec, lams, session.tol), strict=True):
+    for lam, answer in zip(lams, path(spec, lams, session.tol), strict=True):
         if answer.certificate.gap <= session.tol:
             yield session.as_fit(spec, answer, NATIVE, [(NATIVE, "certified")], np.nan)
         else:

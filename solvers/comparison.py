@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._base.arrays import as_count
 from logratio_cvx.problems import Spec
-from logratio_cvx.problems._arrays import as_count
+from logratio_cvx.problems.base import relative_gap
 from logratio_cvx.solvers.dispatch import Session, refusal, solver_names
-from logratio_cvx.solvers.results import SolverError
+from logratio_cvx.solvers.results import Fit, SolverError
 
 _COLUMNS = ["solver", "seconds", "objective", "gap", "support", "iterations", "certified", "status"]
+_COLUMNS += ["unpolished_excess", "unpolished_distance"]
 
 
 def compare(
@@ -27,6 +29,13 @@ def compare(
     tol : float, optional
     repeats : int, default 1
         ``seconds`` is the best of this many cold solves, after an untimed one that compiles.
+
+    Returns
+    -------
+    DataFrame
+        A row per back end. The polish gives all of them the same exact answer, so the last two
+        columns say how far a conic solver came by itself: the share by which its objective was
+        higher, and its largest error as a share of the largest coefficient.
 
     Examples
     --------
@@ -52,14 +61,29 @@ def _row(spec: Spec, name: str, tol: float | None, repeats: int) -> dict[str, An
         return row | {"status": f"failed: {error}"}
     fit = fits[0]
     status = "certified" if fit.certified else "not certified"
-    return row | {
-        "seconds": min(fit.seconds for fit in fits),
-        "objective": fit.objective,
-        "gap": fit.gap,
-        "support": np.count_nonzero(fit.coef),
-        "iterations": fit.iterations,
-        "certified": fit.certified,
-        "status": status
-        if fit.gap_source == "certificate"
-        else f"{status} by the solver's own gap",
-    }
+    return (
+        row
+        | _before_polish(spec, fit)
+        | {
+            "seconds": min(fit.seconds for fit in fits),
+            "objective": fit.objective,
+            "gap": fit.gap,
+            "support": np.count_nonzero(fit.coef),
+            "iterations": fit.iterations,
+            "certified": fit.certified,
+            "status": status
+            if fit.gap_source == "certificate"
+            else f"{status} by the solver's own gap",
+        }
+    )
+
+
+def _before_polish(spec: Spec, fit: Fit) -> dict[str, float]:
+    if fit.unpolished is None:
+        return {}
+    error = np.abs(fit.unpolished - fit.coef).max() / (np.abs(fit.coef).max() or 1.0)
+    found = {"unpolished_distance": float(error)}
+    if spec.has_certificate:
+        objective = spec.certify(fit.unpolished).objective
+        found["unpolished_excess"] = relative_gap(objective, fit.objective)
+    return found

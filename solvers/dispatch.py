@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
+from logratio_cvx._base.arrays import as_number, as_vector
+from logratio_cvx._base.names import SOLVERS
 from logratio_cvx.problems import Certificate, Spec
-from logratio_cvx.problems._arrays import as_number, as_vector
 from logratio_cvx.solvers.conic.backends import CONIC_BACKENDS
-from logratio_cvx.solvers.conic.reductions import STRUCTURES
 from logratio_cvx.solvers.conic.session import ConicSession
-from logratio_cvx.solvers.native import ENGINES
 from logratio_cvx.solvers.results import UNKNOWN, Answer, Fit, InfeasibleError, SolverError
+from logratio_cvx.solvers.structures import structure_of
 
 NATIVE = "native"
 DEFAULT_TOLERANCE = 1e-8
@@ -29,7 +29,7 @@ def solver_names() -> tuple[str, ...]:
     >>> solver_names()[0]
     'native'
     """
-    return (NATIVE, *CONIC_BACKENDS)
+    return SOLVERS
 
 
 def refusal(name: str, spec: Spec) -> str | None:
@@ -44,7 +44,10 @@ def refusal(name: str, spec: Spec) -> str | None:
         return f"it lacks the {' and '.join(missing)} cone" if missing else None
     if spec.constraints:
         return "your own constraints need a conic solver"
-    return None if spec.structure in ENGINES else "no structured engine covers this problem"
+    if structure_of(spec).engine:
+        return None
+    why = "" if spec.is_faithful else ", which is solved as your own declare() states it"
+    return f"no structured engine covers this problem{why}"
 
 
 class Session:
@@ -134,14 +137,14 @@ class Session:
         return self.as_fit(spec, answers[name], name, attempts, time.perf_counter() - began)
 
     def _run(self, name: str, spec: Spec) -> Answer:
-        previous, structure = self._previous, STRUCTURES.get(str(spec.structure))
-        if previous is not None and structure:
-            fits = len(previous.coef) == structure.width(spec)
+        previous, (engine, _, reduction) = self._previous, structure_of(spec)
+        if previous is not None and reduction:
+            fits = len(previous.coef) == reduction.width(spec)
             # A neighbour may have had other constraints; snapping makes its answer feasible here.
             previous = previous._replace(coef=spec.snap(previous.coef, 0)) if fits else None
-        if name == NATIVE:
-            return ENGINES[str(spec.structure)](spec, self.tol, previous and previous.coef)
-        return self._conic[name].solve(spec, self.tol, previous)
+        if name == NATIVE and engine:
+            return engine(spec, self.tol, previous and previous.coef)
+        return self._conic[name].solve(spec, self.tol, previous, reduction, engine)
 
     def as_fit(
         self,
@@ -168,6 +171,7 @@ class Session:
             iterations=answer.iterations,
             seconds=seconds,
             certificate=certificate,
+            unpolished=answer.unpolished,
         )
 
 
@@ -228,8 +232,8 @@ def solve(
     """
     session = Session(solver, tol, solver_options)
     session.candidates(spec)
-    if start is not None and spec.structure in STRUCTURES:
-        session.start_from(as_vector(start, "start", STRUCTURES[spec.structure].width(spec)))
+    if start is not None and (reduction := structure_of(spec).reduction):
+        session.start_from(as_vector(start, "start", reduction.width(spec)))
     fit = session.solve(spec)
     warn_uncertified(fit.gap, session.tol)
     return fit

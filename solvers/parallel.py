@@ -57,7 +57,7 @@ def _route_warnings() -> Iterator[None]:
         show = warnings.showwarning
 
         def keep(message: Any, *where: Any, **more: Any) -> None:
-            if hasattr(_task, "warnings"):
+            if getattr(_task, "warnings", None) is not None:
                 _task.warnings.append(message)
             else:
                 show(message, *where, **more)
@@ -71,6 +71,18 @@ _routed_warnings = _Shared(_route_warnings)
 one_blas_thread = _Shared(lambda: _controller().limit(limits=1, user_api="blas"))
 
 
+@contextmanager
+def caught_warnings() -> Iterator[list[Warning]]:
+    """Collect this thread's warnings. Unlike ``catch_warnings``, it is safe among threads."""
+    outer = getattr(_task, "warnings", None)
+    with _routed_warnings():
+        _task.warnings = []
+        try:
+            yield _task.warnings
+        finally:
+            _task.warnings = outer
+
+
 def _this_process() -> tuple[str, int]:
     return platform.node(), os.getpid()
 
@@ -82,12 +94,8 @@ def _run_in_worker(
         if _this_process() == home:
             return function(*shared, task), []
         # Another process's warnings would reach no one.
-        with _routed_warnings():
-            _task.warnings = []
-            try:
-                return function(*shared, task), _task.warnings
-            finally:
-                del _task.warnings
+        with caught_warnings() as caught:
+            return function(*shared, task), caught
 
 
 def _run_by_number(work: tuple[Any, ...], number: int) -> tuple[Any, list[Warning]]:

@@ -1,12 +1,13 @@
 """What the solvers return and raise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Certificate
-from logratio_cvx.problems._arrays import Array, Indices
 
 
 class SolverError(RuntimeError):
@@ -28,6 +29,11 @@ class Answer(NamedTuple):
     certificate: Certificate
     iterations: int
     polished: bool = False
+    unpolished: Array | None = None
+
+
+#: A function of the record, the tolerance and a starting point.
+Engine = Callable[[Any, float, Array | None], Answer]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +51,8 @@ class Fit:
     certified : bool
         Whether the gap meets the tolerance.
     gap_source : {"certificate", "solver"}
-        ``"solver"`` means that the problem has no closed-form dual, as with the user's own
-        constraints, so the gap is the worst of the conic solver's own gap and residuals.
+        ``"solver"`` means that the problem has no closed-form dual, as with an overridden
+        ``declare``, so the gap is the worst of the conic solver's own gap and residuals.
     solver : str
         The back end whose answer this is.
     attempts : tuple of (str, str)
@@ -56,6 +62,8 @@ class Fit:
     iterations : int
     seconds : float
     certificate : Certificate
+    unpolished : ndarray or None
+        A conic solver's own coefficients, before any polish.
     """
 
     coef: Array
@@ -71,6 +79,7 @@ class Fit:
     iterations: int = field(repr=False)
     seconds: float = field(repr=False)
     certificate: Certificate = field(repr=False)
+    unpolished: Array | None = field(default=None, repr=False)
 
     @property
     def support(self) -> Indices:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Certificate, TrexProblem
-from logratio_cvx.problems._arrays import Array, Indices
 from logratio_cvx.solvers.dispatch import Session, warn_uncertified
 from logratio_cvx.solvers.native.trex import TrexEngine
 from logratio_cvx.solvers.parallel import one_blas_thread, run_tasks

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import check_random_state
 
+from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems import TrexProblem
-from logratio_cvx.problems._arrays import Array
 from logratio_cvx.solvers.native import _trex_q_kernel as kernel
 from logratio_cvx.solvers.parallel import run_tasks
 from logratio_cvx.solvers.trex_batch import compressed

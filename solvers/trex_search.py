@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
+from logratio_cvx._base.arrays import Array, Indices, as_vector, refuse
 from logratio_cvx.problems import Certificate, TrexProblem
-from logratio_cvx.problems._arrays import Array, Indices, as_vector, refuse
 from logratio_cvx.problems.base import relative_gap
 from logratio_cvx.solvers.dispatch import NATIVE, Session, warn_uncertified
 from logratio_cvx.solvers.native.trex import TrexEngine

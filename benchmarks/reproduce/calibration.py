@@ -11,7 +11,7 @@ from scipy import stats
 
 from benchmarks.reproduce import Row
 from logratio_cvx import covariance_test, log_ratio_fit_test, selective_inference
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 
 DRAWS = 2000
 

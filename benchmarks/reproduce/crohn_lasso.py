@@ -10,7 +10,7 @@ from sklearn.model_selection import StratifiedKFold
 from benchmarks.ratios import all_ratios, cross_validated_lasso
 from benchmarks.reproduce import Row
 from logratio_cvx import LogRatioLasso, datasets
-from logratio_cvx.problems._arrays import Array, Indices
+from logratio_cvx._base.arrays import Array, Indices
 
 _OUTER, _INNER, _PENALTIES, _SMALLEST = 5, 5, 30, 0.01
 _RULES = ("min", "1se")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from benchmarks.reproduce import Row
 from logratio_cvx import KnockoffFilter, benjamini_hochberg, datasets
-from logratio_cvx._knockoffs.selection import knockoff_rule
+from logratio_cvx._methods.knockoffs.selection import knockoff_rule
 
 NOISES = ("homoscedastic", "heteroscedastic", "correlated")
 LEVELS, TARGET = np.arange(1, 20) / 20, 0.2

@@ -2,7 +2,7 @@
 
 import cvxpy as cp
 
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 
 
 def plain_subproblem(X: Array, y: Array, index: int) -> float:

@@ -10,7 +10,7 @@ from benchmarks.peers import MissingPeerError, run_peer
 from benchmarks.ratios import all_ratios, cross_validated_lasso
 from benchmarks.speed import Row, peak_memory, timed
 from logratio_cvx import LogRatioLasso, datasets
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 
 _WORK = "Crohn, binomial, 10 folds × 100 penalties, against {} on all 1128 ratios"
 _GOAL = "at least 10 × faster"

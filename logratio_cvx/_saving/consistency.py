@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from logratio_cvx._model.base import LogContrastModel
-from logratio_cvx._saving.kinds import Damaged
+from logratio_cvx._base.kinds import Damaged
+from logratio_cvx._fitting.base import LogContrastModel
 
 
 def check_consistent(model: Any) -> None:
@@ -47,7 +47,8 @@ def _log_contrast_rules(model: Any, columns: Any) -> Iterator[tuple[Any, str, st
     names = design.covariate_names
     yield list(model.covariate_names_) == names, "model.covariate_columns", "contradict the levels"
     yield len(model.covariate_coef_) == len(names), "model.covariate_coef", _each("column")
-    has_classes = hasattr(model, "classes_") == model._family.is_classifier
+    family = model._family
+    has_classes = hasattr(model, "classes_") == family.is_classifier or family.name == "custom"
     yield has_classes, "model.classes", "should be given for the binomial family, and no other"
 
 

@@ -2,19 +2,21 @@
 
 import json
 import os
+from copy import copy
 from pathlib import Path
 from typing import Any, NoReturn
 
 from sklearn.utils.validation import check_is_fitted
 
 import logratio_cvx
-from logratio_cvx._atomic import write_atomically
-from logratio_cvx._io.limits import check_json_depth
-from logratio_cvx._saving import kinds, settings
+from logratio_cvx._base import kinds, settings
+from logratio_cvx._base.atomic import write_atomically
+from logratio_cvx._base.limits import check_json_depth
+from logratio_cvx._methods.records import METHODS
 from logratio_cvx._saving.consistency import check_consistent
-from logratio_cvx._saving.schema import SCHEMAS
+from logratio_cvx._saving.versions import NEWEST, oldest_form
 
-FORMAT, VERSION = "logratio-cvx model", 1
+FORMAT = "logratio-cvx model"
 MOST_BYTES = 1024**3
 
 
@@ -27,8 +29,8 @@ def save_model(model: Any, path: str | os.PathLike[str], *, force: bool = False)
     Parameters
     ----------
     model : estimator
-        A fitted ``LogRatioLasso``, ``TwoStageLogRatioLasso``, ``StepwiseLogRatio``, ``PLRLasso``,
-        ``TREX``, ``LogRatioTREX`` or ``KnockoffFilter``.
+        Any of our fitted regressions, or a ``KnockoffFilter``. With your own loss or penalty, the
+        loaded model predicts without your code, and needs it again only for a new fit.
     path : str or path
     force : bool, default False
         Replace the file if it exists.
@@ -80,17 +82,22 @@ def load_model(path: str | os.PathLike[str]) -> Any:
 
 def model_text(model: Any, **more: Any) -> str:
     """Return the file's text, with any ``more`` sections."""
-    method = settings.method_of(model)
-    if method is None or method not in SCHEMAS:
-        names = ", ".join(settings.ESTIMATORS[word] for word in SCHEMAS)
+    # A subclass has no record: it may predict otherwise.
+    named = [x for x in METHODS.values() if x.class_name == type(model).__name__]
+    if not named or type(model) is not named[0].estimator:
+        names = ", ".join(method.class_name for method in METHODS.values())
         raise ValueError(
             f"A {type(model).__name__} cannot be saved. These can: {names}. From a search, save "
             "best_estimator_; in place of a pipeline, use zeros= and min_prevalence=."
         )
     check_is_fitted(model)
-    head = {"format": FORMAT, "version": VERSION, "written_by": logratio_cvx.__version__}
-    sections = {key: kinds.write_fields(model, fields) for key, fields in SCHEMAS[method].items()}
-    return _lay_out(head | settings.write_estimator(model) | more | sections) + "\n"
+    head = {"format": FORMAT, "version": NEWEST, "written_by": logratio_cvx.__version__}
+    # A loss is code, but what it means for predictions is its family, which a file can hold.
+    given = getattr(model, "family", "")
+    shown = model if isinstance(given, str) else copy(model).set_params(family=model._family)
+    head |= {"method": named[0].name, "settings": settings.write(shown)}
+    sections = {key: kinds.write_fields(model, fields) for key, fields in model._saved.items()}
+    return _lay_out(oldest_form(head | more | sections, type(model))) + "\n"
 
 
 def _lay_out(value: Any, indent: str = "") -> str:
@@ -112,10 +119,10 @@ def read_model(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any]]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f'{file} is not a saved model: it lacks "format": "{FORMAT}".')
     version = document.get("version")
-    if type(version) is int and version > VERSION:
+    if type(version) is int and version > NEWEST:
         raise ValueError(
             f"{file} is in version {version} of the format, but logratio-cvx "
-            f"{logratio_cvx.__version__} reads only up to version {VERSION}. Upgrade it."
+            f"{logratio_cvx.__version__} reads only up to version {NEWEST}. Upgrade it."
         )
     try:
         return _restore(document), document
@@ -151,9 +158,9 @@ def _refuse_constant(word: str) -> NoReturn:
 def _restore(document: dict[str, Any]) -> Any:
     if kinds.member(document, "version", kinds.WHOLE.read) < 1:
         raise kinds.Damaged("should be at least 1", "version")
-    schema = SCHEMAS[kinds.member(document, "method", kinds.choice(*SCHEMAS).read)]
-    model = settings.read_estimator(document)
-    for key, fields in schema.items():
+    method = METHODS[kinds.member(document, "method", kinds.choice(*METHODS).read)]
+    model = settings.read(method.estimator, document)
+    for key, fields in model._saved.items():
         vars(model).update(kinds.member(document, key, kinds.record(dict, **fields).read))
     check_consistent(model)
     return model

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx import Table, ZeroReplacer
-from logratio_cvx._io.cells import as_text
-from logratio_cvx._io.options import counted, listed
-from logratio_cvx._saving.settings import estimator_class
+from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._data.io.cells import as_text
 from logratio_cvx.cli import options, reading
 from logratio_cvx.cli.response import as_numbers, is_numeric, read_response
 
@@ -34,7 +33,7 @@ def prepare(arguments: Namespace) -> Analysis:
     method, settings = arguments.method, _settings(arguments)
     roles = {role: name for role in _ROLES if (name := getattr(arguments, role)) is not None}
     named = [*(arguments.covariates or ()), *(arguments.categorical or ())]
-    how = {"negatives": "keep"} if method in options.ORDINARY else {}
+    how = {"negatives": "keep"} if options.METHODS[method].ordinary else {}
     how |= reading.reading_options(arguments)
     table = reading.read_files(arguments, how, [*roles.values(), *named])
     covariates = reading.split_commas(named, table.metadata)
@@ -45,7 +44,7 @@ def prepare(arguments: Namespace) -> Analysis:
     table = _complete(table, [*roles.values(), *covariates], arguments)
     columns = {role: table.metadata[name] for role, name in roles.items()}
 
-    model = estimator_class(method)(**settings)
+    model = options.METHODS[method].estimator(**settings)
     has_family = "family" in model.get_params()
     if not has_family and arguments.event:
         raise ValueError(f"--method {method} fits least squares only, so it cannot take --event.")
@@ -63,7 +62,7 @@ def prepare(arguments: Namespace) -> Analysis:
         model.set_params(family=family)
     else:
         table.notes.append(f"--method {method} fits least squares to {arguments.response!r}.")
-    if method in options.ORDINARY:
+    if options.METHODS[method].ordinary:
         table.notes.append(
             "The columns read as parts (parts=) are ordinary predictors here: no logs are taken, "
             "and zeros stay. For parts of a whole, use --method log-ratio-trex."
@@ -97,7 +96,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
                 f"{option.flag} does not apply to --method {method}. "
                 f"It is for {', '.join(option.methods)}."
             )
-    for name in _FOR_PARTS if method in options.ORDINARY else ():
+    for name in _FOR_PARTS if options.METHODS[method].ordinary else ():
         if getattr(arguments, name) is not None:
             raise ValueError(
                 f"--{name} does not apply to --method {method}, which takes ordinary predictors."
@@ -138,7 +137,7 @@ def _complete(table: Table, variables: list[str], arguments: Namespace) -> Table
         else:
             table.notes.append(f"Parts with a blank cell, dropped: {listed(gappy, 20)}.")
             table = replace(table, parts=table.parts.drop(columns=gappy))
-    if arguments.method in options.ORDINARY or table.parts.shape[1] == 0:
+    if options.METHODS[arguments.method].ordinary or table.parts.shape[1] == 0:
         return table
     return _keep(table, table.parts.to_numpy().any(axis=1), "in which every part is zero")
 

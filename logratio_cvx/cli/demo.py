@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from logratio_cvx import TREX, LogRatioLasso, PLRLasso
-from logratio_cvx._model.summary import describe_gap
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._fitting.summary import describe_gap
 from logratio_cvx.plots._style import BLUE, GREY, ORANGE, axes
-from logratio_cvx.problems._arrays import Array
 
 
 def _report(title: str, planted: str, found: str, certificate: str) -> None:

@@ -7,14 +7,14 @@ from typing import Any
 
 from logratio_cvx import ZeroWarning, trex_landscape
 from logratio_cvx._saving.store import model_text
-from logratio_cvx.cli import results, terminal, writing
+from logratio_cvx.cli import options, results, terminal, writing
 from logratio_cvx.cli.analysis import Analysis, prepare
 from logratio_cvx.cli.origin import write_origin
 
 
 def run(arguments: Namespace) -> None:
     """Say what is assumed, fit, print the summary and write the results."""
-    if arguments.landscape and arguments.method != "trex":
+    if arguments.landscape and arguments.method not in options.methods_with("--landscape"):
         raise ValueError(
             f"--landscape does not apply to --method {arguments.method}, only to trex."
         )

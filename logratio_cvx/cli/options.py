@@ -4,26 +4,15 @@ import argparse
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-METHODS = {
-    "lasso": "log-ratio lasso: a sparse log-contrast (the default)",
-    "two-stage": "the lasso as a screen, then a few ratios of its parts",
-    "stepwise": "forward selection of pairwise log-ratios",
-    "plr": "L1-plr lasso: fuses parts into groups",
-    "log-ratio-trex": "TREX on log-ratios, with no penalty to tune",
-    "trex": "TREX on ordinary predictors",
-    "knockoffs": "selects ordinary predictors at a false discovery rate",
-}
-#: The methods whose columns are not parts of a whole: no logs are taken, and zeros stay.
-ORDINARY = ("trex", "knockoffs")
-SOLVERS = ("native", "clarabel", "ecos", "scs")
+from logratio_cvx._base.names import FAMILIES, SOLVERS
+from logratio_cvx._methods import records
 
-_ALL = tuple(METHODS)
-_COMPOSITIONAL = tuple(method for method in METHODS if method not in ORDINARY)
-_LASSOS = ("lasso", "plr")
-_PENALIZED = (*_LASSOS, "two-stage")
-_TUNED = (*_PENALIZED, "stepwise")
-_TREXES = ("trex", "log-ratio-trex")
-_STEPWISE, _KNOCKOFFS = ("stepwise",), ("knockoffs",)
+METHODS = {name: method for name, method in records.METHODS.items() if method.help}
+
+
+def methods_with(flag: str) -> tuple[str, ...]:
+    """Return the methods that take an option: those that list it, or all if none does."""
+    return tuple(x.name for x in METHODS.values() if flag in x.flags.split()) or tuple(METHODS)
 
 
 class Option(NamedTuple):
@@ -39,16 +28,15 @@ class Option(NamedTuple):
         return getattr(arguments, prefix + self.flag[2:].replace("-", "_"), None)
 
 
-def _option(
-    flag: str, takes: Any, text: str, methods: tuple[str, ...] = _ALL, name: str = "", **more: Any
-) -> Option:
+def _option(flag: str, takes: Any, text: str, name: str = "", **more: Any) -> Option:
     """``takes`` is a type, a tuple of choices, or None for a switch."""
     if takes is None:
         keywords = {"action": "store_const", "const": True}
     else:
         keywords = {"choices" if isinstance(takes, tuple) else "type": takes}
         keywords |= {"metavar": "N" if takes is int else "X"} if takes in (int, float) else {}
-    if methods not in (_ALL, _COMPOSITIONAL):
+    methods = methods_with(flag)
+    if any(x.name not in methods for x in METHODS.values() if not x.ordinary):
         text += f" [{', '.join(methods)}]"
     name = name or flag[2:].replace("-", "_")
     return Option(flag, keywords | more | {"help": text}, name, methods)
@@ -101,7 +89,6 @@ METADATA_READING = tuple(
     if option.name in ("sheet", "header", "skip_rows", "separator", "decimal", "encoding")
 )
 
-_FAMILIES = ("gaussian", "huber", "binomial", "poisson", "cox")
 _NUMERIC = ("gaussian", "huber", "poisson")
 #: The scores that can choose a model, and the families that have them.
 SCORES = {
@@ -118,44 +105,43 @@ _STATISTICS = ("trex", "trex_path", "lasso", "sqrt_lasso")
 
 #: The settings that define the convex problem, which ``compare`` takes too.
 PROBLEM = (
-    _option("--family", _FAMILIES, "the kind of response; inferred by default", _TUNED),
-    _option("--zeros", _ZEROS, "how zeros are replaced", _COMPOSITIONAL),
-    _option("--min-prevalence", float, "leave out parts in a smaller share", _COMPOSITIONAL),
-    _option("--alpha", float, "the penalty; cross-validated by default", _PENALIZED),
-    _option("--l1-ratio", float, "below 1, the elastic net", _LASSOS),
-    _option("--huber-delta", float, "where Huber's loss turns linear", _LASSOS),
-    _option("--unpaired", None, "also allow the log of a single part", ("lasso",)),
+    _option("--family", tuple(FAMILIES), "the kind of response; inferred by default"),
+    _option("--zeros", _ZEROS, "how zeros are replaced"),
+    _option("--min-prevalence", float, "leave out parts in a smaller share"),
+    _option("--alpha", float, "the penalty; cross-validated by default"),
+    _option("--l1-ratio", float, "below 1, the elastic net"),
+    _option("--huber-delta", float, "where Huber's loss turns linear"),
+    _option("--unpaired", None, "also allow the log of a single part"),
     _option(
         "--phi",
         float,
         "larger selects less; 0.5 by default, 0.4 for log-ratio-trex",
-        (*_TREXES, *_KNOCKOFFS),
     ),
     _option("--tol", float, "the relative duality gap to meet"),
 )
 FITTING = (
-    _option("--cv", int, "the number of folds; 10 by default", _TUNED),
-    _option("--rule", ("min", "1se"), "the best, or the simplest within one error", _TUNED),
-    _option("--scoring", tuple(SCORES), "%(choices)s; else the deviance", _TUNED, metavar="NAME"),
-    _option("--alphas", int, "how many penalties to try", _PENALIZED),
-    _option("--alpha-min-ratio", float, "the last penalty over the first", _PENALIZED),
-    _option("--n-ratios", int, "how many ratios; cross-validated by default", ("two-stage",)),
-    _option("--conservative", None, "keep the first stage's shrinkage", ("two-stage",)),
-    _option("--max-ratios", int, "the most ratios to try", ("two-stage", "stepwise")),
-    _option("--search", _SEARCHES, "which ratios may enter", _STEPWISE),
-    _option("--stop", _count_or_word, "bic, aic, bonferroni, cv or a count", _STEPWISE),
-    _option("--first", str, "ratios that enter first", _STEPWISE, "force", **several("A/B")),
-    _option("--exclude", str, "parts or ratios that never enter", _STEPWISE, **several("NAME")),
-    _option("--denominator", str, "for --search alr", _STEPWISE, metavar="PART"),
-    _option("--exhaustive", None, "refit every candidate at every step", _STEPWISE),
-    _option("--q-trex", None, "use the q-TREX heuristic", _TREXES, "method", const="q"),
-    _option("--refit", None, "least squares on the selection", _TREXES),
-    _option("--n-bootstraps", int, "resamples for selection frequencies", _TREXES),
-    _option("--fdr", float, "the false discovery rate; 0.1 by default", _KNOCKOFFS),
-    _option("--statistic", _STATISTICS, "what ranks the variables", _KNOCKOFFS),
-    _option("--knockoffs", ("equicorrelated", "sdp"), "their construction", _KNOCKOFFS, "method"),
-    _option("--knockoff-offset", int, "1 controls the FDR, 0 a modified one", _KNOCKOFFS, "offset"),
-    _option("--n-draws", int, "draws of knockoffs to aggregate", _KNOCKOFFS),
+    _option("--cv", int, "the number of folds; 10 by default"),
+    _option("--rule", ("min", "1se"), "the best, or the simplest within one error"),
+    _option("--scoring", tuple(SCORES), "%(choices)s; else the deviance", metavar="NAME"),
+    _option("--alphas", int, "how many penalties to try"),
+    _option("--alpha-min-ratio", float, "the last penalty over the first"),
+    _option("--n-ratios", int, "how many ratios; cross-validated by default"),
+    _option("--conservative", None, "keep the first stage's shrinkage"),
+    _option("--max-ratios", int, "the most ratios to try"),
+    _option("--search", _SEARCHES, "which ratios may enter"),
+    _option("--stop", _count_or_word, "bic, aic, bonferroni, cv or a count"),
+    _option("--first", str, "ratios that enter first", "force", **several("A/B")),
+    _option("--exclude", str, "parts or ratios that never enter", **several("NAME")),
+    _option("--denominator", str, "for --search alr", metavar="PART"),
+    _option("--exhaustive", None, "refit every candidate at every step"),
+    _option("--q-trex", None, "use the q-TREX heuristic", "method", const="q"),
+    _option("--refit", None, "least squares on the selection"),
+    _option("--n-bootstraps", int, "resamples for selection frequencies"),
+    _option("--fdr", float, "the false discovery rate; 0.1 by default"),
+    _option("--statistic", _STATISTICS, "what ranks the variables"),
+    _option("--knockoffs", ("equicorrelated", "sdp"), "their construction", "method"),
+    _option("--knockoff-offset", int, "1 controls the FDR, 0 a modified one", "offset"),
+    _option("--n-draws", int, "draws of knockoffs to aggregate"),
     _option("--solver", ("auto", *SOLVERS), "the back end"),
     _option("--n-jobs", int, "workers; results do not depend on it"),
     _option("--random-state", int, "the seed; 0 by default"),

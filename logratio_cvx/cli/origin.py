@@ -5,8 +5,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from logratio_cvx import Table
-from logratio_cvx._saving import kinds
-from logratio_cvx._saving.kinds import TEXT, TEXTS, Field, nullable
+from logratio_cvx._base import kinds
+from logratio_cvx._base.kinds import TEXT, TEXTS, Field, nullable
 
 #: Reading options that say what cells mean. Those about a file's layout are not carried over.
 MEANINGS = ("rank", "level", "negatives", "missing", "below_limit")

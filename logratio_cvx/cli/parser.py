@@ -32,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     version = f"%(prog)s {logratio_cvx.__version__}"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    methods = "".join(f"  {name:<16}{text}\n" for name, text in options.METHODS.items())
+    methods = "".join(f"  {name:<16}{x.help}\n" for name, x in options.METHODS.items())
     _add_fit(
         commands.add_parser(
             "fit",
@@ -89,7 +89,7 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
     _add_table(parser)
-    _add_variables(parser, ("lasso", "plr", "log-ratio-trex", "trex"))
+    _add_variables(parser, [x.name for x in options.METHODS.values() if x.comparable])
     parser.add_argument(
         "--solvers", choices=options.SOLVERS, help="any of %(choices)s", **several("SOLVER")
     )

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx import Table
-from logratio_cvx._io.cells import as_text
-from logratio_cvx._io.options import counted, listed
-from logratio_cvx._io.vocabulary import scale
-from logratio_cvx._model.base import LogContrastModel
+from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._data.io.cells import as_text
+from logratio_cvx._data.io.vocabulary import scale
+from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._saving.store import read_model
 from logratio_cvx.cli import reading, terminal, writing
 from logratio_cvx.cli.origin import MEANINGS, read_origin

@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 
 from logratio_cvx import Table, read_table
-from logratio_cvx._io.metadata import keyed
-from logratio_cvx._io.options import Options, listed
-from logratio_cvx._io.taxonomy import from_annotations
+from logratio_cvx._base.messages import listed
+from logratio_cvx._data.io.metadata import keyed
+from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.taxonomy import from_annotations
 from logratio_cvx.cli import options
 from logratio_cvx.cli.terminal import METADATA_FLAGS, with_flags
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from logratio_cvx._io.cells import as_text
-from logratio_cvx._io.options import listed
+from logratio_cvx._base.messages import listed
+from logratio_cvx._data.io.cells import as_text
 
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 

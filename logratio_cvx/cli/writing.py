@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from logratio_cvx._atomic import write_atomically
-from logratio_cvx._io.options import listed
+from logratio_cvx._base.atomic import write_atomically
+from logratio_cvx._base.messages import listed
 
 MODEL = "model.json"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from logratio_cvx._model.inputs import one_of
+from logratio_cvx._base.messages import one_of
 from logratio_cvx.datasets._files import fetch
 
 _CLASSES = {

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from logratio_cvx._model.inputs import one_of
-from logratio_cvx.problems._arrays import Array, as_count, as_number
+from logratio_cvx._base.arrays import Array, as_count, as_number
+from logratio_cvx._base.messages import one_of
 
 _QUIET_SIGMA = 0.7
 

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
-from logratio_cvx._inference.covariance import as_steps, forward_stop
-from logratio_cvx._model import inputs
+from logratio_cvx._assessment.inference.covariance import as_steps, forward_stop
+from logratio_cvx._base.arrays import as_count
+from logratio_cvx._base.messages import listed, one_of
 from logratio_cvx.plots._style import BLUE, COLOURS, GREEN, GREY, ORANGE, axes, label
-from logratio_cvx.problems._arrays import as_count
 
 
 def _rows(ax: Axes | None, names: list[str]) -> Axes:
@@ -98,7 +98,7 @@ def plot_selective_intervals(table: pd.DataFrame, ax: Axes | None = None) -> Axe
     """
     needed = ["variable", "estimate", "ci_lower", "ci_upper"]
     if not isinstance(table, pd.DataFrame) or any(name not in table for name in needed):
-        raise ValueError(f"Pass selective_inference's table, with {inputs.listed(needed)}.")
+        raise ValueError(f"Pass selective_inference's table, with {listed(needed)}.")
     ax, rows = _rows(ax, [_name(name) for name in table.variable]), np.arange(len(table))
     level, errors = table.attrs.get("level"), table.attrs.get("standard_errors", {})
     ax.set_xlabel("coefficient" + (f", with {100 * level:g}% intervals" if level else ""))
@@ -156,7 +156,7 @@ def plot_qq(
             laws["exponential"] = stats.f(2, df), values.attrs["null_law"]
         values = values.statistic
     if not hasattr(law, "ppf"):
-        inputs.one_of(law, "law", list(laws))
+        one_of(law, "law", list(laws))
     null, title = (law, "the null law") if hasattr(law, "ppf") else laws[law]
     observed = np.sort(np.asarray(values, dtype=float).ravel())
     observed = observed[~np.isnan(observed)]

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
+from logratio_cvx._base.arrays import as_count
 from logratio_cvx.plots._style import BLACK, BLUE, GREY, VERMILION, axes, label
-from logratio_cvx.problems._arrays import as_count
 
 
 def plot_knockoff_statistics(model: Any, ax: Axes | None = None, *, top: int | None = None) -> Axes:

@@ -9,10 +9,11 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import auc, roc_curve
 from sklearn.utils.validation import check_is_fitted
 
-from logratio_cvx._model.families import concordance
-from logratio_cvx._model.penalized import PenaltyPath
+from logratio_cvx._base.arrays import Array, as_count
+from logratio_cvx._fitting.penalized import PenaltyPath
+from logratio_cvx.families._choice import as_family
+from logratio_cvx.families.cox import concordance
 from logratio_cvx.plots._style import BLACK, BLUE, COLOURS, GREY, ORANGE, VERMILION, axes, label
-from logratio_cvx.problems._arrays import Array, as_count
 
 
 def _result(model: Any, attribute: str, lack: str) -> Any:
@@ -289,10 +290,10 @@ def plot_fit(
     'observed'
     """
     _result(model, "predict", "it selects, but does not predict.")
-    family = getattr(model, "family", "gaussian")
-    if family in ("binomial", "cox"):
+    family = as_family(getattr(model, "family", "gaussian"))
+    if family.is_survival or hasattr(model, "classes_"):
         observed, eta = model._read_outcome(X, y), model._linear_predictor(X, offset)
-        if family == "cox":
+        if family.is_survival:
             _survival(ax := axes(ax), observed, eta, n_groups)
         else:
             _roc(ax := axes(ax, 4.6, 4.4), model, observed, eta)
@@ -300,7 +301,7 @@ def plot_fit(
     extra = {} if offset is None else {"offset": offset}
     score, fitted = model.score(X, y, **extra), model.predict(X, **extra)
     ax = axes(ax, 4.8, 4.4)
-    name = f"{'deviance explained' if family == 'poisson' else 'R²'} {score:.3f}"
+    name = f"{family.score_name} {score:.3f}"
     ax.scatter(fitted, np.ravel(y).astype(float), 14, BLUE, alpha=0.6, linewidths=0)
     ax.axline((fitted[0], fitted[0]), slope=1, color=GREY, linestyle="--", linewidth=0.8)
     ax.set(xlabel="fitted", ylabel="observed")

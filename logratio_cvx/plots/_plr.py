@@ -11,13 +11,13 @@ from matplotlib.ticker import LogLocator
 from scipy.optimize import isotonic_regression
 
 from logratio_cvx import compositions
-from logratio_cvx._model.penalized import PenaltyPath
-from logratio_cvx._plr.balances import balance_name, part_list
-from logratio_cvx._plr.bootstrap import BalanceBootstrap
-from logratio_cvx._plr.estimator import PLRLasso
-from logratio_cvx._plr.partition import Partition
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._data.partition import Partition
+from logratio_cvx._fitting.penalized import PenaltyPath
+from logratio_cvx._methods.plr.balances import balance_name, part_list
+from logratio_cvx._methods.plr.bootstrap import BalanceBootstrap
+from logratio_cvx._methods.plr.estimator import PLRLasso
 from logratio_cvx.plots._style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE, axes, label
-from logratio_cvx.problems._arrays import Array
 
 _DARK = "#444444"
 _FORK_TEXT: dict[str, Any] = {"ha": "right", "va": "center", "size": 8, "linespacing": 1.5}

@@ -9,15 +9,9 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
 from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
-from logratio_cvx._model import inputs
+from logratio_cvx._base.messages import listed
+from logratio_cvx.families._choice import named
 from logratio_cvx.plots._style import BLUE, GREY, VERMILION, axes, label
-
-_EFFECTS = {
-    "gaussian": "exp(response)",
-    "binomial": "the odds",
-    "poisson": "the rate",
-    "cox": "the hazard",
-}
 
 
 def _result(model: Any, name: str, column: str, needs: str) -> pd.DataFrame:
@@ -149,14 +143,14 @@ def plot_effects(
     """
     if isinstance(result, pd.DataFrame):
         if missing := [x for x in ("part", "coef", "ci_lower", "ci_upper") if x not in result]:
-            raise ValueError(f"The table lacks {inputs.listed(missing)}: pass that of bootstrap().")
+            raise ValueError(f"The table lacks {listed(missing)}: pass that of bootstrap().")
         table, family, level = result, result.attrs.get("family"), result.attrs.get("level")
         kind = "bootstrap" if level is None else f"{100 * level:g}% bootstrap"
     else:
         table = _result(result, "contrast_", "std_error", "a StepwiseLogRatio or its bootstrap()")
         half = ndtri(0.975) * table["std_error"]
         table = table.assign(ci_lower=table["coef"] - half, ci_upper=table["coef"] + half)
-        family, kind = result.family, "95% Wald"
+        family, kind = result._family.name, "95% Wald"
     ax = axes(ax, 7.0, max(2.6, 1.2 + 0.28 * len(table)))
     if table.empty:
         return _say_empty(ax)
@@ -166,7 +160,7 @@ def plot_effects(
     if family != "gaussian" if multiplicative is None else multiplicative:
         # Separation gives coefficients whose exponential is no float.
         values, none = np.exp(np.clip(values, -50, 50)), 1.0
-        name = f"Factor on {_EFFECTS.get(family or '', 'exp(η)')} per unit of log(part)"
+        name = f"Factor on {named(family or 'custom').effect} per unit of log(part)"
         ax.set_xscale("log")
         narrow = max(np.nanmax(values), 1) < 10 * min(np.nanmin(values), 1)
         ax.xaxis.set_major_locator(

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from logratio_cvx._trex.estimator import TREX
-from logratio_cvx._trex.landscape import Landscape, trex_landscape
-from logratio_cvx._trex.scaling import Standardized, standardize
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._methods.trex.estimator import TREX
+from logratio_cvx._methods.trex.landscape import Landscape, trex_landscape
+from logratio_cvx._methods.trex.scaling import Standardized, standardize
 from logratio_cvx.plots._style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, axes, label
-from logratio_cvx.problems._arrays import Array
 
 _STYLES = ((BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PURPLE, "v"))
 _RESTARTS: dict[str, Any] = {

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
+from logratio_cvx._base.messages import one_of
+from logratio_cvx._base.names import FAMILIES
 from logratio_cvx.problems.losses.base import Loss, SmoothLoss
 from logratio_cvx.problems.losses.binomial import Binomial
 from logratio_cvx.problems.losses.cox import Cox
@@ -16,18 +18,11 @@ __all__ = ["Binomial", "Cox", "Gaussian", "Huber", "Loss", "Poisson", "SmoothLos
 #: A family's name, or a function of ``(y, weights)`` such as a :class:`Loss` subclass.
 Family = str | Callable[[ArrayLike, ArrayLike | None], Loss]
 
-_FAMILIES: dict[str, type[SmoothLoss]] = {
-    "gaussian": Gaussian,
-    "huber": Huber,
-    "binomial": Binomial,
-    "poisson": Poisson,
-    "cox": Cox,
-}
-
 
 def _make_loss(family: Family, y: ArrayLike, weights: ArrayLike | None) -> Loss:
-    if callable(family):
-        return family(y, weights)
-    if family not in _FAMILIES:
-        raise ValueError(f"family must be one of {list(_FAMILIES)}, but is {family!r}.")
-    return _FAMILIES[family](y, weights)
+    if not callable(family):
+        one_of(family, "family", list(FAMILIES))
+    loss = (family if callable(family) else globals()[FAMILIES[family]])(y, weights)
+    if not isinstance(loss, Loss):
+        raise ValueError(f"family must make a Loss from (y, weights), but made {loss!r:.60}.")
+    return loss

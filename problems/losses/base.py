@@ -1,14 +1,30 @@
 """The two things a loss can offer: a cvxpy form, and derivatives in NumPy."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import ClassVar, Self
 
 import cvxpy as cp
+import numpy as np
 from numpy.typing import ArrayLike
 
-from logratio_cvx.problems._arrays import Array, as_vector, as_weights
+from logratio_cvx._base.arrays import Array, as_vector, as_weights
+from logratio_cvx.problems._declared import (
+    CVXPY_LOCK,
+    Term,
+    agree,
+    irregular,
+    is_built_in,
+    least_value,
+    overridden,
+    written_together,
+)
 
-Term = tuple[cp.Expression, list[cp.Constraint]]
+#: What must describe one and the same loss, for an engine or a certificate to be valid.
+_FORMS = (
+    *("declare", "value", "score", "whiten", "dual_value", "standardized"),
+    *("many", "reach", "between", "quadratic", "shift_invariant", "on_residuals"),
+)
 
 
 class Loss(ABC):
@@ -40,12 +56,57 @@ class Loss(ABC):
     def declare(self, eta: cp.Expression) -> Term:
         """Return the loss as a cvxpy expression, and any constraints that define it."""
 
+    @property
+    def is_faithful(self) -> bool:
+        """Whether there are NumPy forms that are known to mean the same as :meth:`declare`."""
+        return False
+
+    def evaluate(self, eta: Array) -> float:
+        """Return L(η) as it is declared."""
+        with CVXPY_LOCK:
+            return least_value(*self.declare(cp.Constant(eta)))
+
+    def saturated(self) -> float:
+        """Return the least value that the loss takes, or 0 if that is not known."""
+        return 0.0
+
+    def separating(self, M: Array) -> tuple[Array, Array] | None:
+        """Return ``(G, E)``: along η + Mv the loss never rises if Gv ≥ 0 and Ev = 0.
+
+        None means that the loss is not known to fall for ever in any direction.
+        """
+        return None
+
 
 class SmoothLoss(Loss):
-    """A differentiable, non-negative loss: it also runs on the engines, and is certified."""
+    """A differentiable, non-negative loss: it also runs on the engines, and is certified.
+
+    That holds while one class defines :meth:`declare` and the NumPy forms, and they agree. A
+    subclass that overrides only some of them is solved as it is declared, on a conic solver.
+    """
 
     #: Whether the Hessian is constant, so that one Newton step is exact.
     quadratic: ClassVar[bool] = False
+
+    @property
+    def is_faithful(self) -> bool:
+        if is_built_in(self, _FORMS):
+            return True
+        whole = not overridden(self, _FORMS) or written_together(self, _FORMS)
+        return whole and self._agrees_with_declaration
+
+    @cached_property
+    def _agrees_with_declaration(self) -> bool:
+        eta, move = irregular(len(self.y)), irregular(len(self.y), 1)
+        slope = (self.value(eta - 1e-5 * move) - self.value(eta + 1e-5 * move)) / 2e-5
+        score = self.score(eta)
+        slack = 1e-4 * np.abs(score * move).sum() + 1e-9 * abs(self.value(eta))
+        return bool(abs(slope - score @ move) <= slack) and all(
+            agree(self.value(at), Loss.evaluate(self, at)) for at in (eta, 4 * move)
+        )
+
+    def evaluate(self, eta: Array) -> float:
+        return self.value(eta) if self.is_faithful else super().evaluate(eta)
 
     @abstractmethod
     def value(self, eta: Array) -> float:
@@ -70,3 +131,25 @@ class SmoothLoss(Loss):
     def standardized(self) -> tuple[Self, float, float]:
         """Return ``(loss, centre, scale)`` with L(η) = scale²·loss((η − centre)/scale)."""
         return self, 0.0, 1.0
+
+    def many(self, etas: Array) -> tuple[Array, Array, Array]:
+        """For each row η, return A(η), its gradient, and the diagonal part of its Hessian.
+
+        A is the loss up to an affine term. With :meth:`reach` and :meth:`between`, this lets a
+        stepwise search refit many candidates at once. The defaults serve any loss, slowly.
+        """
+        values = np.array([self.value(eta) for eta in etas])
+        return values, -np.array([self.score(eta) for eta in etas]), np.zeros(etas.shape)
+
+    def reach(self, moves: Array, gradient: Array) -> Array:
+        """Bound the relative fall of a fitted mean that each row of ``moves`` predicts.
+
+        The bound is sublinear in the move. Above 1 it proves nothing, so the default is huge.
+        """
+        return 1e15 * np.abs(moves).max(axis=1)
+
+    def between(self, etas: Array, shared: Array, own: Array) -> Array | float:
+        """Return what each Hessian in the columns [shared, own] has less than its diagonal part."""
+        pairs = zip(etas, own, strict=True)
+        white = np.array([self.whiten(eta, np.column_stack([shared, x])) for eta, x in pairs])
+        return -white.transpose(0, 2, 1) @ white

@@ -5,8 +5,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr, expit
 
-from logratio_cvx.problems._arrays import Array, refuse
-from logratio_cvx.problems.losses.base import SmoothLoss, Term
+from logratio_cvx._base.arrays import Array, refuse
+from logratio_cvx.problems._declared import Term
+from logratio_cvx.problems.losses.base import SmoothLoss
 
 
 class Binomial(SmoothLoss):
@@ -45,3 +46,23 @@ class Binomial(SmoothLoss):
     def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
         miss = (1 - shrink) * self._turned + shrink * expit(self._flip * eta)
         return float(self.weights @ (entr(miss) + entr(1 - miss)) - shrink * score @ eta)
+
+    def many(self, etas: Array) -> tuple[Array, Array, Array]:
+        size = np.abs(etas)
+        odds = np.exp(-np.minimum(size, 100.0))
+        larger = 1 / (1 + odds)
+        value = ((etas + size) / 2 - np.log(larger)) @ self.weights
+        mean = np.copysign(larger - 0.5, etas) + 0.5
+        return value, mean * self.weights, odds * larger * larger * self.weights
+
+    def reach(self, moves: Array, gradient: Array) -> Array:
+        # A move δ changes μ by the share (1 − μ)δ, and 1 − μ by the share −μδ.
+        return (moves * (gradient / self.weights) - np.minimum(moves, 0.0)).max(axis=1)
+
+    def between(self, etas: Array, shared: Array, own: Array) -> float:
+        return 0.0
+
+    def separating(self, M: Array) -> tuple[Array, Array]:
+        y, M = self.y[self.weights > 0], M[self.weights > 0]
+        mixed = (y > 0) & (y < 1)
+        return ((2 * y - 1)[:, None] * M)[~mixed], M[mixed]

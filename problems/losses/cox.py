@@ -4,9 +4,11 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.special import xlogy
 
-from logratio_cvx.problems._arrays import Array, as_matrix, refuse
-from logratio_cvx.problems.losses.base import SmoothLoss, Term
+from logratio_cvx._base.arrays import Array, as_matrix, refuse
+from logratio_cvx.problems._declared import Term
+from logratio_cvx.problems.losses.base import SmoothLoss
 
 
 class Cox(SmoothLoss):
@@ -101,3 +103,46 @@ class Cox(SmoothLoss):
         white = np.zeros(columns.shape)
         white[self._order[1:]] = size[:, None] * (ordered[1:] - before)
         return white
+
+    def _scaled_risks(self, etas: Array) -> tuple[Array, Array, Array]:
+        """Return the risks from the latest time back, each risk set's total, and their scale."""
+        log_risk = etas[:, self._order] + self._log_weights
+        top = log_risk.max(axis=1, keepdims=True)
+        risk = np.exp(np.maximum(log_risk - top, -600.0))
+        return risk, np.cumsum(risk, axis=1)[:, self._ends], top
+
+    def many(self, etas: Array) -> tuple[Array, Array, Array]:
+        risk, total, top = self._scaled_risks(etas)
+        hazard = np.zeros((len(etas), total.shape[1] + 1))
+        hazard[:, :-1] = np.cumsum((self._d / total)[:, ::-1], axis=1)[:, ::-1]
+        expected = np.zeros(etas.shape)
+        expected[:, self._order] = risk * hazard[:, self._first_set]
+        return (np.log(total) + top) @ self._d, expected, expected
+
+    def reach(self, moves: Array, gradient: Array) -> Array:
+        return np.ptp(moves, axis=1)
+
+    def between(self, etas: Array, shared: Array, own: Array) -> Array:
+        # Σₖ dₖ mₖmₖᵀ, with mₖ the mean of the columns over risk set k.
+        risk, total, _ = self._scaled_risks(etas)
+        order = self._order
+        sums = np.empty((len(own), shared.shape[1] + 1, len(order)))
+        np.multiply(risk[:, None], np.ascontiguousarray(shared[order].T), out=sums[:, :-1])
+        sums[:, -1] = risk * own[:, order]
+        means = np.cumsum(sums, axis=2, out=sums).take(self._ends, axis=2)
+        means *= (np.sqrt(self._d) / total)[:, None]
+        return means @ means.transpose(0, 2, 1)
+
+    def separating(self, M: Array) -> tuple[Array, Array]:
+        # Risk sets are nested, so it is enough that each row ranks below the last event before it.
+        order = self._order[np.lexsort((-self.y[self._order], self.time[self._order]))]
+        time, event = self.time[order], self.y[order]
+        last = np.maximum.accumulate(np.where(event == 1, np.arange(len(order)), -1))[:-1]
+        rows = 1 + np.flatnonzero(last >= 0)
+        differences = M[order[last[rows - 1]]] - M[order[rows]]
+        tied = (event[rows] == 1) & (time[rows] == time[last[rows - 1]])
+        return differences[~tied], differences[tied]
+
+    def saturated(self) -> float:
+        # Tied events share their risk set, so even a perfect model leaves some loss.
+        return float(xlogy(self._d, self._d / self.weights[self._order].min()).sum())

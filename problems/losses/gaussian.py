@@ -6,8 +6,9 @@ from typing import Self
 import cvxpy as cp
 import numpy as np
 
-from logratio_cvx.problems._arrays import Array
-from logratio_cvx.problems.losses.base import SmoothLoss, Term
+from logratio_cvx._base.arrays import Array
+from logratio_cvx.problems._declared import Term
+from logratio_cvx.problems.losses.base import SmoothLoss
 
 
 class Gaussian(SmoothLoss):

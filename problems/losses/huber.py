@@ -7,8 +7,9 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from logratio_cvx.problems._arrays import Array, as_number
-from logratio_cvx.problems.losses.base import SmoothLoss, Term
+from logratio_cvx._base.arrays import Array, as_number
+from logratio_cvx.problems._declared import Term
+from logratio_cvx.problems.losses.base import SmoothLoss
 
 # Outliers have no curvature. A trace of it keeps Newton's step finite when few rows are inliers.
 _OUTLIER_CURVATURE = 1e-6

@@ -5,8 +5,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
-from logratio_cvx.problems._arrays import Array, refuse
-from logratio_cvx.problems.losses.base import SmoothLoss, Term
+from logratio_cvx._base.arrays import Array, refuse
+from logratio_cvx.problems._declared import Term
+from logratio_cvx.problems.losses.base import SmoothLoss
 
 
 class Poisson(SmoothLoss):
@@ -44,6 +45,23 @@ class Poisson(SmoothLoss):
         mean = (1 - shrink) * self.y + shrink * _mean(eta)
         conjugate = self.weights @ (mean - xlogy(mean, mean) + self._log_factorial)
         return float(conjugate - shrink * score @ eta)
+
+    def many(self, etas: Array) -> tuple[Array, Array, Array]:
+        mean = np.exp(np.clip(etas, -100.0, 100.0)) * self.weights
+        return mean.sum(axis=1), mean, mean
+
+    def reach(self, moves: Array, gradient: Array) -> Array:
+        return np.maximum(-moves.min(axis=1), 0.0)
+
+    def between(self, etas: Array, shared: Array, own: Array) -> float:
+        return 0.0
+
+    def separating(self, M: Array) -> tuple[Array, Array]:
+        used = self.weights > 0
+        return -M[used & (self.y == 0)], M[used & (self.y > 0)]
+
+    def saturated(self) -> float:
+        return float(self.weights @ (self.y - xlogy(self.y, self.y) + self._log_factorial))
 
 
 def _mean(eta: Array) -> Array:

@@ -2,13 +2,29 @@
 
 from abc import ABC, abstractmethod
 from copy import copy
+from functools import cached_property
 from typing import ClassVar, Self
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
-from logratio_cvx.problems._arrays import Array, Indices, as_number
-from logratio_cvx.problems.losses.base import Term
+from logratio_cvx._base.arrays import Array, Indices, as_number
+from logratio_cvx.problems._declared import (
+    CVXPY_LOCK,
+    Term,
+    agree,
+    irregular,
+    is_built_in,
+    least_value,
+    overridden,
+    written_together,
+)
+
+#: What must describe one and the same penalty, for an engine or a certificate to be valid.
+_NORM = ("declare_norm", "norm", "dual_norm", "pressure", "free_directions")
+_AROUND = ("declare", "value", "is_feasible", "project", "ridge_conjugate")
+_RESHAPING = ("restricted", "rescaled", "structure")
 
 
 class Penalty(ABC):
@@ -23,7 +39,28 @@ class Penalty(ABC):
 
     def snap(self, beta: Array, threshold: float) -> Array:
         """Return a feasible β with the zeros or ties that ``beta`` has to within ``threshold``."""
-        return beta
+        kept = np.abs(beta) > threshold
+        snapped = np.where(kept, beta, 0.0)
+        if kept.any() and abs(beta.sum()) <= 1e-6 * np.abs(beta).sum():
+            snapped[kept] -= snapped[kept].mean()  # A zero sum stays one.
+        return snapped
+
+    @property
+    def is_faithful(self) -> bool:
+        """Whether there are NumPy forms that are known to mean the same as :meth:`declare`."""
+        return False
+
+    def on(self, columns: Indices, size: int) -> "Penalty":
+        """Return the penalty on ``columns`` of ``size`` coefficients, with the others at zero."""
+        return _OnColumns(self, columns, size)
+
+
+class _OnColumns(Penalty):
+    def __init__(self, whole: Penalty, columns: Indices, size: int) -> None:
+        self._whole, self._spread = whole, sparse.eye_array(size, format="csc")[:, columns]
+
+    def declare(self, beta: cp.Expression) -> Term:
+        return self._whole.declare(self._spread @ beta)
 
 
 class NormPenalty(Penalty):
@@ -37,10 +74,15 @@ class NormPenalty(Penalty):
         The weights w. A coefficient of weight zero is not penalised.
     blocks : ndarray of int
         The zero-sum block of each coefficient, numbered from 0, or −1 for none.
+
+    Notes
+    -----
+    A subclass that overrides :meth:`declare`, or only some of the forms of the norm, is solved as
+    it is declared, on a conic solver. A new norm whose forms agree is certified there.
     """
 
     #: The name under which the structured engines know this norm.
-    structure: ClassVar[str]
+    structure: ClassVar[str] = "norm"
 
     def __init__(self, weights: Array, blocks: Indices, l1_ratio: float) -> None:
         self.l1 = as_number(l1_ratio, "l1_ratio", most=1.0)
@@ -52,6 +94,39 @@ class NormPenalty(Penalty):
         self._members = [np.flatnonzero(blocks == b) for b in np.unique(blocks[blocks >= 0])]
         #: One zero sum over all, and unit weights: the usual case, which has short cuts.
         self._plain = not blocks.any() and bool((weights == 1).all())
+
+    @property
+    def is_faithful(self) -> bool:
+        if is_built_in(self, (*_NORM, *_AROUND, *_RESHAPING)):
+            return True
+        whole = not overridden(self, _NORM) or written_together(self, _NORM)
+        return whole and not overridden(self, _AROUND) and self._agrees_with_declaration
+
+    @property
+    def engine_name(self) -> str:
+        """The ``structure`` of a faithful penalty. No engine is known to match a user's norm."""
+        return "norm" if overridden(self, (*_NORM, *_RESHAPING)) else self.structure
+
+    def _is_plainly(self, structure: str) -> bool:
+        return self.is_faithful and self.engine_name == structure
+
+    @cached_property
+    def _agrees_with_declaration(self) -> bool:
+        size = len(self.weights)
+        at, c = self.project(irregular(size)), irregular(size, 1)
+        free = self.free_directions(np.eye(size))
+        c -= free @ np.linalg.lstsq(free, c)[0]
+        with CVXPY_LOCK:
+            beta = cp.Variable(size)
+            declared = least_value(self.declare_norm(cp.Constant(at)), [])
+            ball = [self.declare_norm(beta) <= 1, *self.declare(beta)[1]]
+            largest = -least_value(-c @ beta, ball)
+        return agree(self.norm(at), declared) and agree(self.dual_norm(c), largest)
+
+    def free_directions(self, Z: Array) -> Array:
+        """Return columns that span Zβ for the feasible β that the penalty does not see."""
+        free = np.flatnonzero(self.weights == 0)
+        return self.restricted(free).project(Z[:, free]) if free.size else Z[:, :0]
 
     @abstractmethod
     def declare_norm(self, beta: cp.Expression) -> cp.Expression:

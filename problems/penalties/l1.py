@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from logratio_cvx.problems._arrays import Array, as_weights
-from logratio_cvx.problems.penalties.base import NormPenalty
+from logratio_cvx._base.arrays import Array, Indices, as_weights
+from logratio_cvx.problems.penalties.base import NormPenalty, Penalty
 
 
 class L1(NormPenalty):
@@ -72,6 +72,9 @@ class L1(NormPenalty):
                 rulers = active
             centred[members] -= _multiplier(c[rulers], w[rulers])
         return np.divide(np.abs(centred), w, out=np.zeros(len(c)), where=w > 0)
+
+    def on(self, columns: Indices, size: int) -> Penalty:
+        return self.restricted(columns) if self._is_plainly("l1") else super().on(columns, size)
 
     def snap(self, beta: Array, threshold: float) -> Array:
         support = np.flatnonzero(np.abs(beta) > threshold)

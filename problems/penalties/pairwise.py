@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from logratio_cvx.problems._arrays import Array
-from logratio_cvx.problems.penalties.base import NormPenalty
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx.problems.penalties.base import NormPenalty, Penalty
 
 
 class PairwiseL1(NormPenalty):
@@ -50,6 +50,12 @@ class PairwiseL1(NormPenalty):
         # The unit ball's vertices raise k parts above the rest, at a cost of k(D − k)/(D − 1).
         largest_first = np.sort(c - c.sum() / len(c))[:0:-1]
         return max(float((largest_first.cumsum() / self._cut_costs).max()), 0.0)
+
+    def on(self, columns: Indices, size: int) -> Penalty:
+        # A zero is no special value here, so absent parts leave the composition, as in PLRLasso.
+        if self._is_plainly("plr"):
+            return PairwiseL1(len(columns), self.l1)
+        return super().on(columns, size)
 
     def snap(self, beta: Array, threshold: float) -> Array:
         order = np.argsort(beta)

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
-from logratio_cvx.problems._arrays import Array, as_matrix, refuse
+from logratio_cvx._base.arrays import Array, as_matrix, refuse
 from logratio_cvx.problems.penalties.base import NormPenalty
 
 
@@ -55,6 +55,9 @@ class TransformedL1(NormPenalty):
         """Return orthonormal columns that span the feasible β with Fβ = 0."""
         _, singular, Vt = self._decomposition
         return Vt[len(singular) :].T
+
+    def free_directions(self, Z: Array) -> Array:
+        return images(Z, self.null_space())
 
     def dual_norm(self, c: Array) -> float:
         """Return the least ‖v‖∞ with Fᵀv = c, up to the zero sum and the null space."""
@@ -103,6 +106,12 @@ class TransformedL1(NormPenalty):
         values = np.bincount(group, basis @ (beta @ basis)) / np.bincount(group)
         values[group[rows[np.flatnonzero(entries == 1)].indices]] = 0.0
         return values[group]
+
+
+def images(Z: Array, basis: Array) -> Array:
+    """Return Z·basis. What Z sends to zero, as clr scores do a constant, is not left as noise."""
+    product = Z @ basis
+    return product * (np.linalg.norm(product, axis=0) > 1e-13 * np.linalg.norm(Z))
 
 
 def _as_sparse(F: Any) -> Any:

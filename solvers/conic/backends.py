@@ -1,6 +1,5 @@
 """ECOS, SCS and Clarabel as data, and the one function that calls them."""
 
-import threading
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,10 +8,8 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from logratio_cvx.problems._declared import CVXPY_LOCK
 from logratio_cvx.solvers.results import InfeasibleError, SolverError
-
-#: cvxpy numbers its objects from an unlocked counter, so threads must declare and compile in turn.
-CVXPY_LOCK = threading.RLock()
 
 
 class Report(NamedTuple):
@@ -108,7 +105,6 @@ CLARABEL = ConicBackend(
     report=_read_clarabel,
 )
 
-#: In the order that ``auto`` tries them.
 CONIC_BACKENDS = {backend.name: backend for backend in (CLARABEL, ECOS, SCS)}
 
 

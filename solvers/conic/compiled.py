@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Hashable
 
 from logratio_cvx.problems import Declaration, Spec
-from logratio_cvx.solvers.conic.backends import CVXPY_LOCK
+from logratio_cvx.problems._declared import CVXPY_LOCK
 from logratio_cvx.solvers.conic.reductions import Reduced
 
 _KEPT = 8

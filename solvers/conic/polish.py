@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Spec
-from logratio_cvx.problems._arrays import Array, Indices
-from logratio_cvx.solvers.conic.reductions import Structure
-from logratio_cvx.solvers.native import ENGINES
-from logratio_cvx.solvers.results import Answer
+from logratio_cvx.solvers.conic.reductions import Reduction
+from logratio_cvx.solvers.results import Answer, Engine
 
 # Shares of the largest coefficient below which an entry is read as zero, tried in turn.
 _THRESHOLDS = (1e-4, 1e-6, 1e-9)
@@ -15,7 +14,8 @@ _AGREEMENT = 1e-3
 
 
 def polish(
-    structure: Structure,
+    engine: Engine,
+    reduction: Reduction,
     spec: Spec,
     coef: Array,
     hint: Array | None,
@@ -31,13 +31,13 @@ def polish(
     tried, fallback = -1, None
     for threshold in _THRESHOLDS:
         start = spec.snap(coef, threshold * np.abs(coef).max())
-        face = _face(structure, spec, coef, start)
+        face = _face(reduction, spec, coef, start)
         if len(face) == tried:
             continue
         tried = len(face)
         # Without a start, the choice among duplicate columns is the same for every solver.
-        small = structure.restrict(spec, face)
-        exact = ENGINES[str(spec.structure)](small, tol, None if structure.working_sets else start)
+        small = reduction.restrict(spec, face)
+        exact = engine(small, tol, None if reduction.working_sets else start)
         polished = np.zeros(len(coef))
         polished[face] = exact.coef
         certificate = spec.certify(polished, spec.hint_from(exact.certificate))
@@ -52,8 +52,8 @@ def polish(
     return fallback
 
 
-def _face(structure: Structure, spec: Spec, coef: Array, start: Array) -> Indices:
-    if not structure.working_sets:
+def _face(reduction: Reduction, spec: Spec, coef: Array, start: Array) -> Indices:
+    if not reduction.working_sets:
         return np.arange(len(coef))
     kept = np.union1d(np.flatnonzero(start), [np.abs(coef).argmax()])
-    return np.union1d(kept, structure.required(spec))
+    return np.union1d(kept, reduction.required(spec))

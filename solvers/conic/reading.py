@@ -1,9 +1,10 @@
 """Read a solved declaration, and judge an answer that no structured engine can polish."""
 
+import cvxpy as cp
 import numpy as np
 
+from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems import Certificate, Declaration, Spec
-from logratio_cvx.problems._arrays import Array
 from logratio_cvx.problems.base import relative_gap
 from logratio_cvx.solvers.conic.backends import Report
 from logratio_cvx.solvers.conic.reductions import Reduced
@@ -37,15 +38,18 @@ def judge(
     if spec.has_certificate:
         exact = spec.polish(coef)
         certificate = spec.certify(exact, dual_hint(declared, reduced))
-        return Answer(exact, certificate, 0, polished=exact is not coef)
+        return Answer(exact, certificate, 0, polished=exact is not coef, unpolished=coef)
     own_gap = relative_gap(claimed, claimed - report.absolute_gap, SMALL_OBJECTIVE)
     gap, objective = max(own_gap, report.residual), reduced.worth * claimed
     # Take the coarsest zeros and ties that keep the constraints and cost nothing.
     largest = max(np.abs(coef).max(), 1e-3 * reduced.unit)
-    for threshold in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 0.0):
-        snapped = spec.snap(coef, threshold * largest)
+    # Nothing is known of the constraints inside a term that is solved as it was declared.
+    inner = declared.problem.constraints if reduced.spec is spec else []
+    before = _violation(inner)
+    for threshold in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 0.0, *[None] * bool(inner)):
+        snapped = coef if threshold is None else spec.snap(coef, threshold * largest)
         declared.variables["beta"].project_and_assign(snapped / reduced.unit)
-        broken = max((float(np.max(rule.violation())) for rule in declared.rules), default=0.0)
+        broken = max(_violation(declared.rules), _violation(inner) - before)
         value, free = _evaluate(spec, reduced, declared, snapped)
         cost = relative_gap(value, objective, SMALL_OBJECTIVE * reduced.worth)
         if broken <= tol * min(largest / reduced.unit, 1.0) and cost <= tol / 2:
@@ -53,7 +57,11 @@ def judge(
     certificate = Certificate(
         value, objective - gap * abs(objective), max(gap + cost, broken), free=free
     )
-    return Answer(snapped, certificate, 0, polished=not np.array_equal(snapped, coef))
+    return Answer(snapped, certificate, 0, not np.array_equal(snapped, coef), coef)
+
+
+def _violation(constraints: list[cp.Constraint]) -> float:
+    return max((float(np.max(rule.violation())) for rule in constraints), default=0.0)
 
 
 def _evaluate(

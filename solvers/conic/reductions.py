@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Regression, Spec, TrexSubproblem, losses, penalties
-from logratio_cvx.problems._arrays import Array, Indices
+from logratio_cvx.problems._declared import overridden
 from logratio_cvx.problems.base import ConstraintRule
 from logratio_cvx.solvers.conic.rules import on_unit_scale
 
@@ -35,7 +36,7 @@ class Reduced(NamedTuple):
     portable: bool = False
 
 
-class Structure(NamedTuple):
+class Reduction(NamedTuple):
     """How the conic path treats one ``Spec.structure``.
 
     ``restrict`` keeps some columns, ``reduce`` also conditions them, and ``required`` lists those
@@ -51,7 +52,8 @@ class Structure(NamedTuple):
 
 def as_declared(spec: Spec) -> Reduced:
     """Leave a problem of unknown shape as it is."""
-    varying = spec.parameter_values().keys() & {"lam"}
+    # The user's own declare() may have written lam into the problem as a constant.
+    varying = set() if overridden(spec, ["declare"]) else spec.parameter_values().keys() & {"lam"}
     fixed = (getattr(spec, field.name) for field in fields(spec) if field.name not in varying)
     return Reduced(spec, (type(spec), *map(id, fixed)))
 
@@ -164,7 +166,7 @@ def _reduce_trex(spec: TrexSubproblem, columns: Indices) -> Reduced:
     return Reduced(reduced, key, unit, unit, rows, reusable=True, portable=not rules)
 
 
-_LASSO = Structure(
+REGRESSION = Reduction(
     restrict=_restrict_regression,
     reduce=_reduce_regression,
     required=lambda spec: np.flatnonzero(spec.penalty.weights == 0),
@@ -172,15 +174,10 @@ _LASSO = Structure(
     working_sets=True,
 )
 
-STRUCTURES = {
-    "l1": _LASSO,
-    "plr": _LASSO._replace(working_sets=False),
-    "generalized": _LASSO._replace(working_sets=False),
-    "trex": Structure(
-        restrict=_restrict_trex,
-        reduce=_reduce_trex,
-        required=lambda spec: np.array([j for j in (spec.plus, spec.minus) if j >= 0]),
-        width=lambda spec: spec.X.shape[1],
-        working_sets=True,
-    ),
-}
+TREX = Reduction(
+    restrict=_restrict_trex,
+    reduce=_reduce_trex,
+    required=lambda spec: np.array([j for j in (spec.plus, spec.minus) if j >= 0]),
+    width=lambda spec: spec.X.shape[1],
+    working_sets=True,
+)

@@ -14,7 +14,7 @@ from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 from scipy import sparse
 
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems.base import ConstraintRule, apply_rule
 
 # f(s·x, …) = sᵏ·f(x, …) for s > 0, with k = 1 and k = 2; and f(s·x, s·y) = s·f(x, y).

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Declaration, Spec
-from logratio_cvx.problems._arrays import Array, Indices
 from logratio_cvx.solvers.conic import backends
 from logratio_cvx.solvers.conic.compiled import Compiled
 from logratio_cvx.solvers.conic.polish import polish
@@ -17,9 +17,8 @@ from logratio_cvx.solvers.conic.reading import (
     judge,
     value_of,
 )
-from logratio_cvx.solvers.conic.reductions import STRUCTURES, Reduced, Structure, as_declared
-from logratio_cvx.solvers.native import ENGINES
-from logratio_cvx.solvers.results import UNKNOWN, Answer, SolverError
+from logratio_cvx.solvers.conic.reductions import Reduced, Reduction, as_declared
+from logratio_cvx.solvers.results import UNKNOWN, Answer, Engine, SolverError
 
 # Working sets come in a few sizes, so that a batch needs only a few compilations.
 _FIRST_SIZE = 56
@@ -37,15 +36,22 @@ class ConicSession:
         self._tuned: Mapping[str, Any] = {}
         self._iterations = 0
 
-    def solve(self, spec: Spec, tol: float, previous: Answer | None) -> Answer:
+    def solve(
+        self,
+        spec: Spec,
+        tol: float,
+        previous: Answer | None,
+        reduction: Reduction | None,
+        engine: Engine | None,
+    ) -> Answer:
         """Solve ``spec``, starting from ``previous``, the answer to a neighbouring problem."""
         self._iterations = 0
         if previous is None:
             self._slots, self._last_key = self._slots[:0], None
-        if spec.has_certificate and spec.structure in STRUCTURES.keys() & ENGINES.keys():
-            answer = self._grow(STRUCTURES[spec.structure], spec, tol, previous)
+        if spec.has_certificate and reduction and engine:
+            answer = self._grow(engine, reduction, spec, tol, previous)
         else:
-            answer = self._solve_whole(spec, tol)
+            answer = self._solve_whole(reduction, spec, tol)
         return answer._replace(iterations=self._iterations)
 
     def _attempts(
@@ -72,10 +78,10 @@ class ConicSession:
             raise SolverError(failure or "its values are not finite")
 
     def _grow(
-        self, structure: Structure, spec: Spec, tol: float, previous: Answer | None
+        self, engine: Engine, reduction: Reduction, spec: Spec, tol: float, previous: Answer | None
     ) -> Answer:
         """Solve on a working set, and change it until the answer is certified on all columns."""
-        p = structure.width(spec)
+        p = reduction.width(spec)
         coef = np.zeros(p) if previous is None else previous.coef
         pressure = previous.certificate.pressure if previous else np.empty(0)
         if len(pressure) != p:
@@ -83,14 +89,14 @@ class ConicSession:
             if certificate.objective == 0:  # A constant response, where any rounding is all gap.
                 return Answer(coef, certificate, 0)
             pressure = certificate.pressure
-        size = _FIRST_SIZE if structure.working_sets else p
+        size = _FIRST_SIZE if reduction.working_sets else p
         objective, rounds = np.inf, 0
         while True:
-            needed = np.union1d(np.flatnonzero(coef), structure.required(spec))
+            needed = np.union1d(np.flatnonzero(coef), reduction.required(spec))
             while size < min(p, 1.25 * len(needed) + 8):
                 size = int(size * _GROWTH)
             columns = np.arange(p) if size >= p else self._fill_slots(needed, pressure, size)
-            answer, settled = self._solve_on(structure, spec, columns, tol)
+            answer, settled = self._solve_on(engine, reduction, spec, columns, tol)
             if settled:
                 return answer
             rounds += 1
@@ -113,46 +119,45 @@ class ConicSession:
         return self._slots.copy()
 
     def _solve_on(
-        self, structure: Structure, spec: Spec, columns: Indices, tol: float
+        self, engine: Engine, reduction: Reduction, spec: Spec, columns: Indices, tol: float
     ) -> tuple[Answer, bool]:
         """Solve on ``columns`` and certify on all; say whether more columns would be no help."""
-        order, p = np.argsort(columns), structure.width(spec)
-        small, reduced = structure.restrict(spec, columns[order]), structure.reduce(spec, columns)
+        order, p = np.argsort(columns), reduction.width(spec)
+        small, reduced = reduction.restrict(spec, columns[order]), reduction.reduce(spec, columns)
 
         def widen(answer: Answer, hint: Array | None) -> Answer:
             if len(columns) == p:
                 return answer
-            coef = np.zeros(p)
-            coef[columns[order]] = answer.coef
-            return answer._replace(coef=coef, certificate=spec.certify(coef, hint))
+            coef, raw = np.zeros((2, p))
+            coef[columns[order]], raw[columns[order]] = answer.coef, answer.unpolished
+            return answer._replace(coef=coef, certificate=spec.certify(coef, hint), unpolished=raw)
 
         answers = []
         for declared, _ in self._attempts(spec, reduced, self._backend.settings):
             coef = small.snap(reduced.unit * value_of(declared, "beta")[order], 0.0)
             hint = dual_hint(declared, reduced)
             if len(columns) < p:
-                rough = widen(Answer(coef, UNKNOWN, 0), hint)
+                rough = widen(Answer(coef, UNKNOWN, 0, unpolished=coef), hint)
                 pressure = rough.certificate.pressure
                 # A column outside that clearly pushes hardest makes polishing a waste.
                 if pressure.max() > 1.01 * pressure[columns].max() and rough.certificate.gap > tol:
                     return rough, False
             claimed = reduced.worth * claimed_objective(declared)
             if exact := polish(
-                structure, small, coef, hint, claimed, SMALL_OBJECTIVE * reduced.worth, tol
+                engine, reduction, small, coef, hint, claimed, SMALL_OBJECTIVE * reduced.worth, tol
             ):
-                answers = [exact]
+                answers = [exact._replace(unpolished=coef)]
                 break
-            answers.append(Answer(coef, small.certify(coef, hint), 0))
+            answers.append(Answer(coef, small.certify(coef, hint), 0, unpolished=coef))
         best = min(answers, key=lambda answer: answer.certificate.gap)
         whole = widen(best, spec.hint_from(best.certificate))
         return whole, whole.certificate.gap <= max(2 * best.certificate.gap, min(tol, 1e-10))
 
-    def _solve_whole(self, spec: Spec, tol: float) -> Answer:
+    def _solve_whole(self, reduction: Reduction | None, spec: Spec, tol: float) -> Answer:
         """Solve with all columns and the tightest settings first, as no polish will follow."""
-        structure = STRUCTURES.get(str(spec.structure))
         reduced = as_declared(spec)
-        if structure:
-            reduced = structure.reduce(spec, np.arange(structure.width(spec)))
+        if reduction:
+            reduced = reduction.reduce(spec, np.arange(reduction.width(spec)))
         answers = []
         for declared, report in self._attempts(spec, reduced, self._backend.settings[::-1]):
             answers.append(judge(spec, reduced, declared, report, tol))

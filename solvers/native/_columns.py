@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 
 
 class Columns:

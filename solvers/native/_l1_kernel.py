@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from logratio_cvx.problems._arrays import Array, Indices
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._jit import kernel, step
 from logratio_cvx.solvers.native._triangular import delete_column, solve_lower, solve_upper

@@ -2,8 +2,8 @@
 
 import math
 
-from logratio_cvx.problems._arrays import Array
-from logratio_cvx.solvers.native._jit import loop, step
+from logratio_cvx._base.arrays import Array
+from logratio_cvx.solvers.native._jit import kernel, loop, step
 from logratio_cvx.solvers.native._vectors import add_multiple, dot
 
 
@@ -45,3 +45,18 @@ def delete_column(R: Array, k: int, at: int, Q: Array, riders: Array) -> None:
         _rotate(R[i, i : k - 1], R[i + 1, i : k - 1], cos, sin)
         _rotate(Q[i], Q[i + 1], cos, sin)
         _rotate(riders[i], riders[i + 1], cos, sin)
+
+
+@kernel
+def divide(R: Array, x: Array, transposed: bool) -> None:
+    """x ← R⁻¹x or R⁻ᵀx, for callers in Python."""
+    if transposed:
+        solve_lower(R, len(x), x)
+    else:
+        solve_upper(R, len(x), x)
+
+
+@kernel
+def remove_column(R: Array, k: int, at: int, no_riders: Array) -> None:
+    """Delete a column, for callers in Python. ``no_riders`` has k rows and no columns."""
+    delete_column(R, k, at, no_riders, no_riders)

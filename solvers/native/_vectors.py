@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 from logratio_cvx.solvers.native._jit import blas_call, loop
 
 

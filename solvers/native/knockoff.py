@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems.knockoff import KnockoffSDP
 from logratio_cvx.solvers.results import Answer
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from logratio_cvx.problems._arrays import Array
+from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems.penalties import NormPenalty
 from logratio_cvx.solvers.native._columns import Columns
 from logratio_cvx.solvers.native._l1_kernel import DEPENDENT, Face, minimize

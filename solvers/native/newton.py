@@ -6,12 +6,10 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.blas import dgemm
 
+from logratio_cvx._base.arrays import Array, Indices, columns_of
 from logratio_cvx.problems import Regression
-from logratio_cvx.problems._arrays import Array, Indices, columns_of
 from logratio_cvx.problems.penalties import NormPenalty
 from logratio_cvx.solvers.native._columns import Columns
-from logratio_cvx.solvers.native.l1 import L1Steps
-from logratio_cvx.solvers.native.plr import PairwiseSteps
 
 
 class Steps(Protocol):
@@ -24,7 +22,7 @@ class Steps(Protocol):
     ) -> tuple[Array, Array]: ...
 
 
-_STEPS: dict[str, Callable[[Array, NormPenalty], Steps]] = {"l1": L1Steps, "plr": PairwiseSteps}
+MakeSteps = Callable[[Array, NormPenalty], Steps]
 
 # A new Hessian costs about as much as one step for every so many columns, and this many more.
 _COLUMNS_PER_STEP = 25
@@ -44,8 +42,10 @@ class Newton:
     _C: Array
     _steps: Steps
 
-    def __init__(self, spec: Regression, coef: Array, free: Array, columns: Indices) -> None:
-        self._spec = spec
+    def __init__(
+        self, make_steps: MakeSteps, spec: Regression, coef: Array, free: Array, columns: Indices
+    ) -> None:
+        self._make_steps, self._spec = make_steps, spec
         self._loss, self._whole_penalty = spec.terms
         self._gamma = free.copy()
         self.restart(columns, coef)
@@ -87,7 +87,7 @@ class Newton:
         kept = singular > 1e-11 * singular.max(initial=0.0)
         self._Q, self._T_inverse = Q[:, kept], Vt[kept].T / singular[kept] / norms[:, None]
         B, self._C = self._whiten(self._Z.array)
-        self._steps = _STEPS[self._penalty.structure](B, self._penalty)
+        self._steps = self._make_steps(B, self._penalty)
 
     def _whiten(self, Z: Array) -> tuple[Array, Array]:
         B = self._loss.whiten(self._model_eta, Z)

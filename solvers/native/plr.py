@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dposv, dpotrf
 
-from logratio_cvx.problems._arrays import Array, Indices
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems.penalties import NormPenalty, PairwiseL1
 from logratio_cvx.solvers.native._plr_kernel import add_rows, pool, reflect
 

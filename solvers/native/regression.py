@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Certificate, Regression
-from logratio_cvx.problems._arrays import Array, Indices
-from logratio_cvx.solvers.native.newton import Newton
+from logratio_cvx.solvers.native.newton import MakeSteps, Newton
 from logratio_cvx.solvers.results import Answer
 
 _FIRST_COLUMNS = 48
@@ -30,16 +30,16 @@ _SPAN = {True: 0.25, False: 0.8}
 _CAUTION = 0.1
 
 
-def solve(spec: Regression, tol: float, start: Array | None = None) -> Answer:
+def solve(steps: MakeSteps, spec: Regression, tol: float, start: Array | None = None) -> Answer:
     """Solve one problem."""
-    return next(solve_path(spec, np.array([spec.lam]), tol, start))
+    return next(solve_path(steps, spec, np.array([spec.lam]), tol, start))
 
 
 def solve_path(
-    spec: Regression, lams: Array, tol: float, start: Array | None = None
+    steps: MakeSteps, spec: Regression, lams: Array, tol: float, start: Array | None = None
 ) -> Iterator[Answer]:
     """Solve for each penalty in ``lams``, which descend."""
-    walk = _Walk(spec, lams[0], np.zeros(spec.Z.shape[1]) if start is None else start)
+    walk = _Walk(steps, spec, lams[0], np.zeros(spec.Z.shape[1]) if start is None else start)
     done, retries, effort = 0, 0, 0.2 if len(lams) > 1 else 0.01
     while done < len(lams):
         batch = walk.advance(lams[done : done + _BATCH], effort * min(tol, 1e-8))
@@ -73,8 +73,8 @@ def _certify(spec: Regression, points: list[_Point]) -> list[Certificate]:
 class _Walk:
     """The last answer that was checked on all columns, and the working set to go on with."""
 
-    def __init__(self, spec: Regression, lam: float, coef: Array) -> None:
-        self._spec, self._coef = spec, coef
+    def __init__(self, steps: MakeSteps, spec: Regression, lam: float, coef: Array) -> None:
+        self._steps, self._spec, self._coef = steps, spec, coef
         self._newton: Newton | None = None
         first = spec.certify_path([lam], coef[None])[0]
         self._history = deque([(float(lam), first)], maxlen=2)
@@ -107,7 +107,9 @@ class _Walk:
         (loss, penalty), p = self._spec.terms, len(self._coef)
         if p > _FEW_COLUMNS:
             lams = lams[lams >= _SPAN[loss.quadratic] * lams[0]]
-        newton, lams = _prepare(self._newton, self._spec, self._coef, self._history, lams)
+        newton, lams = _prepare(
+            self._steps, self._newton, self._spec, self._coef, self._history, lams
+        )
         self._newton, slacks = newton, np.maximum(accuracy * lams * penalty.l1, self._noise)
         betas, frees, counts = zip(*newton.walk(lams, slacks), strict=True)
         coefs = np.zeros((len(lams), p))
@@ -138,6 +140,7 @@ def _entry_penalties(history: deque[tuple[float, Certificate]], l1: float) -> Ar
 
 
 def _prepare(
+    steps: MakeSteps,
     newton: Newton | None,
     spec: Regression,
     coef: Array,
@@ -147,7 +150,7 @@ def _prepare(
     """Add the columns that the run is likely to need, and cut it short if they are too many."""
     penalty, (last_lam, last) = spec.terms[1], history[-1]
     if len(coef) <= _FEW_COLUMNS or last.pressure.size == 0:
-        return newton or Newton(spec, coef, last.free, np.arange(len(coef))), run
+        return newton or Newton(steps, spec, coef, last.free, np.arange(len(coef))), run
     entry, needed = _entry_penalties(history, penalty.l1), (coef != 0) | (penalty.weights == 0)
     room = max(_FIRST_COLUMNS, int(_ROOM * needed.sum()))
     levels = 0.98 * run * bool(penalty.l1)
@@ -159,7 +162,7 @@ def _prepare(
         reach = max(1, np.count_nonzero(levels >= entry[new].min()))
         run, levels = run[:reach], levels[:reach]
     if newton is None:
-        return Newton(spec, coef, last.free, np.union1d(np.flatnonzero(needed), new)), run
+        return Newton(steps, spec, coef, last.free, np.union1d(np.flatnonzero(needed), new)), run
     # Columns are shed only between penalties, or the same ones could come and go for ever.
     if newton.wear > 0.3 and last_lam > run[0]:
         wanted = np.flatnonzero(needed | (~outside & (entry > levels[-1])))

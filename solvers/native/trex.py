@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import TrexProblem, TrexSubproblem
-from logratio_cvx.problems._arrays import Array, Indices
 from logratio_cvx.problems._pairing import pair_up
 from logratio_cvx.solvers.native import _trex_kernel as kernel
 from logratio_cvx.solvers.results import Answer

@@ -11,7 +11,6 @@ import pytest
 
 import logratio_cvx as lr
 from helpers import ROOT, external
-from logratio_cvx._saving.settings import estimator_class
 from logratio_cvx.cli import options, writing
 from logratio_cvx.cli.main import main
 from logratio_cvx.cli.terminal import say, with_flags
@@ -100,7 +99,7 @@ def test_one_command_takes_the_mouse_artifact_to_a_grouped_model_with_figures(ru
 def test_each_method_writes_what_the_api_gives(files, run, method, flags, settings, written):
     X, about = files
     said = run(f"{FIT} score --method {method} {flags} --figures svg")
-    expected = estimator_class(method)(**settings).fit(X, about.score)
+    expected = options.METHODS[method].estimator(**settings).fit(X, about.score)
     assert "warning" not in said and Path("out", written).exists()
     assert table("out/coefficients.csv").coef[PARTS].tolist() == pytest.approx(expected.coef_)
     run("predict out parts.csv --out new.csv")
@@ -319,7 +318,10 @@ def test_a_mistake_gets_one_line_and_status_2_and_writes_nothing(files, run, lin
 def test_each_option_is_a_setting_of_the_methods_that_it_lists():
     for option in (*options.PROBLEM, *options.FITTING):
         for method in option.methods:
-            assert option.name in estimator_class(method)().get_params(), (option.flag, method)
+            assert option.name in options.METHODS[method].estimator().get_params(), (
+                option.flag,
+                method,
+            )
 
 
 def test_messages_of_the_api_name_the_flags():

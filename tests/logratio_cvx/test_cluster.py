@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from logratio_cvx import TREX, LogRatioLasso, LogRatioTREX, trex_landscape, trex_path
-from logratio_cvx._trex import landscape as landscape_module
+from logratio_cvx._methods.trex import landscape as landscape_module
 from logratio_cvx.datasets import simulate_log_ratios, simulate_trex
 from logratio_cvx.solvers import trex_batch
 from logratio_cvx.solvers.parallel import run_tasks

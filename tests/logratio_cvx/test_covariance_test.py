@@ -11,7 +11,7 @@ from scipy import stats
 from benchmarks.reproduce.calibration import first_null_steps
 from helpers import data, reference
 from logratio_cvx import covariance_test, datasets, forward_stop, problems, solvers
-from logratio_cvx._inference.glm_path import glm_knots
+from logratio_cvx.solvers.exact.glm_path import glm_knots
 
 MODELS = pytest.mark.parametrize("model", ["lasso", "log-ratio"])
 

@@ -15,9 +15,9 @@ from sklearn.model_selection import (
 from studies import study, with_covariates
 
 from logratio_cvx import LogRatioLasso
-from logratio_cvx._model.cross_validation import make_splits
-from logratio_cvx._model.families import FAMILIES
-from logratio_cvx._model.study import read_study
+from logratio_cvx._fitting.cross_validation import make_splits
+from logratio_cvx._fitting.study import read_study
+from logratio_cvx.families._choice import named
 
 ALPHAS = [0.3, 0.1, 0.02]
 PATIENTS = np.repeat([f"p{i}" for i in range(18)], 5)
@@ -82,14 +82,14 @@ def test_the_one_standard_error_rule_takes_the_largest_penalty_that_is_close():
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
 def test_default_folds_keep_groups_whole_and_cover_every_row(family):
-    splits = make_splits(read_study(*study(family), FAMILIES[family], groups=PATIENTS), 5, 0)
+    splits = make_splits(read_study(*study(family), named(family), groups=PATIENTS), 5, 0)
     assert all(set(PATIENTS[train]).isdisjoint(PATIENTS[test]) for train, test in splits)
     assert sorted(np.concatenate([test for _, test in splits])) == list(range(90))
 
 
 def test_default_folds_share_out_a_rare_class():
     y = np.arange(90) < 4
-    splits = make_splits(read_study(study()[0], y, FAMILIES["binomial"]), 10, 0)
+    splits = make_splits(read_study(study()[0], y, named("binomial")), 10, 0)
     assert [y[test].sum() for _, test in splits] == [1, 1, 1, 1]
 
 

@@ -7,7 +7,7 @@ import pytest
 from sklearn.linear_model import lars_path
 
 from logratio_cvx import problems, solvers
-from logratio_cvx._inference.homotopy import lasso_knots
+from logratio_cvx.solvers.exact.homotopy import lasso_knots
 
 both = pytest.mark.parametrize("zero_sum", [False, True])
 

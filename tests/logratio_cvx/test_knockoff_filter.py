@@ -14,7 +14,7 @@ from statsmodels.stats.multitest import multipletests
 
 from helpers import external, reference
 from logratio_cvx import KnockoffFilter, benjamini_hochberg, datasets, make_knockoffs, plots
-from logratio_cvx._knockoffs import selection
+from logratio_cvx._methods.knockoffs import selection
 
 
 def study(n=120, p=24, signals=12, size=1.0, seed=0):

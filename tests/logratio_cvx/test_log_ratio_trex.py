@@ -9,7 +9,7 @@ from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
 from benchmarks.reproduce import log_ratio_trex as study
 from helpers import SOLVERS
 from logratio_cvx import LogRatioTREX, ZeroWarning
-from logratio_cvx._model.resampling import resample_rows
+from logratio_cvx._fitting.resampling import resample_rows
 from logratio_cvx.datasets import simulate_log_ratios
 
 

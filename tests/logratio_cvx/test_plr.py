@@ -12,8 +12,8 @@ from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
 
 from helpers import SOLVERS, data, reference
 from logratio_cvx import PLRLasso, compositions, plots, plr_path
-from logratio_cvx._model.resampling import resample_rows
-from logratio_cvx._plr.bootstrap import _judge_groups
+from logratio_cvx._fitting.resampling import resample_rows
+from logratio_cvx._methods.plr.bootstrap import _judge_groups
 
 GROUPS = [["a", "b", "c"], ["d", "e"], ["f", "g", "h"]]
 

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 import logratio_cvx as lr
 from logratio_cvx import ZeroReplacer, load_model, save_model
 from logratio_cvx._saving import store
-from logratio_cvx._saving.schema import SCHEMAS
+from logratio_cvx.cli.options import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::logratio_cvx.ZeroWarning")
 
@@ -148,7 +148,7 @@ def test_a_setting_that_is_code_is_not_saved_and_a_refit_says_so(setting, path):
         loaded.fit(X, y)
 
 
-@pytest.mark.parametrize("method", SCHEMAS)
+@pytest.mark.parametrize("method", METHODS)
 def test_version_1_files_still_load_and_predict_what_they_did(method):
     model = load_model(FIXTURES / f"{method}.json")
     expected = json.loads((FIXTURES / "outputs.json").read_text("utf-8"))[method]
@@ -216,7 +216,7 @@ def test_what_cannot_be_saved_is_refused(path):
         (b"[1, 2]", "not a saved model"),
         (b'{"a": NaN}', "holds NaN"),
         (b"[" * 1_000_000, "nested beyond the limit"),
-        (b'{"format": "logratio-cvx model", "version": 2}', "version 2 of the format.*Upgrade"),
+        (b'{"format": "logratio-cvx model", "version": 3}', "version 3 of the format.*Upgrade"),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
 )

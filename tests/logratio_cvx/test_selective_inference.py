@@ -20,9 +20,9 @@ from logratio_cvx import (
     selective_inference,
     solvers,
 )
-from logratio_cvx._inference import truncated
-from logratio_cvx._inference.data import read
-from logratio_cvx._inference.polyhedron import select
+from logratio_cvx._assessment.inference import truncated
+from logratio_cvx._assessment.inference.data import read
+from logratio_cvx._assessment.inference.polyhedron import select
 
 MODELS = pytest.mark.parametrize("model", ["lasso", "log-ratio"])
 

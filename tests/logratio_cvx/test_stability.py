@@ -12,7 +12,7 @@ from studies import FAMILIES, PARTS, study, with_covariates
 
 import logratio_cvx as lr
 from logratio_cvx import LogRatioLasso, StabilitySelection, ZeroReplacer, zero_sensitivity
-from logratio_cvx._model.resampling import resample_rows
+from logratio_cvx._fitting.resampling import resample_rows
 
 
 def stable(model):

@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 
 from helpers import SOLVERS, data, reference
 from logratio_cvx import StepwiseLogRatio, problems, solvers
-from logratio_cvx._model.design import learn_design
-from logratio_cvx._stepwise import batched, candidates, screen
-from logratio_cvx._stepwise.data import prepare
+from logratio_cvx._fitting.study import learn_design
+from logratio_cvx._methods.stepwise import candidates, screen
+from logratio_cvx._methods.stepwise.data import prepare
+from logratio_cvx.solvers import additions
 from simulated import logs_and_response
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox")
@@ -166,7 +167,7 @@ def test_no_gain_is_above_its_bound(family):
 @pytest.mark.parametrize("family", FAMILIES[1:])
 @pytest.mark.parametrize("tabulated", [0, 40])
 def test_the_batched_newton_method_ends_where_the_loss_says(family, tabulated, monkeypatch):
-    monkeypatch.setattr(batched, "_MOST_TABULATED", tabulated)
+    monkeypatch.setattr(additions, "_MOST_TABULATED", tabulated)
     ratios = first_screen(family, seed=3)
     gains, coefs = ratios.refit(np.array([0, 4]), np.array([1, 9]))
     for pair, gain, coef in zip([(0, 1), (4, 9)], gains, coefs, strict=True):

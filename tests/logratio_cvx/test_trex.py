@@ -9,8 +9,8 @@ from sklearn_checks import assert_sklearn_checks
 
 from helpers import SOLVERS, data
 from logratio_cvx import TREX, problems
-from logratio_cvx._model.resampling import resample_rows
-from logratio_cvx._trex.scaling import standardize
+from logratio_cvx._fitting.resampling import resample_rows
+from logratio_cvx._methods.trex.scaling import standardize
 from logratio_cvx.datasets import simulate_trex
 from logratio_cvx.solvers.trex_q import q_trex
 

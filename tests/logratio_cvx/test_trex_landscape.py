@@ -4,7 +4,7 @@ import pytest
 
 from helpers import SOLVERS
 from logratio_cvx import TREX, plots, problems, trex_landscape, trex_path
-from logratio_cvx._trex.scaling import standardize
+from logratio_cvx._methods.trex.scaling import standardize
 from logratio_cvx.datasets import simulate_trex
 from logratio_cvx.solvers.dispatch import Session
 from logratio_cvx.solvers.trex_batch import set_stage, trex_subproblems, walk_subproblems

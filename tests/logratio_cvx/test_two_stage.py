@@ -9,7 +9,7 @@ from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
 
 from helpers import data, reference
 from logratio_cvx import LogRatioLasso, StepwiseLogRatio, TwoStageLogRatioLasso, datasets, solvers
-from logratio_cvx._stepwise.data import Divergence
+from logratio_cvx._methods.stepwise.data import Divergence
 from logratio_cvx.problems import losses, ratio_regression
 from simulated import logs_and_response
 

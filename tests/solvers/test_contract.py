@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from helpers import SOLVERS
 from logratio_cvx import problems, solvers
+from logratio_cvx.solvers.conic import reading, session
 from simulated import FAMILIES, declared_value, logs_and_response, trex_data
 
 pytestmark = pytest.mark.parametrize("solver", SOLVERS)
@@ -18,6 +19,13 @@ def make(kind, Z, y, share=0.2):
         return problems.trex_subproblem(Z - Z.mean(axis=0), y - y.mean(), 1, -1, k=k)
     spec = (problems.zero_sum_lasso if kind == "zero_sum" else problems.plr_lasso)(Z, y, 1)
     return spec.at(share * spec.lam_max())
+
+
+def assert_close_by_itself(fit):
+    """The polish can repair a wrong conic answer, so the solver's own is checked too."""
+    if fit.solver != "native":
+        # A gap of 1e-6, as SCS has, leaves an error of about its square root.
+        assert np.abs(fit.unpolished - fit.coef).max() <= 5e-3 * np.abs(fit.coef).max()
 
 
 def ties(coef):
@@ -35,6 +43,7 @@ def test_it_solves_the_declared_problem_with_exact_zeros_and_ties(solver, kind, 
     np.testing.assert_array_equal(fit.support, native.support)
     if kind == "plr":
         np.testing.assert_array_equal(ties(fit.coef), ties(native.coef))
+    assert_close_by_itself(fit)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -47,6 +56,7 @@ def test_it_fits_every_family_with_covariates_weights_and_an_offset(solver, fami
     fit = solvers.solve(spec, solver)
     assert fit.certified
     assert fit.objective == pytest.approx(declared_value(spec), rel=1e-6)
+    assert_close_by_itself(fit)
     eta = (
         fit.intercept + Z @ fit.coef + extras["covariates"] @ fit.covariate_coef + extras["offset"]
     )
@@ -61,6 +71,7 @@ def test_the_answer_scales_with_the_data(solver, kind, x_unit, y_unit):
     fit = solvers.solve(make(kind, x_unit * Z, y_unit * y), solver)
     assert fit.certified
     np.testing.assert_allclose(fit.coef * x_unit / y_unit, expected, atol=1e-8)
+    assert_close_by_itself(fit)
 
 
 @pytest.mark.parametrize("kind", KINDS[:3])
@@ -145,3 +156,17 @@ def test_a_constant_response_without_a_penalty_gives_zero(solver):
     fit = solvers.solve(problems.plr_lasso(Z, np.full(8, 0.1), 0.0), solver)
     assert fit.certified
     assert not fit.coef.any()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_comparison_exposes_a_wrong_answer_that_the_polish_repairs(solver, kind, monkeypatch):
+    spec = make(kind, *logs_and_response(40, 10))
+    honest = solvers.compare(spec, solver).iloc[0]
+    monkeypatch.setattr(session, "value_of", lambda *given: 1.5 * reading.value_of(*given))
+    wrong = solvers.compare(spec, solver).iloc[0]
+    if solver == "native":
+        assert np.isnan(wrong.unpolished_distance)
+    else:
+        assert honest.unpolished_distance < 5e-3
+        assert honest.unpolished_excess < 1e-4 < wrong.unpolished_excess
+        assert wrong.unpolished_distance == pytest.approx(0.5, abs=0.01)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from logratio_cvx._io import limits
+from logratio_cvx._base import limits
 
 TEXT = "Sample,Cu,Zn\nA,1,2\nB,4,5\n"
 BAD_FILES = {

@@ -1,0 +1,1 @@
+"""What a fit is worth: inference, error control, accuracy and robustness."""

@@ -1,0 +1,159 @@
+"""Refit under several treatments of zeros, to see which findings depend on the choice."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from logratio_cvx._assessment.robustness.selection import (
+    coefficient_table,
+    ratio_weights,
+    read_selection,
+)
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._data import inputs
+from logratio_cvx._data.zeros.replacer import ZeroReplacer
+from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.study import split_columns
+from logratio_cvx._fitting.summary import Report, Summary
+from logratio_cvx.solvers.parallel import run_tasks
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ZeroSensitivity(Report):
+    """What an estimator selects under each treatment of zeros.
+
+    Attributes
+    ----------
+    parts : DataFrame
+        A row for each ``part`` that any fit selects: its share of ``zeros``, its coefficient under
+        each treatment, and whether it ``survives`` them all with one sign.
+    ratios : DataFrame
+        Likewise for each ratio that any fit lists. Pairings are not unique, so a fit also holds
+        a/b, with the smaller of the two sizes, if a's coefficient is positive and b's negative.
+    models : dict
+        The fitted estimator for each treatment.
+    """
+
+    parts: pd.DataFrame
+    ratios: pd.DataFrame
+    models: dict[str, Any] = field(repr=False)
+
+    def summary(self) -> Summary:
+        """Return the ratios that survive every treatment, and all parts that any selects."""
+        facts = {"Treatments": ", ".join(self.models)}
+        for name, table in (("Parts", self.parts), ("Ratios", self.ratios)):
+            if len(table):
+                facts[name] = f"{table['survives'].sum()} of {len(table)} survive them all"
+        survivors = self.ratios[self.ratios["survives"]].drop(columns="survives")
+        notes = ["A part survives if every fit selects it, with the same sign."]
+        if not len(self.parts):
+            notes = ["Every fit is empty, whatever the treatment."]
+        tables = {"Ratios that survive": survivors, "Parts": self.parts}
+        return Summary("Sensitivity to zeros", facts, tables, notes)
+
+
+def _default_treatments(parts: Array, own: Any) -> dict[str, Any]:
+    limits = getattr(own, "detection_limits", None)
+    if limits is None and (parts == np.round(parts)).all():
+        added = {f"+{size:g}": ZeroReplacer("pseudocount", pseudocount=size) for size in (1, 0.5)}
+        return added | {"gbm": "gbm", "czm": "czm"}
+    return {
+        f"{share:g} × limit": ZeroReplacer(
+            "multiplicative", detection_limits=limits, fraction=share
+        )
+        for share in (0.65, 0.3, 0.1)
+    }
+
+
+def _label(treatments: Any) -> dict[str, Any]:
+    if isinstance(treatments, Mapping):
+        labelled = {str(name): rule for name, rule in treatments.items()}
+    else:
+        rules = treatments if pd.api.types.is_list_like(treatments) else [treatments]
+        labelled = {" ".join(str(rule).split()): rule for rule in rules}
+    if len(labelled) < 2:
+        raise ValueError("zeros must list at least 2 different treatments to compare.")
+    if taken := set(labelled) & {"part", "zeros", "survives", "numerator", "denominator"}:
+        raise ValueError(f"The result has its own column {taken.pop()!r}: rename that treatment.")
+    return labelled
+
+
+def _refit(estimator: Any, X: Any, y: Any, arguments: dict[str, Any], zeros: Any) -> Any:
+    return clone(estimator).set_params(zeros=zeros).fit(X, y, **arguments)
+
+
+def _survivors_first(table: pd.DataFrame) -> pd.DataFrame:
+    survives = (table > 0).all(axis=1) | (table < 0).all(axis=1)
+    order = np.lexsort((-table.abs().mean(axis=1), ~survives))
+    return table.assign(survives=survives).iloc[order].reset_index()
+
+
+def zero_sensitivity(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    zeros: Any = None,
+    *,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+    **fit_arguments: Any,
+) -> ZeroSensitivity:
+    """Refit under several treatments of zeros, and show which parts and ratios survive them all.
+
+    Parameters
+    ----------
+    estimator : compositional estimator
+        It is cloned, and only its ``zeros`` changes. If it cross-validates, it does so each time.
+    X, y
+        As its ``fit`` takes them.
+    zeros : list or dict of str or ZeroReplacer, optional
+        The treatments; a dict labels them. For counts the default is pseudocounts of 1 and 0.5,
+        GBM and CZM. For other data it is 0.65, 0.3 and 0.1 of the detection limit.
+    n_jobs : int, optional
+    verbose : bool, default False
+    **fit_arguments
+        ``sample_weight``, ``groups`` or ``offset``.
+
+    Returns
+    -------
+    ZeroSensitivity
+        With the DataFrames ``parts`` and ``ratios``, the fitted ``models``, and ``summary()``.
+
+    Examples
+    --------
+    >>> from logratio_cvx import LogRatioLasso
+    >>> X = np.random.default_rng(0).negative_binomial(1, 0.1, size=(60, 6))
+    >>> y = np.log((X[:, 0] + 1) / (X[:, 3] + 1))
+    >>> zero_sensitivity(LogRatioLasso(alpha=0.3), X, y).parts.query("survives")["part"].nunique()
+    2
+    """
+    if not isinstance(estimator, LogContrastModel):
+        raise ValueError(
+            "zero_sensitivity needs an estimator with a zeros setting, such as LogRatioLasso(), as "
+            f"its first argument, but got {type(estimator).__name__}."
+        )
+    frame = inputs.as_frame(X)
+    parts, names, _ = split_columns(frame, estimator.covariates, inputs.is_named(X))
+    own = estimator.get_params()["zeros"]
+    treatments = _default_treatments(parts, own) if zeros is None else _label(zeros)
+    fits = run_tasks(
+        _refit,
+        (estimator, X, y, fit_arguments),
+        list(treatments.values()),
+        n_jobs=n_jobs,
+        verbose=verbose,
+        label="treatments",
+    )
+    models = dict(zip(treatments, fits, strict=True))
+    selections = [read_selection(model, names) for model in models.values()]
+    coefs = coefficient_table(selections, names).set_axis(list(models), axis=1)
+    table = _survivors_first(coefs[coefs.any(axis=1)].rename_axis("part"))
+    table.insert(
+        1, "zeros", pd.Series(np.mean(parts == 0, axis=0), names)[table["part"]].to_numpy()
+    )
+    ratios = _survivors_first(ratio_weights(selections).set_axis(list(models), axis=1))
+    return ZeroSensitivity(table, ratios, models)

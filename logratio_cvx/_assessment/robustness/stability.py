@@ -1,0 +1,263 @@
+"""Stability selection (Meinshausen and Bühlmann 2010) around any estimator that selects."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin, clone, is_classifier
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+
+from logratio_cvx._assessment.robustness.selection import (
+    Selection,
+    coefficient_table,
+    final_step,
+    ratio_weights,
+    read_selection,
+)
+from logratio_cvx._base.arrays import Indices, as_count, as_number
+from logratio_cvx._data import inputs
+from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.resampling import resample_rows, run_resamples
+from logratio_cvx._fitting.study import read_groups
+from logratio_cvx._fitting.summary import Summary
+from logratio_cvx._methods.lasso.estimator import LogRatioLasso
+from logratio_cvx.solvers.batch import walk_path
+from logratio_cvx.solvers.dispatch import Session
+
+
+class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
+    """Keep the parts that an estimator selects in most random halves of the data.
+
+    If the estimator selects q of p parts on average, the expected number of false selections is at
+    most q²/((2·threshold − 1)·p) (Meinshausen and Bühlmann 2010). That assumes that the
+    irrelevant parts are exchangeable, and that the estimator is no worse than guessing.
+
+    Parameters
+    ----------
+    estimator : estimator or pipeline, optional
+        Anything with ``get_support()`` or ``coef_``; by default ``LogRatioLasso()``. For
+        :class:`PLRLasso`, a part is selected when it is outside the largest tied group.
+    threshold : float, default 0.75
+        The least share of subsamples that must select a part. The bound needs more than 0.5.
+    max_selected : int, optional
+        Limit q, which tightens the bound. A :class:`LogRatioLasso` without ``alpha`` then follows
+        its path until more parts would enter, instead of cross-validating in every subsample. Any
+        other estimator keeps its largest coefficients.
+    n_resamples : int, default 100
+    fraction : float, default 0.5
+        The share of rows, or of groups, in a subsample. Classes and events keep their proportions.
+        The bound needs at most 0.5.
+    n_jobs : int, optional
+        The number of workers. Results do not depend on it.
+    random_state : int, RandomState or None, default 0
+    verbose : bool, default False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    frequencies_ : ndarray of shape (parts,)
+        The share of subsamples that selected each of ``part_names_``: X's columns, less covariates.
+    support_ : ndarray of bool, of shape (parts,)
+    ratio_frequencies_ : DataFrame
+        ``numerator``, ``denominator`` and the ``frequency`` of fits that hold that ratio: they
+        list it, or give the first a positive coefficient and the second a negative one.
+    mean_selected_, n_candidates_ : float
+        q and p. Parts that are absent or too rare to be selected do not count toward p.
+    expected_false_ : float
+        The bound; infinite where it does not apply.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.lognormal(size=(80, 30))
+    >>> y = np.log(X[:, 4] / X[:, 7]) + rng.normal(size=80)
+    >>> StabilitySelection(max_selected=4, n_resamples=20).fit(X, y).get_support(indices=True)
+    array([4, 7])
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        threshold: float = 0.75,
+        max_selected: int | None = None,
+        n_resamples: int = 100,
+        fraction: float = 0.5,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.threshold = threshold
+        self.max_selected = max_selected
+        self.n_resamples = n_resamples
+        self.fraction = fraction
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @property
+    def _estimator(self) -> Any:
+        return LogRatioLasso() if self.estimator is None else self.estimator
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, offset: Any = None
+    ) -> Self:
+        """Fit the estimator on each subsample.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As the estimator takes them.
+        groups : array-like of shape (n,), optional
+            Rows with the same label, such as one patient's, are drawn together. They also reach
+            the estimator's own cross-validation.
+        """
+        inputs.forget_fit(self)
+        self._check_settings()
+        frame, estimator = inputs.as_frame(X), self._estimator
+        names, y, strata = self._read(X, y, sample_weight, offset)
+        groups = read_groups(groups, X, frame)
+        given = {"sample_weight": sample_weight, "offset": offset}
+        given["groups"] = groups if has_fit_parameter(estimator, "groups") else None
+        extras = {k: inputs.per_row(v, k, X, frame) for k, v in given.items() if v is not None}
+        draws = resample_rows(
+            len(frame),
+            self.n_resamples,
+            self.random_state,
+            fraction=self.fraction,
+            groups=groups,
+            strata=strata,
+        )
+        shared = (estimator, self.max_selected, frame, y, extras)
+        self._count(run_resamples(_select, shared, draws, self, noun="subsamples"), names)
+        inputs.remember_columns(self, X, frame)
+        return self
+
+    def _check_settings(self) -> None:
+        as_number(self.threshold, "threshold", positive=True, most=1.0)
+        if as_number(self.fraction, "fraction", positive=True, most=1.0) == 1:
+            raise ValueError("fraction must be below 1, or every subsample is the whole sample.")
+        if self.max_selected is not None:
+            as_count(self.max_selected, "max_selected")
+
+    def _read(self, X: Any, y: Any, weights: Any, offset: Any) -> tuple[list[str], Any, Any]:
+        """Check all rows, since subsamples may miss a bad one. Return the names, y and strata."""
+        last, frame = final_step(self._estimator), inputs.as_frame(X)
+        if last is self._estimator and isinstance(last, LogContrastModel):
+            study = clone(last)._read(X, y, weights, offset, None)
+            return study.part_names, study.labels, study.balance
+        survival, names = (
+            isinstance(last, LogContrastModel) and last._family.is_survival,
+            frame.columns.tolist(),
+        )
+        y = inputs.response(y, X, frame, 2 if survival else 1)
+        others = inputs.locate(getattr(last, "covariates", None), names, "covariates")
+        strata = y[:, 1] if survival else y if is_classifier(self._estimator) else None
+        return [name for j, name in enumerate(names) if j not in others], y, strata
+
+    def _count(self, selections: list[Selection], names: list[str]) -> None:
+        self.part_names_ = np.array(names, dtype=object)
+        self.frequencies_ = (coefficient_table(selections, names) != 0).mean(axis=1).to_numpy()
+        self.support_ = self.frequencies_ >= self.threshold
+        shares = (ratio_weights(selections) > 0).mean(axis=1).astype(float)
+        shares = shares.sort_values(ascending=False, kind="stable")
+        self.ratio_frequencies_ = shares.reset_index(name="frequency")
+        q = self.mean_selected_ = float(self.frequencies_.sum())
+        p = self.n_candidates_ = float(np.mean([each.n_candidates for each in selections]))
+        applies = self.threshold > 0.5 and self.fraction <= 0.5
+        self.expected_false_ = q**2 / ((2 * self.threshold - 1) * p) if applies else np.inf
+
+    def get_support(self, indices: bool = False) -> Any:
+        """Return a mask of the stable parts, or their positions among the parts."""
+        check_is_fitted(self)
+        return np.flatnonzero(self.support_) if indices else self.support_.copy()
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Return the names of the columns that :meth:`transform` keeps."""
+        check_is_fitted(self)
+        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)])
+        kept = ~pd.Index(names).isin(self.part_names_[~self.support_])
+        return np.array(names if input_features is None else input_features, dtype=object)[kept]
+
+    def transform(self, X: Any) -> Any:
+        """Return the stable parts and any covariates, as a DataFrame if X is one."""
+        names = self.get_feature_names_out()
+        frame = inputs.match_columns(self, X)
+        inputs.numbers(frame[self.part_names_], inputs.is_named(X))
+        return frame[names] if isinstance(X, pd.DataFrame) else frame[names].to_numpy()
+
+    def summary(self) -> Summary:
+        """Return the stable parts and ratios, the runners-up, and the bound."""
+        check_is_fitted(self)
+        parts = pd.DataFrame({"part": self.part_names_, "frequency": self.frequencies_})
+        parts = parts.sort_values("frequency", ascending=False, kind="stable")
+        count, ratios = int(self.support_.sum()), self.ratio_frequencies_
+        bounded = np.isfinite(self.expected_false_)
+        facts = {
+            "Estimator": type(final_step(self._estimator)).__name__,
+            "Subsamples": f"{self.n_resamples}, each {self.fraction:.0%} of the data",
+            "Selected in each": f"{self.mean_selected_:.1f} of {self.n_candidates_:.0f} on average",
+            "Stable": f"{count}, at a frequency of at least {self.threshold:g}",
+            "Expected false": f"at most {self.expected_false_:.3g}" if bounded else "no bound",
+        }
+        tables = {
+            "Stable": parts[:count],
+            "Stable ratios": ratios[ratios["frequency"] >= self.threshold],
+            "Runners-up": parts[count : count + 5].query("frequency > 0"),
+        }
+        notes = ["The bound assumes that the irrelevant parts are exchangeable."]
+        if not bounded:
+            notes = ["The bound needs a threshold above 0.5 and a fraction of at most 0.5."]
+        elif self.expected_false_ >= count > 0:
+            notes.append("Here it says nothing, as each fit selects so many. Set max_selected.")
+        if not count:
+            notes.append(f"Nothing is stable: the top frequency is {self.frequencies_.max():.2f}.")
+        return Summary("Stability selection", facts, tables, notes)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), get_tags(self._estimator)
+        tags.input_tags.positive_only = inner.input_tags.positive_only
+        tags.target_tags = inner.target_tags
+        return tags
+
+
+def _alpha_for(most: int, lasso: LogRatioLasso, X: Any, y: Any, extras: dict[str, Any]) -> float:
+    """Return the last penalty on the path before more than ``most`` parts are in the model."""
+    study = lasso._read(X, y, extras.get("sample_weight"), extras.get("offset"), None)
+    design, spec = lasso._prepare(study)
+    alphas = np.sort(lasso._grid(study, spec))[::-1]
+    fits = walk_path(spec, alphas * study.weights.sum(), Session(lasso.solver, lasso.tol))
+    for at, fit in enumerate(fits):
+        if np.count_nonzero(fit.coef[: len(design.kept)]) > most:
+            # The margin keeps rounding from letting a part in at the largest useful penalty.
+            return float(alphas[max(at - 1, 0)]) * (1 + 1e-9)
+    return float(alphas[-1])
+
+
+def _select(
+    estimator: Any,
+    most: int | None,
+    frame: pd.DataFrame,
+    y: Any,
+    extras: dict[str, Any],
+    rows: Indices,
+) -> Selection:
+    """Return what a fit on ``rows`` selects."""
+    model, X, y = clone(estimator), frame.iloc[rows], y[rows]
+    extras = {name: values[rows] for name, values in extras.items()}
+    if most and isinstance(model, LogRatioLasso) and model.alpha is None:
+        model.set_params(alpha=_alpha_for(most, model, X, y, extras))
+    model.fit(X, y, **extras)
+    selection = read_selection(model, frame.columns)
+    if most and np.count_nonzero(selection.coef) > most:
+        if not hasattr(final_step(model), "coef_"):
+            raise ValueError("max_selected needs an estimator with coefficients to rank.")
+        # Parts tied at the cut all go, so that column order decides nothing.
+        coef = selection.coef.where(
+            selection.coef.abs().rank(method="max", ascending=False) <= most
+        )
+        ratios = {x: size for x, size in selection.ratios.items() if coef[list(x)].notna().all()}
+        selection = selection._replace(coef=coef.fillna(0.0), ratios=ratios)
+    return selection

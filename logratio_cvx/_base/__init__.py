@@ -1,0 +1,1 @@
+"""What every layer uses: array checks, messages, JSON values, atomic writes and limits."""

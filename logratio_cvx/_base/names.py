@@ -1,0 +1,13 @@
+"""The words that users choose among. It imports nothing, so that ``--help`` is quick."""
+
+#: Each kind of outcome, and the name of its class in both ``families`` and ``problems.losses``.
+FAMILIES = {
+    "gaussian": "Gaussian",
+    "huber": "Huber",
+    "binomial": "Binomial",
+    "poisson": "Poisson",
+    "cox": "Cox",
+}
+
+#: The back ends, in the order that ``auto`` tries them.
+SOLVERS = ("native", "clarabel", "ecos", "scs")

@@ -1,0 +1,1 @@
+"""From files and tables to numbers: readers, zeros, the learned design and partitions."""

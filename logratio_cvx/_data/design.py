@@ -1,0 +1,121 @@
+"""Everything that is learned from the predictors before a model is fitted."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from logratio_cvx._base.arrays import Array, Indices, refuse
+from logratio_cvx._base.messages import listed
+from logratio_cvx._data import inputs
+from logratio_cvx._data.zeros.replacer import ZeroReplacer
+from logratio_cvx._data.zeros.rules import row_blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Which parts are used, how their zeros are replaced, and how covariates become columns.
+
+    Attributes
+    ----------
+    kept : ndarray of int
+        The parts that passed the prevalence filter. The others get a coefficient of zero.
+    n_parts : int
+    zeros : ZeroReplacer
+        Fitted on the kept parts.
+    levels : dict
+        For each covariate, its categories as text with the baseline first, or None for a number.
+    """
+
+    kept: Indices
+    n_parts: int
+    zeros: ZeroReplacer
+    levels: dict[str, list[str] | None]
+
+    def logs(self, parts: Array, order: Literal["C", "F"] = "F") -> Array:
+        """Return the logs of the kept parts, by default column-major as the engines want."""
+        logs = np.empty((len(parts), len(self.kept)), order=order)
+        for rows in row_blocks(parts):
+            used = parts[rows] if len(self.kept) == self.n_parts else parts[rows][:, self.kept]
+            logs[rows] = self.zeros._apply(used)
+        return np.log(logs, out=logs)
+
+    def contrasts(self, parts: Array, coefs: Array) -> Array:
+        """Return Σ coefⱼ·log(partⱼ) over all parts, with the samples along the last axis."""
+        kept = coefs[..., self.kept]
+        return np.concatenate([kept @ self.logs(parts[rows]).T for rows in row_blocks(parts)], -1)
+
+    def linear_predictor(
+        self, parts: Array, columns: Array, coefs: Array, intercepts: Any, covariate_coefs: Array
+    ) -> Array:
+        """Return η less the offset, given covariate ``columns``. Leading axes carry over."""
+        eta = self.contrasts(parts, coefs) + np.asarray(intercepts)[..., None]
+        return eta + covariate_coefs @ columns.T
+
+    def expand(self, coef: Array) -> Array:
+        """Spread the last axis from the kept parts to all parts."""
+        full = np.zeros((*coef.shape[:-1], self.n_parts))
+        full[..., self.kept] = coef
+        return full
+
+    @property
+    def covariate_names(self) -> list[str]:
+        """The name of each covariate column, such as ``age`` or ``sex[male]``."""
+        return [
+            column
+            for name, levels in self.levels.items()
+            for column in ([name] if levels is None else [f"{name}[{x}]" for x in levels[1:]])
+        ]
+
+    def encode(self, covariates: pd.DataFrame, strict: bool = True) -> Array:
+        """Return the covariate columns. Unless ``strict``, an unseen category is the baseline."""
+        return encode_covariates(covariates, self.levels, strict)
+
+    def notes(self) -> list[str]:
+        """Say what was assumed, for a summary."""
+        changed = self.zeros.zero_share_ or self.zeros.method_ == "pseudocount"
+        notes = [f"Zeros: {self.zeros._describe()}."] if changed else []
+        if dropped := self.n_parts - len(self.kept):
+            notes.append(
+                f"{dropped} of {self.n_parts} parts were absent or too rare, and left out."
+            )
+        notes += [f"The baseline of {name} is {x[0]}." for name, x in self.levels.items() if x]
+        return notes
+
+
+def encode_covariates(
+    covariates: pd.DataFrame, all_levels: dict[str, list[str] | None], strict: bool = True
+) -> Array:
+    """Return numbers as they are, and an indicator for each category but the baseline."""
+    columns = [np.empty((len(covariates), 0))]
+    for name, levels in all_levels.items():
+        if levels is None:
+            columns.append(inputs.numbers(covariates[[name]]))
+            continue
+        text = _as_text(covariates[name])
+        if strict:
+            rule = f"the model knows only {listed(levels)}."
+            refuse(~np.isin(text, levels), text, f"Covariate {name!r}", rule, covariates.index)
+        columns.append(text[:, None] == np.array(levels[1:], dtype=object))
+    return np.hstack(columns, dtype=np.float64)
+
+
+def _as_text(column: pd.Series) -> Any:
+    rule = "a covariate cannot be missing."
+    refuse(
+        column.isna().to_numpy(),
+        column.to_numpy(),
+        f"Covariate {column.name!r}",
+        rule,
+        column.index,
+    )
+    return column.astype(str).to_numpy(dtype=object)
+
+
+def levels_of(column: pd.Series) -> list[str] | None:
+    """Return a covariate's categories with the baseline first, or None for a number."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        seen = set(_as_text(column))
+        return [level for level in map(str, column.cat.categories) if level in seen]
+    return None if column.infer_objects().dtype.kind in "biufmM" else sorted(set(_as_text(column)))

@@ -1,0 +1,245 @@
+"""Read what the user passes to ``fit`` and ``predict``, and say where it is wrong."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.exceptions import DataConversionWarning
+
+from logratio_cvx._base.arrays import Array, refuse
+from logratio_cvx._base.messages import listed, warn
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """Return X as a DataFrame with unique text names (x0, x1, … for an array), without a copy."""
+    if sparse.issparse(X):
+        raise TypeError("Sparse input is not supported: convert it with X.toarray().")
+    if isinstance(X, pd.DataFrame):
+        frame = X.set_axis([str(name) for name in X.columns.tolist()], axis=1)
+    elif hasattr(X, "columns") and hasattr(X, "to_numpy"):
+        frame = pd.DataFrame({str(name): np.asarray(X[name]) for name in X.columns})
+    else:
+        array = np.asarray(X)
+        if array.ndim != 2:
+            raise ValueError(
+                f"X must be 2-D, with samples in rows, but has shape {array.shape}. "
+                "Reshape your data with X.reshape(1, -1) if it is a single sample."
+            )
+        frame = pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)
+    if 0 in frame.shape:
+        what = "sample" if len(frame) == 0 else "feature"
+        raise ValueError(
+            f"X has 0 {what}(s) (shape={frame.shape}) while a minimum of 1 is required."
+        )
+    if frame.columns.has_duplicates:
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f"X has more than one column named {name!r}: rename or merge them.")
+    return frame
+
+
+def is_named(X: Any) -> bool:
+    """Whether X carries its own column names."""
+    return hasattr(X, "columns")
+
+
+def numbers(frame: pd.DataFrame, named: bool = True) -> Array:
+    """Return the frame as finite floats, or name the first cell that is not one."""
+    rows, columns = frame.index, frame.columns if named else None
+    kinds = {dtype.kind for dtype in set(frame.dtypes)}
+    if "c" in kinds:
+        raise ValueError("Complex data not supported: X must be real.")
+    if kinds & {"m", "M"}:
+        name = next(name for name, dtype in frame.dtypes.items() if dtype.kind in "mM")
+        raise ValueError(f"Column {name!r} of X holds dates or times: convert it to numbers.")
+    try:
+        values = frame.to_numpy(dtype=np.float64)
+    except ValueError as error:
+        text = frame.notna() & frame.apply(pd.to_numeric, errors="coerce").isna()
+        rule = "it must be a number. Name text columns in covariates=, or leave them out."
+        refuse(text.to_numpy(), frame.to_numpy(), "X", rule, rows, columns)
+        raise ValueError(f"X must hold numbers: {error}") from error
+    except TypeError:
+        if not frame.isna().any(axis=None):
+            raise
+        values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(values.sum()):
+            rule = "every value must be finite. Fill it in, or drop the row."
+            refuse(~np.isfinite(values), values, "X", rule, rows, columns)
+    return values
+
+
+def parts(frame: pd.DataFrame, named: bool = True) -> Array:
+    """Return the frame as non-negative parts, with something in every row."""
+    values = numbers(frame, named)
+    if frame.shape[1] < 2:
+        raise ValueError(
+            f"A composition needs at least 2 parts, but X has {frame.shape[1]} feature(s) "
+            "besides any covariates."
+        )
+    smallest = values.min()
+    if smallest < 0:
+        rule = (
+            "Negative values in data are not parts. Pass raw amounts, not their logs, and name "
+            "other columns in covariates=."
+        )
+        refuse(values < 0, values, "X", rule, frame.index, frame.columns if named else None)
+    if smallest == 0 and not (filled := values.any(axis=1)).all():
+        raise ValueError(
+            f"Every part is zero in row {frame.index.tolist()[np.argmin(filled)]!r} of X, "
+            "so that sample has no composition. Drop it."
+        )
+    return values
+
+
+def per_row(values: Any, name: str, X: Any, frame: pd.DataFrame) -> Any:
+    """Return ``values`` as an array, after checking that it lines up with the rows of X."""
+    if values is None:
+        return None
+    array = np.asarray(values)
+    if array.ndim == 0 or len(array) != len(frame):
+        length = len(array) if array.ndim else "no"
+        raise ValueError(f"X has {len(frame)} rows, but {name} has {length} values.")
+    labelled = isinstance(values, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame)
+    if labelled and not values.index.equals(frame.index):
+        theirs, ours = values.index.tolist(), frame.index.tolist()
+        at = next((i for i, label in enumerate(ours) if label != theirs[i]), 0)
+        raise ValueError(
+            f"The index of {name} disagrees with that of X: row {at} is {theirs[at]!r} in "
+            f"{name} and {ours[at]!r} in X. Align them with {name}.loc[X.index], or pass "
+            f"{name}.to_numpy() if the order is already right."
+        )
+    return array
+
+
+def response(y: Any, X: Any, frame: pd.DataFrame, width: int = 1) -> Any:
+    """Return y as an array with ``width`` columns (1-D for one), lined up with X."""
+    if y is None:
+        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    array = per_row(y, "y", X, frame)
+    if array.dtype.names:
+        # scikit-survival's records put the event, a boolean, first.
+        fields = sorted(array.dtype.names, key=lambda name: array.dtype[name].kind == "b")
+        array = np.column_stack([array[name] for name in fields])
+    if array.dtype.kind == "c":
+        raise ValueError("Complex data not supported: y must be real.")
+    if width == 1 and array.shape[1:] == (1,):
+        warn("A column-vector y was passed when a 1d array was expected.", DataConversionWarning)
+        array = array[:, 0]
+    if width == 1 and array.ndim != 1:
+        hint = " For time and event, use family='cox'." if array.shape[1:] == (2,) else ""
+        raise ValueError(f"y must have one value per sample, but has shape {array.shape}.{hint}")
+    refuse(pd.isna(array), array, "y", "a response cannot be missing. Drop that row.", frame.index)
+    return array
+
+
+def numeric_response(y: Any, rows: Any) -> Array:
+    """Return y as finite floats."""
+    try:
+        values = np.asarray(y, dtype=np.float64)
+    except ValueError as error:
+        raise ValueError(
+            f"y must hold numbers ({error}). For two classes, use family='binomial'."
+        ) from error
+    refuse(~np.isfinite(values), values, "y", "every value must be finite.", rows)
+    return values
+
+
+def locate(wanted: Any, names: Sequence[str], argument: str, kind: str = "column") -> list[int]:
+    """Return the positions of columns given by name or by position."""
+    if wanted is None:
+        return []
+    positions = {name: j for j, name in enumerate(names)}
+    found = []
+    for item in [wanted] if isinstance(wanted, str | int | np.integer) else wanted:
+        if isinstance(item, bool | np.bool_):
+            raise ValueError(f"{argument} takes the names or positions of {kind}s, not a mask.")
+        if str(item) in positions:
+            found.append(positions[str(item)])
+        elif isinstance(item, int | np.integer) and 0 <= item < len(names):
+            found.append(int(item))
+        else:
+            raise ValueError(f"{argument} names {item!r}, which is not a {kind} of X.")
+    return found
+
+
+def per_part(
+    values: Any, argument: str, names: Sequence[str], default: Any, strict: bool = True
+) -> Any:
+    """Return an object array with a value per part, from one value, a sequence, or values by name.
+
+    Parts that go unnamed get ``default``. Unless ``strict``, names beyond the parts are ignored.
+    """
+    result = np.full(len(names), default, dtype=object)
+    if isinstance(values, pd.Series) and not values.index.is_unique:
+        twice = values.index[values.index.duplicated()][0]
+        raise ValueError(f"{argument} names {twice!r} more than once.")
+    if isinstance(values, Mapping | pd.Series):
+        known = set(names)
+        found = {key: value for key, value in values.items() if str(key) in known}
+        given = found if found and not strict else dict(values.items())
+        for at, value in zip(locate(given, names, argument, "part"), given.values(), strict=True):
+            result[at] = value
+        return result
+    array = np.asarray(values, dtype=object)
+    if array.shape not in ((), result.shape):
+        raise ValueError(
+            f"{argument} needs one value for each of the {len(names)} parts, or values by name, "
+            f"but has shape {array.shape}."
+        )
+    result[:] = array
+    return result
+
+
+def per_part_numbers(values: Any, argument: str) -> Array:
+    """Return the result of :func:`per_part` as floats, with NaN for a missing value."""
+    try:
+        return np.where(pd.isna(values), np.nan, values).astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{argument} must hold numbers: {error}") from error
+
+
+def like(estimator: Any, X: Any, values: Array, kept: Any = slice(None)) -> Any:
+    """Return a transformer's ``kept`` columns with the labels of X, if X is a DataFrame."""
+    if not isinstance(X, pd.DataFrame):
+        return values
+    columns = X.columns
+    if hasattr(estimator, "feature_names_in_"):
+        columns = columns[columns.map(str).get_indexer(estimator.feature_names_in_)]
+    return pd.DataFrame(values, X.index, columns[kept])
+
+
+def forget_fit(estimator: Any) -> None:
+    """Drop the last fit, so that a failed one cannot leave its results under new column names."""
+    for name in [name for name in vars(estimator) if name.endswith("_") and name[0] != "_"]:
+        delattr(estimator, name)
+
+
+def remember_columns(estimator: Any, X: Any, frame: pd.DataFrame) -> None:
+    """Set scikit-learn's ``n_features_in_`` and ``feature_names_in_``."""
+    estimator.n_features_in_ = frame.shape[1]
+    if is_named(X):
+        estimator.feature_names_in_ = frame.columns.to_numpy(dtype=object)
+    else:
+        vars(estimator).pop("feature_names_in_", None)
+
+
+def match_columns(estimator: Any, X: Any) -> pd.DataFrame:
+    """Return the columns that ``estimator`` was fitted on: by name if both sides have names."""
+    frame, names = as_frame(X), getattr(estimator, "feature_names_in_", None)
+    if names is not None and is_named(X):
+        if missing := [name for name in names if name not in frame.columns]:
+            raise ValueError(
+                f"X lacks {len(missing)} of the columns that the model was fitted on: "
+                f"{listed(missing)}. If a part was not detected, add it as a column of zeros."
+            )
+        return frame[list(names)]
+    if frame.shape[1] != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {frame.shape[1]} features, but {type(estimator).__name__} "
+            f"is expecting {estimator.n_features_in_} features as input."
+        )
+    names = [f"x{j}" for j in range(frame.shape[1])] if names is None else list(names)
+    return frame.set_axis(names, axis=1)

@@ -1,0 +1,157 @@
+"""Reach a file's bytes through compression and archives, in memory and within the limits."""
+
+import bz2
+import gzip
+import importlib
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from types import ModuleType
+from typing import IO, Any
+
+from logratio_cvx._base import limits
+from logratio_cvx._base.messages import listed
+from logratio_cvx._data.io.options import Options
+
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_SIGNATURES = {
+    "hdf5": rb"\x89HDF\r\n\x1a\n",
+    "zip": rb"PK\x03\x04|PK\x05\x06",
+    "workbook": rb"\xd0\xcf\x11\xe0",
+    "r": rb"RD[XAB][23]\r?\n|[XB]\n\x00|B\n[\x02\x03]\x00|A\r?\n[23]\r?\n",
+}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_TABLE_SUFFIXES = {".biom", ".tsv", ".csv", ".txt"}
+DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+_MOST_WRAPPERS = 4
+
+
+@contextmanager
+def opened(path: Path, options: Options) -> Iterator[tuple[str, IO[bytes]]]:
+    """Yield the kind of content ("text", "hdf5", "workbook" or "r") and a seekable stream.
+
+    The content decides, since one extension serves several formats and files get renamed.
+    """
+    if path.is_dir():
+        raise ValueError("it is a folder. Name the table inside it.")
+    with path.open("rb") as file:
+        stream: IO[bytes] = file if file.seekable() else io.BytesIO(file.read())
+        for _ in range(_MOST_WRAPPERS):
+            head = stream.read(16)
+            stream.seek(0)
+            if not head:
+                raise ValueError("the file is empty.")
+            kind = next((k for k, magic in _SIGNATURES.items() if re.match(magic, head)), "text")
+            unpack = next((f for magic, f in _COMPRESSIONS.items() if re.match(magic, head)), None)
+            try:
+                if unpack:
+                    stream = _decompressed(stream, unpack)
+                    continue
+                if kind == "zip" and (member := _member(stream, options)):
+                    stream = member
+                    continue
+            except (*DAMAGE, OSError, NotImplementedError) as error:
+                raise damaged("compressed file", error) from error
+            stream.seek(0)
+            yield "workbook" if kind == "zip" else kind, stream
+            return
+    raise ValueError("it is an archive inside archives. Unpack it and read the table.")
+
+
+def damaged(what: str, error: Exception) -> ValueError:
+    """Return the error for a file that its own format's library cannot read."""
+    detail = " ".join(str(error).split())[:120] or type(error).__name__
+    return ValueError(f"the {what} is truncated or damaged ({detail}). Copy or export it again.")
+
+
+def optional(module: str, purpose: str) -> ModuleType:
+    """Import a library of the extra ``io``, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"Reading {purpose} needs {module.replace('_', '-')}, from the extra 'io': "
+            'run pip install ".[io]" in a clone of logratio_cvx.'
+        ) from error
+
+
+class _SmallReads(io.RawIOBase):
+    """Hands out a stream in small pieces, so that its position shows how much has been used.
+
+    Left alone, gzip reads 128 kB ahead from Python 3.12 on.
+    """
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+
+    def read(self, size: int = -1) -> bytes:
+        return self._stream.read(min(size, 8192))
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._stream.seek(offset, whence)
+
+    def seekable(self) -> bool:
+        return True
+
+
+def _decompressed(stream: IO[bytes], unpack: Callable[..., Any]) -> IO[bytes]:
+    """Measure the content without keeping it, which also checks that it is whole."""
+    packed = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    content, size = unpack(_SmallReads(stream)), 0
+    while block := content.read(1 << 20):
+        size += len(block)
+        # No real table shrinks 500-fold over 64 MB, so such a file is judged by that rate.
+        rate = size // stream.tell()
+        limits.check_unpacked(rate * packed if rate > 500 and size > 1 << 26 else size)
+    content.seek(0)
+    return content
+
+
+def _member(stream: IO[bytes], options: Options) -> IO[bytes] | None:
+    """Return the table inside a QIIME 2 artifact or a plain zip, or None for a workbook."""
+    archive = zipfile.ZipFile(stream)
+    # zipfile never yields more than a member's declared size, so the declared sizes are a bound.
+    limits.check_unpacked(sum(info.file_size for info in archive.infolist()))
+    if _WORKBOOK_MEMBERS & set(archive.namelist()):
+        return None
+    files = [
+        name
+        for name in archive.namelist()
+        if not name.endswith("/") and not re.search(r"(^|/)(\.|__MACOSX)", name)
+    ]
+    if about := next((name for name in files if re.fullmatch(r"[^/]+/metadata\.yaml", name)), None):
+        found = re.search(rb"^type: *(.*?)\s*$", archive.read(about), re.MULTILINE)
+        kind = found[1].decode(errors="replace") if found else "unknown"
+        files = [
+            name
+            for name in files
+            if re.fullmatch(r"[^/]+/data/[^/]+", name)
+            and PurePosixPath(name).suffix in _TABLE_SUFFIXES
+        ]
+        if not files or kind.startswith(("Visualization", "DistanceMatrix", "PCoAResults")):
+            raise ValueError(
+                f"it is a QIIME 2 file of type {kind}, which holds no feature table. "
+                "Pass the artifact of type FeatureTable[Frequency]."
+            )
+        options.notes.append(f"A QIIME 2 artifact of type {kind}.")
+    if options.sheet in files:
+        files, options.sheet = [str(options.sheet)], None
+    if len(files) != 1:
+        raise ValueError(
+            f"the archive holds {listed(files)}. Choose one with sheet=."
+            if files
+            else "the archive is empty."
+        )
+    if archive.getinfo(files[0]).flag_bits & 1:
+        raise ValueError("the archive has a password. Unpack it and read the table.")
+    return io.BytesIO(archive.read(files[0]))

@@ -1,0 +1,203 @@
+"""What ``read_table`` returns."""
+
+import os
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._data.io import taxonomy as lineages
+from logratio_cvx._data.io.metadata import keyed
+from logratio_cvx._data.io.options import Options, as_names
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """The parts of some samples, what else is known of them, and how they were read.
+
+    Attributes
+    ----------
+    parts : DataFrame
+        Samples by parts, indexed by sample id as text. A value below a detection limit is 0, and
+        a missing one is NaN.
+    metadata : DataFrame
+        The other columns, in the same rows.
+    notes : list of str
+        Every assumption, with the option that overrides it in brackets.
+    taxonomy : DataFrame
+        Parts by ranks. It has no columns if the file gives no lineages.
+    units : Series
+        The unit of each part that has one.
+    detection_limits : Series
+        The limit of each part that has one, for ``ZeroReplacer(detection_limits=...)``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from logratio_cvx import Table
+    >>> parts = pd.DataFrame({"otu1": [3, 0], "otu2": [1, 5], "otu3": [2, 2]}, ["a", "b"])
+    >>> genera = pd.DataFrame({"genus": ["Dorea", "Dorea", "Blautia"]}, parts.columns)
+    >>> table = Table(parts, pd.DataFrame(index=parts.index), taxonomy=genera)
+    >>> table.sum_to("genus").parts
+       Dorea  Blautia
+    a    4.0      2.0
+    b    5.0      2.0
+    >>> table.join(pd.DataFrame({"id": ["b", "c"], "age": [31, 58]})).metadata
+       age
+    b   31
+    """
+
+    parts: pd.DataFrame
+    metadata: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    taxonomy: pd.DataFrame = field(default_factory=pd.DataFrame)
+    units: pd.Series = field(default_factory=lambda: pd.Series(dtype=object))
+    detection_limits: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+
+    def __repr__(self) -> str:
+        samples, parts = self.parts.shape
+        head = (
+            f"Table of {counted(samples, 'sample')}, {counted(parts, 'part')} and "
+            f"{counted(self.metadata.shape[1], 'other column')}"
+        )
+        return "\n".join([head, *(f"- {note}" for note in self.notes)])
+
+    def join(
+        self,
+        metadata: str | os.PathLike[str] | pd.DataFrame | pd.Series,
+        *,
+        on: str | None = None,
+        how: str = "inner",
+        **options: Any,
+    ) -> Self:
+        """Return a table with more metadata, matched by sample id and in the order of the parts.
+
+        Parameters
+        ----------
+        metadata : path, DataFrame or Series
+            One row for each sample.
+        on : str, optional
+            Its column of ids. By default, the index or column that matches the most samples.
+        how : {"inner", "left"}, default "inner"
+            Whether samples without metadata are dropped, or kept with missing values. Either
+            way, the notes list the ids on each side that found no match.
+        **options
+            For a file: ``sheet``, ``header``, ``separator``, ``decimal``, ``encoding``,
+            ``skip_rows`` and ``missing``, as in `read_table`.
+        """
+        if how not in ("inner", "left"):
+            raise ValueError(f"how={how!r} is not one of 'inner', 'left'.")
+        options["missing"] = as_names(options.get("missing"))
+        reading, ids = Options(**options), self.parts.index
+        other = keyed(metadata, ids, on, reading)
+        matched = ids.isin(other.index)
+        if not matched.any():
+            hints = [f"{hint} Spell them alike." for hint in _near_misses(ids, other.index)] or [
+                "Name its column of ids with on=, or check that the table's orientation is right."
+            ]
+            raise ValueError(
+                f"No sample id matches: the table has {listed(ids, 3)}, and the metadata has "
+                f"{listed(other.index, 3)}. {hints[0]}"
+            )
+        notes = [f"Metadata: {note}" for note in reading.notes]
+        key = f" on {other.index.name!r} (on=)" if other.index.name else ""
+        notes.append(f"Metadata was joined{key}: {matched.sum():,} of {len(ids):,} samples match.")
+        unused = other.index.difference(ids, sort=False)
+        if not matched.all():
+            fate = "dropped" if how == "inner" else "kept"
+            notes.append(f"Samples with no metadata, {fate} (how=): {listed(ids[~matched], 50)}.")
+            notes += _near_misses(ids[~matched], unused)
+        if len(unused):
+            notes.append(f"Ids of the metadata that are not in the table: {listed(unused, 50)}.")
+        other = _one_row_each(other[other.index.isin(ids)], "sample", "metadata")
+        if shared := list(other.columns.intersection(self.metadata.columns)):
+            notes.append(f"The metadata's columns replace the table's own {listed(shared)}.")
+        if moved := list(other.columns.intersection(self.parts.columns)):
+            notes.append(f"Both a part and a column of the metadata: {listed(moved)} (not_parts=).")
+        rows = matched if how == "inner" and not matched.all() else slice(None)
+        own = self.metadata.loc[rows].drop(columns=shared)
+        blocks = [own.reset_index(drop=True), other.reindex(own.index).reset_index(drop=True)]
+        joined = pd.concat(blocks, axis=1).set_axis(own.index)
+        return replace(self, parts=self.parts.loc[rows], metadata=joined, notes=self.notes + notes)
+
+    def sum_to(
+        self, rank: str, taxonomy: str | os.PathLike[str] | pd.DataFrame | pd.Series | None = None
+    ) -> Self:
+        """Return a table whose parts are the sums of the taxa at a rank.
+
+        Taxa with no name at that rank are summed under their last known one, as in
+        "unclassified Lachnospiraceae", so each sample keeps its total.
+
+        Parameters
+        ----------
+        rank : str
+            "kingdom", "phylum", "class", "order", "family", "genus", "species" or "strain".
+        taxonomy : path, DataFrame or Series, optional
+            Lineages by part, in one column or a column for each rank, if the table has none: a
+            QIIME 2 ``taxonomy.qza``, for example, or mothur's ``cons.taxonomy``.
+        """
+        rank, names, known, notes = lineages.rank_name(rank), self.parts.columns, self.taxonomy, []
+        if taxonomy is not None:
+            about = keyed(taxonomy, names, None, Options())
+            if not (found := names.isin(about.index)).any():
+                raise ValueError(
+                    f"No part is in the taxonomy: the table has {listed(names, 3)}, and the "
+                    f"taxonomy has {listed(about.index, 3)}."
+                )
+            if not found.all():
+                notes.append(f"Parts that are not in the taxonomy: {listed(names[~found])}.")
+            about = _one_row_each(about[about.index.isin(names)], "part", "taxonomy")
+            # The parts may be matched by a rank's own column, as genera are.
+            if str(about.index.name).lower() in lineages.RANKS:
+                about = about.assign(**{str(about.index.name): about.index})
+            known = lineages.from_annotations(list(about.index), about)
+        if rank not in known:
+            has = f"has the ranks {listed(known)}" if known.shape[1] else "has no taxonomy"
+            raise ValueError(
+                f"Cannot sum to {rank}: the table {has}. Pass lineages with "
+                "sum_to(rank, taxonomy=)."
+            )
+        known = known.reindex(names)
+        codes, groups = pd.Index(lineages.group_names(known, rank)).factorize()
+        order = np.argsort(codes, kind="stable")
+        starts = np.searchsorted(codes[order], np.arange(len(groups)))
+        sums = np.add.reduceat(self.parts.to_numpy(np.float64)[:, order], starts, axis=1)
+        notes.append(f"Parts were summed by {rank}: {len(names):,} became {len(groups):,}.")
+        if unnamed := int(known[rank].isna().sum()):
+            notes.append(f"Parts with no {rank} ({unnamed:,}) are under their last known rank.")
+        units = self.units.reindex(names).groupby(groups[codes], sort=False)
+        if (units.nunique() > 1).any():
+            raise ValueError(f"Cannot sum to {rank}: parts of one {rank} have different units.")
+        limits = self.detection_limits.reindex(names).groupby(groups[codes], sort=False).min()
+        return replace(
+            self,
+            parts=pd.DataFrame(sums, self.parts.index, groups),
+            notes=self.notes + notes,
+            taxonomy=known.iloc[order[starts]].loc[:, :rank].set_axis(groups),
+            units=units.first().dropna(),
+            detection_limits=limits.dropna(),
+        )
+
+
+def _one_row_each(frame: pd.DataFrame, noun: str, source: str) -> pd.DataFrame:
+    """Drop exact repeats of a row, and refuse an id whose rows differ."""
+    if frame.index.has_duplicates:
+        frame = frame[~frame.reset_index(allow_duplicates=True).duplicated().to_numpy()]
+    if frame.index.has_duplicates:
+        ids = frame.index[frame.index.duplicated()].unique()
+        raise ValueError(f"The {source} has several rows for {listed(ids)}: keep one per {noun}.")
+    return frame
+
+
+def _near_misses(ours: pd.Index, theirs: pd.Index) -> list[str]:
+    """Point out ids that R or a spreadsheet has respelled. They are never matched by guess."""
+
+    def skeleton(name: str) -> str:
+        return "".join(filter(str.isalnum, str(name).casefold())).lstrip("x0")
+
+    spellings = {skeleton(name): name for name in theirs}
+    pairs = [(name, spellings[skeleton(name)]) for name in ours if skeleton(name) in spellings]
+    remark = "Ids that differ only in case, punctuation or leading zeros"
+    return [f"{remark}: {listed(pairs, 3)}."] if pairs else []

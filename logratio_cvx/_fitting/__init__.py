@@ -1,0 +1,1 @@
+"""What estimators share: the fit skeleton, cross-validation, resampling and the summary."""

@@ -1,0 +1,120 @@
+"""The keys of ``model.json`` that methods share: the attribute that each holds, and its kind.
+
+Files are kept for ever, so a key never changes its meaning. When an attribute is renamed, change
+it here and keep the key. A new key is ``optional``, since earlier files lack it.
+"""
+
+from typing import Any
+
+from logratio_cvx._base import kinds, settings
+from logratio_cvx._base.kinds import (
+    CLASSES,
+    FINITE,
+    FINITES,
+    FLAG,
+    MATRIX,
+    NAMES,
+    NUMBER,
+    NUMBERS,
+    TABLE,
+    TEXT,
+    TEXTS,
+    WHOLE,
+    WHOLES,
+    Damaged,
+    Field,
+    Fields,
+    Kind,
+    nullable,
+    plain,
+    record,
+    same,
+)
+from logratio_cvx._data.design import Design
+from logratio_cvx._data.zeros.replacer import ZeroReplacer
+from logratio_cvx._fitting.cross_validation import CrossValidation
+
+_ZERO_STATE = {
+    "rule": Field("method_", kinds.choice("pseudocount", "multiplicative", "gbm", "czm")),
+    **same(FINITE, "zero_share"),
+    **same(FLAG, "keeps_total"),
+    **same(NUMBERS, "limits"),
+    **same(WHOLE, "n_stated_limits"),
+    **same(FINITES, "totals", optional=True),
+    **same(WHOLES, "fingerprints", optional=True),
+}
+
+
+def _write_zeros(replacer: ZeroReplacer) -> dict[str, Any]:
+    return {"settings": settings.write(replacer)} | kinds.write_fields(replacer, _ZERO_STATE)
+
+
+def _read_zeros(entries: Any) -> ZeroReplacer:
+    state = kinds.read_fields(entries, _ZERO_STATE)
+    replacer = settings.read(ZeroReplacer, entries)
+    vars(replacer).update(state)
+    for name in ("pseudocount", "fraction"):
+        if kinds.member(vars(replacer), name, FINITE.read) <= 0:
+            raise Damaged("should be above 0", "settings", name)
+    if not (replacer.limits_ > 0).all():
+        raise Damaged("should all be above 0", "limits")
+    if replacer.method_ == "gbm" and not {"totals", "fingerprints"} <= set(entries):
+        raise Damaged("lacks the totals or the fingerprints of the GBM rule")
+    return replacer
+
+
+def _write_levels(levels: dict[str, list[str] | None]) -> list[dict[str, Any]]:
+    return [{"name": name, "levels": found} for name, found in levels.items()]
+
+
+def _read_levels(entries: Any) -> dict[str, list[str] | None]:
+    return {
+        kinds.member(x, "name", TEXT.read): kinds.member(x, "levels", nullable(TEXTS).read)
+        for x in kinds.expect(entries, "a list", list)
+    }
+
+
+_DESIGN = record(
+    Design,
+    n_parts=Field("n_parts", WHOLE),
+    used_parts=Field("kept", WHOLES),
+    covariates=Field("levels", Kind(_write_levels, _read_levels)),
+    zeros=Field("zeros", Kind(_write_zeros, _read_zeros)),
+)
+_CROSS_VALIDATION = record(
+    CrossValidation,
+    **plain(measure=TEXT, mean=NUMBERS, standard_error=NUMBERS, folds=MATRIX),
+)
+DATA = {
+    **same(WHOLE, "n_samples"),
+    "n_columns": Field("n_features_in_", WHOLE),
+    "columns": Field("feature_names_in_", NAMES, optional=True),
+}
+LINEAR = same(FINITES, "coef") | same(FINITE, "intercept")
+LOG_CONTRAST = {
+    "parts": Field("part_names_", NAMES),
+    **LINEAR,
+    "covariate_columns": Field("covariate_names_", NAMES),
+    **same(FINITES, "covariate_coef"),
+    **same(CLASSES, "classes", optional=True),
+    "needs_offset": Field("_has_offset", FLAG),
+    "design": Field("_design", _DESIGN),
+}
+
+GAP = same(NUMBER, "gap") | same(TEXT, "solver")
+OBJECTIVE = GAP | same(NUMBER, "objective")
+PENALIZED_GAP = OBJECTIVE | {"source": Field("_gap_source", TEXT)}
+
+TUNED = {"cross_validation": Field("cv_results_", _CROSS_VALIDATION, optional=True)}
+PENALTY = same(NUMBER, "alpha", "alpha_max") | same(NUMBERS, "alphas", optional=True) | TUNED
+SEARCH = {
+    **same(TABLE, "ratios", "steps"),
+    **same(NUMBER, "deviance"),
+    **same(TEXT, "stop_reason"),
+    "notes": Field("_cautions", TEXTS),
+}
+
+
+def sections(model: Fields, certificate: Fields, results: Fields) -> dict[str, Fields]:
+    """Return the fields of each section of a method's file."""
+    return {"data": DATA, "model": model, "certificate": certificate, "results": results}

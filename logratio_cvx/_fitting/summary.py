@@ -1,0 +1,90 @@
+"""The report that every ``summary()`` returns."""
+
+import html
+import textwrap
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from logratio_cvx._base.arrays import Array
+from logratio_cvx.problems._pairing import pair_up
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A model in words and tables. It prints as text, and shows as HTML in Jupyter.
+
+    Attributes
+    ----------
+    title : str
+    facts : dict of str to str
+    tables : dict of str to DataFrame
+        Empty ones are not shown.
+    notes : list of str
+        What was assumed, and how to read the result.
+    """
+
+    title: str
+    facts: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts), default=0)
+        lines = [self.title, "=" * len(self.title)]
+        lines += [f"{name:<{width}}  {value}" for name, value in self.facts.items()]
+        for name, table in self.tables.items():
+            if len(table):
+                lines += ["", name, table.to_string(index=False, float_format=_short, max_rows=60)]
+        if self.notes:
+            lines += [
+                "",
+                *(textwrap.fill(f"- {x}", 96, subsequent_indent="  ") for x in self.notes),
+            ]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        text = html.escape
+        facts = "".join(
+            f"<tr><th>{text(k)}</th><td>{text(v)}</td></tr>" for k, v in self.facts.items()
+        )
+        blocks = [f"<h4>{text(self.title)}</h4><table>{facts}</table>"]
+        for name, table in self.tables.items():
+            if len(table):
+                body = table.to_html(index=False, float_format=_short, max_rows=60, border=0)
+                blocks.append(f"<h5>{text(name)}</h5>{body}")
+        blocks.append("<ul>" + "".join(f"<li>{text(note)}</li>" for note in self.notes) + "</ul>")
+        # The classes keep Jupyter from reading a $ in a name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+
+
+class Report(ABC):
+    """A result that prints, and shows in Jupyter, as its summary."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Return the result in words and tables."""
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def _short(value: float) -> str:
+    return f"{value:.4g}"
+
+
+def describe_gap(gap: float, solver: str, source: str = "certificate") -> str:
+    """Return the certificate line of a summary."""
+    whose = "relative duality gap" if source == "certificate" else "the solver's own relative gap"
+    return f"{whose} {gap:.1e} ({solver})"
+
+
+def ratio_table(coef: Array, names: np.ndarray) -> pd.DataFrame:
+    """Write zero-sum coefficients as at most k − 1 log-ratios with positive coefficients."""
+    plus, minus, theta = pair_up(coef)
+    return pd.DataFrame({"numerator": names[plus], "denominator": names[minus], "coef": theta})

@@ -1,0 +1,1 @@
+"""The estimators, one package each. ``records`` lists them."""

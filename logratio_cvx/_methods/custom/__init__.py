@@ -1,0 +1,1 @@
+"""Any loss with any penalty, on the logs of parts."""

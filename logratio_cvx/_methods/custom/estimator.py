@@ -1,0 +1,136 @@
+"""The user's own model as an estimator."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from logratio_cvx._base.kinds import TABLE, same
+from logratio_cvx._base.messages import warn
+from logratio_cvx._data.design import Design
+from logratio_cvx._fitting import saved
+from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel
+from logratio_cvx._fitting.study import Study
+from logratio_cvx._fitting.summary import Summary, ratio_table
+from logratio_cvx.problems import Regression, regression
+from logratio_cvx.problems.losses import _make_loss
+from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
+from logratio_cvx.solvers import Fit
+
+
+class LogContrastRegression(PenalizedModel):
+    """Any loss with any penalty, on the logs of parts: minimise loss/n + alpha·penalty(β).
+
+    Terms with matching NumPy forms run on the structured engines and are certified. Any other is
+    solved as it is declared, on a conic solver, and the summary says that the gap is the solver's.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The penalty, ``lam / n``. By default it is chosen by cross-validation.
+    family : str, family or Loss class, default "gaussian"
+    penalty : callable, optional
+        Given the number of parts, returns a :class:`~.penalties.Penalty`; by default ``L1``. Its
+        constraints should include the zero sum. It always gets every part, in the order of X's
+        columns: those that a fold or ``min_prevalence`` leaves out are held at zero.
+    covariates, zeros, min_prevalence, alphas, alpha_min_ratio, cv, rule, scoring
+        As for :class:`LogRatioLasso`.
+    solver, tol, n_jobs, random_state, verbose
+        Likewise.
+
+    Attributes
+    ----------
+    coef_, intercept_, covariate_coef_, ratios_, alpha_, gap_, cv_results_, path_
+        As for :class:`LogRatioLasso`. ``ratios_`` is empty unless ``coef_`` sums to zero.
+
+    Examples
+    --------
+    >>> class Capped(L1):
+    ...     def declare(self, beta):
+    ...         penalty, constraints = super().declare(beta)
+    ...         return penalty, [*constraints, beta <= 0.5]
+    >>> X = np.random.default_rng(0).lognormal(size=(50, 6))
+    >>> model = LogContrastRegression(0.1, penalty=Capped).fit(X, np.log(X[:, 0] / X[:, 3]))
+    >>> float(model.coef_.max().round(6))
+    0.5
+    """
+
+    _saved = saved.sections(
+        saved.LOG_CONTRAST, saved.PENALIZED_GAP, same(TABLE, "ratios") | PENALIZED
+    )
+    # These belong to the user's own terms, so they are not settings here.
+    l1_ratio, huber_delta = 1.0, None
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        family: Any = "gaussian",
+        penalty: Any = None,
+        *,
+        covariates: Any = None,
+        zeros: Any = "auto",
+        min_prevalence: float = 0.0,
+        alphas: Any = None,
+        alpha_min_ratio: float | None = None,
+        cv: Any = 10,
+        rule: str = "min",
+        scoring: Any = None,
+        solver: str = "auto",
+        tol: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.alpha, self.family, self.penalty, self.covariates = alpha, family, penalty, covariates
+        self.zeros, self.min_prevalence = zeros, min_prevalence
+        self.alphas, self.alpha_min_ratio = alphas, alpha_min_ratio
+        self.cv, self.rule, self.scoring, self.solver, self.tol = cv, rule, scoring, solver, tol
+        self.n_jobs, self.random_state, self.verbose = n_jobs, random_state, verbose
+
+    def _problem(self, study: Study, design: Design) -> Regression:
+        make = L1 if self.penalty is None else self.penalty
+        penalty = make(design.n_parts) if callable(make) else None
+        if not isinstance(penalty, Penalty):
+            raise ValueError(
+                "penalty must be a function from the number of parts to a Penalty, such as "
+                f"penalties.L1 or lambda p: MyPenalty(p), but is {make!r:.60}."
+            )
+        if isinstance(penalty, NormPenalty) and len(penalty.weights) != design.n_parts:
+            raise ValueError(
+                f"The penalty has size {len(penalty.weights)}, but X has {design.n_parts} parts."
+            )
+        given = self._shared_arguments(study, design)
+        return regression(
+            given["Z"],
+            _make_loss(given["family"], study.y, study.weights),
+            penalty
+            if len(design.kept) == design.n_parts
+            else penalty.on(design.kept, design.n_parts),
+            0.0,
+            covariates=given["covariates"],
+            offset=study.offset,
+        )
+
+    def _describe(self, fit: Fit, study: Study, design: Design) -> None:
+        closed = abs(self.coef_.sum()) <= 1e-5 * np.abs(self.coef_).sum()
+        self.ratios_ = ratio_table(self.coef_ * closed, self.part_names_)
+        if not closed:
+            self._fit_notes.append(
+                "The coefficients do not sum to zero, so the model is not one of ratios, and "
+                "depends on each sample's total. Add cp.sum(beta) == 0 to the penalty."
+            )
+            warn(self._fit_notes[-1])
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"ratios": self.ratios_} | super()._tables()
+
+    def summary(self) -> Summary:
+        """Return the coefficients, the ratios, whose gap is reported, and what was assumed."""
+        check_is_fitted(self)
+        tables = {
+            "Log-contrast": self._contrast_table(),
+            "Log-ratios": self.ratios_,
+            "Covariates": self._covariate_table(),
+        }
+        return Summary("Log-contrast regression", self._facts(), tables, self._notes())

@@ -1,0 +1,282 @@
+"""The log-ratio lasso as an estimator, and its path."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from logratio_cvx._base.kinds import (
+    TABLE,
+    same,
+)
+from logratio_cvx._base.messages import listed, one_of
+from logratio_cvx._data.design import Design
+from logratio_cvx._fitting import saved
+from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel, PenaltyPath
+from logratio_cvx._fitting.study import Study
+from logratio_cvx._fitting.summary import Summary, ratio_table
+from logratio_cvx._fitting.twins import find_twins
+from logratio_cvx._methods.lasso.options import on_all_parts, read_part_groups, read_penalty_weights
+from logratio_cvx.problems import Regression, zero_sum_lasso
+from logratio_cvx.solvers import Fit
+
+
+class LogRatioLasso(PenalizedModel):
+    """Sparse regression on log-ratios of parts (Bates and Tibshirani 2019).
+
+    Minimises loss/n + alpha·Σ wⱼ(l1_ratio·|βⱼ| + (1 − l1_ratio)·βⱼ²/2) subject to Σβ = 0, on the
+    natural logs of the parts, which are not standardised. The loss is ½RSS, Huber's, or minus the
+    log-likelihood, and n is the sum of the sample weights.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The penalty, ``lam / n``. By default it is chosen by cross-validation.
+    family : {"gaussian", "huber", "binomial", "poisson", "cox"}, default "gaussian"
+        A binomial model is a classifier. A Cox y has two columns, time then event; ties follow
+        Breslow's rule. It may also be an object from ``families``, or your own ``Loss`` class.
+    l1_ratio : float, default 1
+        Below 1, the elastic net.
+    covariates : list of str or int, optional
+        Columns of X that are not parts. They are not logged or penalised. Text and categorical
+        columns are compared with their first level.
+    unpaired : bool, default False
+        Also allow terms log(part), at the price of a ratio (§3.5). The coefficients then need not
+        sum to zero, so the fit depends on each row's scale.
+    penalty_weights : array-like, Series or dict, optional
+        The weights w: one per part, or by name with 1 for the rest. Zero means no penalty.
+    part_groups : array-like, Series or dict, optional
+        A label per part, labels by part name, or ``{label: [parts]}``. The coefficients sum to
+        zero within each group, so every ratio stays inside one.
+    constraints : callable or list of callables, optional
+        Given the cvxpy vector ``beta``, returns cvxpy constraints. Index it by position or name,
+        as in ``lambda beta: [beta["Dialister"] >= 0]``. Needs a conic solver.
+    huber_delta : float, optional
+        Where Huber's loss turns linear, in the units of y. By default 1.345 robust standard
+        deviations of y.
+    zeros : str or ZeroReplacer, default "auto"
+        How zeros are replaced: see :class:`ZeroReplacer`. It is learned inside each fold.
+    min_prevalence : float, default 0
+        Leave out parts that are positive in a smaller share of the training rows, or in none.
+    alphas : int or array-like, optional
+        The penalties to cross-validate, or how many. By default 100.
+    alpha_min_ratio : float, optional
+        The last of them over the first: 1e-3 with more samples than parts, and otherwise 1e-2.
+    cv : int, splitter or iterable of (train, test), default 10
+        A count gives shuffled folds, stratified by class or event, that keep ``groups`` whole.
+    rule : {"min", "1se"}, default "min"
+        Take the best penalty, or the largest within one standard error of the best.
+    scoring : str or callable, optional
+        A scikit-learn scorer, or ``"concordance"`` for Cox. By default, the family's deviance.
+    solver : {"auto", "native", "clarabel", "ecos", "scs"}, default "auto"
+    tol : float, optional
+        The relative duality gap to meet: 1e-8, or 1e-6 for ``"scs"``.
+    n_jobs : int, optional
+        The number of workers for the folds. Results do not depend on it.
+    random_state : int, RandomState or None, default 0
+        Shuffles the folds.
+    verbose : bool, default False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (parts,)
+        In the order of ``part_names_``.
+    intercept_ : float
+    covariate_coef_ : ndarray
+        In the order of ``covariate_names_``.
+    ratios_ : DataFrame
+        ``numerator``, ``denominator`` and a positive ``coef``: one way to write ``coef_``.
+    unpaired_ : DataFrame
+        ``part`` and ``coef`` of what the ratios leave over; empty unless ``unpaired``.
+    alpha_, alpha_max_ : float
+        The penalty used, and the one above which no penalised part enters (constraints aside).
+    objective_, gap_ : float
+        n times the objective above, and its relative duality gap.
+    solver_ : str
+    alphas_, cv_results_, path_
+        After cross-validation: the penalties; their held-out ``mean``, ``standard_error`` and
+        ``folds``; and the result of :func:`log_ratio_path` on all rows.
+    classes_ : ndarray
+        For the binomial family. Coefficients are on the log odds of the second.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).lognormal(size=(50, 6))
+    >>> model = LogRatioLasso(alpha=0.1).fit(X, np.log(X[:, 0] / X[:, 3]))
+    >>> model.ratios_[["numerator", "denominator"]].to_numpy().tolist()
+    [['x0', 'x3']]
+    """
+
+    _saved = saved.sections(
+        saved.LOG_CONTRAST, saved.PENALIZED_GAP, same(TABLE, "ratios", "unpaired") | PENALIZED
+    )
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        family: Any = "gaussian",
+        l1_ratio: float = 1.0,
+        covariates: Any = None,
+        unpaired: bool = False,
+        penalty_weights: Any = None,
+        part_groups: Any = None,
+        constraints: Any = None,
+        huber_delta: float | None = None,
+        zeros: Any = "auto",
+        min_prevalence: float = 0.0,
+        alphas: Any = None,
+        alpha_min_ratio: float | None = None,
+        cv: Any = 10,
+        rule: str = "min",
+        scoring: Any = None,
+        solver: str = "auto",
+        tol: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__(
+            alpha,
+            family=family,
+            l1_ratio=l1_ratio,
+            covariates=covariates,
+            huber_delta=huber_delta,
+            zeros=zeros,
+            min_prevalence=min_prevalence,
+            alphas=alphas,
+            alpha_min_ratio=alpha_min_ratio,
+            cv=cv,
+            rule=rule,
+            scoring=scoring,
+            solver=solver,
+            tol=tol,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.unpaired = unpaired
+        self.penalty_weights = penalty_weights
+        self.part_groups = part_groups
+        self.constraints = constraints
+
+    def _blocks(self, study: Study, design: Design) -> Any:
+        """Return the zero-sum block of each column: the kept parts, then any constant parts."""
+        blocks = pd.factorize(read_part_groups(self.part_groups, study.part_names)[design.kept])[0]
+        return np.append(blocks, np.unique(blocks)) if self.unpaired else blocks
+
+    def _problem(self, study: Study, design: Design) -> Regression:
+        one_of(self.unpaired, "unpaired", (False, True))
+        arguments, blocks = self._shared_arguments(study, design), self._blocks(study, design)
+        weights = read_penalty_weights(self.penalty_weights, study.part_names)[design.kept]
+        # A part that is always 1 turns log(x) into the ratio log(x/1). Each block gets its own.
+        if extra := len(blocks) - len(weights):
+            arguments["Z"] = np.hstack([arguments["Z"], np.zeros((len(study), extra))])
+            weights = np.append(weights, np.ones(extra))
+        spec = zero_sum_lasso(**arguments, zero_sum=blocks, penalty_weights=weights)
+        rules = [] if self.constraints is None else self.constraints
+        for rule in rules if isinstance(rules, list | tuple) else [rules]:
+            by_name = partial(on_all_parts, rule, study.part_names, design.kept)
+            spec = spec.subject_to(by_name if callable(rule) else rule)
+        return spec
+
+    def _describe(self, fit: Fit, study: Study, design: Design) -> None:
+        blocks, kept = self._blocks(study, design), self.part_names_[design.kept]
+        names = np.append(kept, np.full(len(blocks) - len(kept), None))
+        in_blocks = (blocks == b for b in np.unique(blocks[fit.support]))
+        tables = [ratio_table(fit.coef[at], names[at]) for at in in_blocks]
+        pairs = pd.concat(tables or [ratio_table(fit.coef, names)])
+        pairs = pairs.sort_values("coef", ascending=False, kind="stable", ignore_index=True)
+        above, below = pairs["numerator"].notna(), pairs["denominator"].notna()
+        self.ratios_ = pairs[above & below].reset_index(drop=True)
+        alone = {
+            "part": pairs["numerator"].where(above, pairs["denominator"]),
+            "coef": pairs["coef"].where(above, -pairs["coef"]),
+        }
+        self.unpaired_ = pd.DataFrame(alone)[above != below].reset_index(drop=True)
+        self._fit_notes += self._structure_notes(fit, study, design)
+
+    def _structure_notes(self, fit: Fit, study: Study, design: Design) -> list[str]:
+        kept = self.part_names_[design.kept]
+        blocks, notes = self._blocks(study, design)[: len(kept)], []
+        if self.unpaired:
+            notes.append("Unpaired terms depend on the scale of each row, which ratios do not.")
+        elif self.part_groups is not None:
+            sizes = np.bincount(blocks)
+            notes.append(f"The coefficients sum to zero within each of {len(sizes)} groups.")
+            if (alone := kept[sizes[blocks] == 1]).size:
+                notes.append(f"Parts alone in a group are in no ratio: {listed(alone)}.")
+        if self.constraints is not None:
+            notes.append("The fit obeys your own constraints.")
+        used = np.flatnonzero(fit.coef[: len(kept)])
+        sets = find_twins(design.logs(study.parts), study.weights, used)
+        return notes + [
+            f"The data cannot tell these parts apart: {listed(kept[columns])}." for columns in sets
+        ]
+
+    def _why_empty(self) -> str:
+        if self.constraints is not None and self.alpha is not None and self.alpha < self.alpha_max_:
+            return "your constraints keep out every part that would enter at this alpha"
+        return super()._why_empty()
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"ratios": self.ratios_} | super()._tables()
+
+    def _figures(self) -> dict[str, str]:
+        return super()._figures() | ({"ratios": "plot_ratios"} if len(self.ratios_) else {})
+
+    def summary(self) -> Summary:
+        """Return the ratios, the coefficients, the certificate and what was assumed."""
+        check_is_fitted(self)
+        tables = {
+            "Log-ratios": self.ratios_,
+            "Unpaired logs": self.unpaired_,
+            "Log-contrast": self._contrast_table(),
+            "Covariates": self._covariate_table(),
+        }
+        notes = self._notes()
+        if min(np.sum(self.coef_ > 0), np.sum(self.coef_ < 0)) > 1:
+            notes.append(
+                "The pairing is not unique: other ratios of these parts give the same log-contrast."
+            )
+        return Summary("Log-ratio lasso", self._facts(), tables, notes)
+
+
+def log_ratio_path(
+    X: Any,
+    y: Any,
+    alphas: Any = None,
+    family: Any = "gaussian",
+    *,
+    sample_weight: Any = None,
+    offset: Any = None,
+    **settings: Any,
+) -> PenaltyPath:
+    """Fit the log-ratio lasso at a sequence of penalties.
+
+    Parameters
+    ----------
+    X, y, sample_weight, offset
+        As for :meth:`LogRatioLasso.fit`.
+    alphas : int or array-like, optional
+        The penalties, or how many. By default 100, from the largest useful one down.
+    family, **settings
+        As for :class:`LogRatioLasso`.
+
+    Returns
+    -------
+    PenaltyPath
+        With ``alphas``, ``coefs`` (penalties × parts), ``intercepts``, ``covariate_coefs``,
+        ``gaps``, ``part_names`` and ``to_frame()``. Given penalties keep their order.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).lognormal(size=(50, 6))
+    >>> log_ratio_path(X, np.log(X[:, 0] / X[:, 3]), alphas=20).coefs.shape
+    (20, 6)
+    """
+    model = LogRatioLasso(alphas=alphas, family=family, **settings)
+    return model._fit_path(X, y, sample_weight, offset)

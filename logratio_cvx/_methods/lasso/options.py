@@ -1,0 +1,78 @@
+"""Turn the settings that speak of parts by name into arrays and constraints on the kept parts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from cvxpy.atoms.affine.wraps import Wrap
+from scipy import sparse
+
+from logratio_cvx._base.arrays import Array, Indices, refuse
+from logratio_cvx._base.messages import listed
+from logratio_cvx._data import inputs
+from logratio_cvx.problems.base import ConstraintRule, apply_rule
+
+
+def read_penalty_weights(given: Any, names: list[str]) -> Array:
+    """Return a penalty weight for each part, 1 by default."""
+    if given is None:
+        return np.ones(len(names))
+    weights = inputs.per_part(given, "penalty_weights", names, 1.0)
+    weights = inputs.per_part_numbers(weights, "penalty_weights")
+    rule = "a weight must be finite and at least 0. To exclude a part, drop its column."
+    refuse(~np.isfinite(weights) | (weights < 0), weights, "penalty_weights", rule, names)
+    return weights
+
+
+def read_part_groups(given: Any, names: list[str]) -> Any:
+    """Return a group label for each part, from labels or from lists of members."""
+    if given is None:
+        return np.zeros(len(names), dtype=object)
+    if not pd.api.types.is_list_like(given):
+        raise ValueError(f"part_groups must give each part a group, but is {given!r}.")
+    items = dict(given) if isinstance(given, Mapping) else dict(enumerate(given))
+    if items and all(map(pd.api.types.is_list_like, items.values())):
+        labels = np.full(len(names), None)
+        for label, members in items.items():
+            for j in inputs.locate(members, names, "part_groups", "part"):
+                if labels[j] is not None:
+                    raise ValueError(f"part_groups puts {names[j]!r} in more than one group.")
+                labels[j] = label
+    else:
+        # A taxonomy table may well describe more parts than X has.
+        labels = inputs.per_part(given, "part_groups", names, None, strict=False)
+    if missing := [names[j] for j in np.flatnonzero(pd.isna(labels))]:
+        raise ValueError(
+            f"part_groups has no group for {listed(missing)}. Every part needs one: "
+            "give these a common label, such as 'other'."
+        )
+    return labels
+
+
+class _NamedCoefficients(Wrap):
+    """A cvxpy vector that can also be indexed by the names of the parts."""
+
+    names: list[str]
+
+    def __getitem__(self, key: Any) -> cp.Expression:
+        if isinstance(key, str):
+            key = inputs.locate(key, self.names, "A constraint", "part")[0]
+        elif pd.api.types.is_list_like(key):
+            key = list(key)
+            if any(isinstance(item, str) for item in key):
+                key = inputs.locate(key, self.names, "A constraint", "part")
+            key = key[0] if len(key) == 1 and isinstance(key[0], slice) else np.asarray(key)
+        return self.args[0][key]
+
+
+def on_all_parts(
+    rule: ConstraintRule, names: list[str], kept: Indices, beta: cp.Expression
+) -> list[cp.Constraint]:
+    """Apply the user's ``rule`` to a coefficient per part, where those left out are zero."""
+    columns = np.arange(len(kept))
+    spread = sparse.csr_array((np.ones(len(kept)), (kept, columns)), (len(names), beta.size))
+    named = _NamedCoefficients(spread @ beta)
+    named.names = names
+    return apply_rule(rule, named)

@@ -1,0 +1,82 @@
+"""One record for each method: all that saving and the command line know of it.
+
+It imports nothing slow, for ``--help``. The fields that are saved, and the tables and figures that
+are written, belong to the estimator: see ``_fitting.outputs``.
+"""
+
+from importlib import import_module
+from typing import Any, NamedTuple
+
+
+class Method(NamedTuple):
+    """A method's word in files and on the command line, and its public class.
+
+    Without ``help`` it is for Python alone. ``flags`` are its options, beyond those of every
+    method. The columns of an ``ordinary`` one are not parts: no logs are taken, and zeros stay.
+    """
+
+    name: str
+    class_name: str
+    help: str = ""
+    flags: str = ""
+    ordinary: bool = False
+    comparable: bool = False
+
+    @property
+    def estimator(self) -> Any:
+        """The class."""
+        return getattr(import_module("logratio_cvx"), self.class_name)
+
+
+_PARTS = "--zeros --min-prevalence"
+_TUNED = f"{_PARTS} --family --cv --rule --scoring"
+_PENALIZED = f"{_TUNED} --alpha --alphas --alpha-min-ratio"
+_LASSO = f"{_PENALIZED} --l1-ratio --huber-delta"
+_TREX = "--phi --q-trex --refit --n-bootstraps"
+
+_RECORDS = (
+    Method(
+        "lasso",
+        "LogRatioLasso",
+        "log-ratio lasso: a sparse log-contrast (the default)",
+        f"{_LASSO} --unpaired",
+        comparable=True,
+    ),
+    Method(
+        "two-stage",
+        "TwoStageLogRatioLasso",
+        "the lasso as a screen, then a few ratios of its parts",
+        f"{_PENALIZED} --n-ratios --conservative --max-ratios",
+    ),
+    Method(
+        "stepwise",
+        "StepwiseLogRatio",
+        "forward selection of pairwise log-ratios",
+        f"{_TUNED} --max-ratios --search --stop --first --exclude --denominator --exhaustive",
+    ),
+    Method("plr", "PLRLasso", "L1-plr lasso: fuses parts into groups", _LASSO, comparable=True),
+    Method(
+        "log-ratio-trex",
+        "LogRatioTREX",
+        "TREX on log-ratios, with no penalty to tune",
+        f"{_PARTS} {_TREX}",
+        comparable=True,
+    ),
+    Method(
+        "trex",
+        "TREX",
+        "TREX on ordinary predictors",
+        f"{_TREX} --landscape",
+        ordinary=True,
+        comparable=True,
+    ),
+    Method(
+        "knockoffs",
+        "KnockoffFilter",
+        "selects ordinary predictors at a false discovery rate",
+        "--phi --fdr --statistic --knockoffs --knockoff-offset --n-draws",
+        ordinary=True,
+    ),
+    Method("log-contrast", "LogContrastRegression"),
+)
+METHODS = {method.name: method for method in _RECORDS}

@@ -1,0 +1,366 @@
+"""Stepwise selection of pairwise log-ratios as an estimator."""
+
+from copy import copy, deepcopy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from logratio_cvx._base.kinds import (
+    NUMBER,
+    TABLE,
+    same,
+)
+from logratio_cvx._base.messages import warn
+from logratio_cvx._data import inputs
+from logratio_cvx._data.design import Design
+from logratio_cvx._fitting import diagnostics, saved
+from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.cross_validation import CrossValidation
+from logratio_cvx._fitting.study import Study
+from logratio_cvx._fitting.summary import Summary, describe_gap
+from logratio_cvx._methods.stepwise import plan, tables, validation
+from logratio_cvx._methods.stepwise.search import Ending, Search, cautions, certified
+from logratio_cvx._methods.stepwise.session import StepwiseSession
+from logratio_cvx._methods.stepwise.validation import SelectionBootstrap, Validation
+from logratio_cvx.families.base import Family
+
+
+class StepwiseLogRatio(LogContrastModel):
+    """Forward selection of pairwise log-ratios (Coenders and Greenacre 2022).
+
+    Each step adds the ratio that lowers the deviance most. A part is given by its name or its
+    position among the parts, and a ratio as ``("a", "b")`` or ``"a/b"``.
+
+    Parameters
+    ----------
+    search : {"unrestricted", "non-overlapping", "alr", "approximate"}, default "unrestricted"
+        Any ratio that is not redundant; ratios that share no part; ratios with one denominator;
+        or the ratio of the two parts most correlated with the residual (Bates and Tibshirani 2019).
+    stop : {"bic", "aic", "bonferroni", "cv"} or int, default "bic"
+        Stop when the criterion would not fall, at the cross-validated size, or at this many
+        ratios, forced ones included.
+    family : {"gaussian", "binomial", "poisson", "cox"}, default "gaussian"
+    covariates : list, optional
+        Columns of X that are not parts. They are in every model.
+    force : list of ratios, optional
+        These enter first, in order. Another model's ``ratios_`` will do.
+    exclude : list of parts and ratios, optional
+        These never enter.
+    signs : dict, optional
+        +1 or −1 for a part's coefficient in the log-contrast, or for a ratio's. A candidate that
+        would break one is passed over.
+    denominator : part, optional
+        For ``search="alr"``. By default it is a part of the first ratio.
+    max_ratios : int, optional
+        A limit for any stopping rule. By default cross-validation tries 20 steps.
+    significance : float, default 0.05
+        The level behind the Bonferroni criterion.
+    exhaustive : bool, default False
+        Refit every candidate at every step, and not just those that could win.
+    zeros, min_prevalence, cv, rule, scoring, n_jobs, random_state, verbose
+        As for :class:`LogRatioLasso`.
+    solver, tol
+        For the final fit, :func:`~logratio_cvx.problems.ratio_regression`.
+
+    Attributes
+    ----------
+    ratios_ : DataFrame
+        ``numerator, denominator, coef, std_error, p_value``, in order of entry. Selection makes
+        the estimates too large and the p-values too small: see :meth:`validate`.
+    coef_ : ndarray of shape (parts,)
+        The single log-contrast.
+    contrast_, covariates_ : DataFrame
+        The same estimates for each ``part`` in the model, and for each other ``term``.
+    intercept_ : float
+    steps_ : DataFrame
+        For each step, the ``deviance``, ``aic``, ``bic`` and ``bonferroni``; the ``share`` of the
+        achievable deviance so far; who made the ``entry``; and whether it is ``proved`` the best.
+    rejected_ : DataFrame
+        The step that was tried last and not taken, if there was one.
+    deviance_, null_deviance_, full_deviance_ : float
+        With the chosen ratios, with none, and with all. For least squares it is the RSS.
+    full_p_value_ : float
+        The test of no ratios against all, which selection does not bias. NaN if all would saturate.
+    stop_reason_ : str
+    cv_results_ : CrossValidation
+        With ``stop="cv"``: the held-out error after 0, 1, 2, … further steps.
+    gap_ : float
+        The relative duality gap of the final fit.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame(rng.lognormal(size=(200, 5)), columns=list("abcde"))
+    >>> y = 2 * np.log(X.d / X.a) + rng.normal(size=200)
+    >>> StepwiseLogRatio().fit(X, y).ratios_[["numerator", "denominator"]].to_numpy().tolist()
+    [['d', 'a']]
+    """
+
+    _saved = saved.sections(
+        saved.LOG_CONTRAST,
+        saved.GAP,
+        {
+            **saved.SEARCH,
+            **same(TABLE, "contrast", "covariates", "rejected"),
+            **same(NUMBER, "null_deviance", "full_deviance", "full_p_value"),
+            **saved.TUNED,
+        },
+    )
+
+    def __init__(
+        self,
+        search: str = "unrestricted",
+        stop: Any = "bic",
+        *,
+        family: Any = "gaussian",
+        covariates: Any = None,
+        force: Any = None,
+        exclude: Any = None,
+        signs: Any = None,
+        denominator: Any = None,
+        max_ratios: int | None = None,
+        significance: float = 0.05,
+        exhaustive: bool = False,
+        zeros: Any = "auto",
+        min_prevalence: float = 0.0,
+        cv: Any = 10,
+        rule: str = "min",
+        scoring: Any = None,
+        solver: str = "auto",
+        tol: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.search = search
+        self.stop = stop
+        self.family = family
+        self.covariates = covariates
+        self.force = force
+        self.exclude = exclude
+        self.signs = signs
+        self.denominator = denominator
+        self.max_ratios = max_ratios
+        self.significance = significance
+        self.exhaustive = exhaustive
+        self.zeros = zeros
+        self.min_prevalence = min_prevalence
+        self.cv = cv
+        self.rule = rule
+        self.scoring = scoring
+        self.solver = solver
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @staticmethod
+    def _suits(family: Family) -> bool:
+        return family.has_likelihood
+
+    def _check_settings(self) -> None:
+        plan.check_settings(self)
+
+    def _fit(self, study: Study) -> None:
+        design, search = plan.begin(self, study)
+        self._keep(study, design, search, *plan.complete(self, study, search))
+
+    def start(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, offset: Any = None
+    ) -> StepwiseSession:
+        """Begin a search that goes a step at a time. This estimator stays as it is.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> X = pd.DataFrame(rng.lognormal(size=(200, 5)), columns=list("abcde"))
+        >>> session = StepwiseLogRatio().start(X, 2 * np.log(X.d / X.a) + rng.normal(size=200))
+        >>> session.candidates(3).numerator.tolist()[0]
+        'd'
+        >>> session.take(2).undo().take("b", "c").finish().steps_.entry.tolist()
+        ['expert', 'search']
+        """
+        model = copy(self)
+        study = model._read(X, y, sample_weight, offset, groups)
+        plan.check_settings(model)
+        return StepwiseSession(model, study)
+
+    def _keep(
+        self,
+        study: Study,
+        design: Design,
+        search: Search,
+        ending: Ending,
+        results: CrossValidation | None,
+    ) -> Self:
+        data, names, turn = search.data, search.rules.names, self.search != "alr"
+        fit, self.gap_, self.solver_ = certified(data, search.fit, self.solver, self.tol)
+        self.ratios_ = tables.ratio_estimates(data, fit, names, turn)
+        self.contrast_ = tables.contrast_estimates(data, fit, names)
+        self.covariates_ = tables.covariate_estimates(data, fit, design.covariate_names)
+        self.deviance_, self.null_deviance_ = fit.deviance, data.null.deviance
+        least, dimension = data.least_deviance()
+        self.full_deviance_ = min(least, fit.deviance)
+        self.full_p_value_ = tables.overall_p_value(data, least, dimension)
+        layout = (names, turn, plan.penalties(self, data), self.full_deviance_)
+        self.steps_ = tables.step_table(data, search.steps, *layout)
+        self.rejected_ = tables.step_table(
+            data, [ending.rejected] if ending.rejected else [], *layout
+        )
+        self.stop_reason_ = f"The search stopped because {ending.reason}."
+        if results is not None:
+            self.cv_results_ = results
+        self._cautions = diagnostics.covariate_cautions(study, design) + cautions(search)
+        if 2 * data.n < len(data.Z):
+            self._cautions.append(
+                f"The criteria and standard errors count these {len(data.Z)} rows as {data.n:.3g} "
+                "samples, the sum of their weights. Scale relative weights to a mean of 1."
+            )
+        self._store(study, design, data.contrast(fit), *data.split(fit.coef))
+        for message in self._cautions + [self.stop_reason_] * (ending.early and not fit.separated):
+            warn(message)
+        return self
+
+    def with_denominator(self, part: Any) -> Self:
+        """Return the same model as additive log-ratios over another of its parts, without a search.
+
+        The ratios must be connected, as those of ``search="alr"`` are.
+        """
+        check_is_fitted(self)
+        (column,) = inputs.locate([part], list(self.part_names_), "with_denominator", "part")
+        model = deepcopy(self)
+        model.ratios_ = tables.change_denominator(
+            self.ratios_, self.contrast_, self.part_names_[column]
+        )
+        return model
+
+    def validate(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
+    ) -> Validation:
+        """Refit the chosen ratios on held-out rows, for unbiased estimates and accuracy.
+
+        Returns
+        -------
+        Validation
+            With the tables ``ratios``, ``contrast``, ``covariates`` and ``accuracy``.
+        """
+        check_is_fitted(self)
+        study = validation.read_like(self, X, y, sample_weight=sample_weight, offset=offset)
+        return validation.validate(self, study)
+
+    def bootstrap(
+        self,
+        X: Any,
+        y: Any,
+        n_resamples: int = 1000,
+        *,
+        level: float = 0.95,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Return percentile intervals for the log-contrast, with the ratios held fixed.
+
+        On the training rows they ignore the selection; on held-out rows they need not.
+        Rows with the same label in ``groups`` are drawn together. ``random_state`` and ``n_jobs``
+        are the estimator's by default.
+
+        Returns
+        -------
+        DataFrame
+            ``part, coef, ci_lower, ci_upper``, and their exponentials
+            ``effect, effect_lower, effect_upper``.
+        """
+        check_is_fitted(self)
+        study = validation.read_like(
+            self, X, y, sample_weight=sample_weight, offset=offset, groups=groups
+        )
+        model = self._resampler(random_state, n_jobs)
+        return validation.bootstrap(model, study, n_resamples, level)
+
+    def bootstrap_selection(
+        self,
+        X: Any,
+        y: Any,
+        n_resamples: int = 100,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> SelectionBootstrap:
+        """Run the whole search on bootstrap samples. It uses the settings, and needs no fit.
+
+        The arguments are those of :meth:`bootstrap`.
+
+        Returns
+        -------
+        SelectionBootstrap
+            With each part's ``frequencies``, and each sample's ``n_ratios`` and ``coefs``.
+        """
+        session = self.start(X, y, sample_weight, groups=groups, offset=offset)
+        model = self._resampler(random_state, n_jobs)
+        return validation.bootstrap_selection(model, session._study, n_resamples)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        estimates = self.contrast_.set_index("part").drop(columns="coef")
+        found = {
+            "ratios": self.ratios_,
+            "steps": self.steps_,
+            "coefficients": self._coefficient_table().join(estimates),
+            "covariates": self.covariates_,
+        }
+        if self.stop == "cv":
+            steps = np.arange(len(self.cv_results_.mean))
+            found["cross_validation"] = self.cv_results_.table(steps=steps)
+        return found
+
+    def _figures(self) -> dict[str, str]:
+        names = ["cross_validation"] * (self.stop == "cv")
+        names += ["ratios", "ratio_graph", "scree", "effects"] * bool(len(self.ratios_))
+        return {name: f"plot_{name}" for name in names}
+
+    def summary(self) -> Summary:
+        """Return the ratios, the log-contrast, the steps and what was assumed."""
+        check_is_fitted(self)
+        facts = {
+            "Family": self._family.label,
+            "Data": f"{self.n_samples_} samples, {len(self.coef_)} parts",
+            "Search": f"{self.search}, stop={self.stop!r}",
+            "Deviance": (
+                f"{self.deviance_:.6g} (no ratios {self.null_deviance_:.6g}, "
+                f"all ratios {self.full_deviance_:.6g})"
+            ),
+        }
+        if np.isfinite(self.full_p_value_):
+            facts["All ratios against none"] = f"p = {self.full_p_value_:.2g}"
+        if len(self.ratios_) and np.isfinite(self.gap_):
+            facts["Certificate"] = describe_gap(self.gap_, self.solver_)
+        shown = {
+            "Log-ratios": self.ratios_,
+            "Log-contrast": self.contrast_,
+            "Other terms": self.covariates_,
+            "Steps": self.steps_.drop(columns="proved"),
+        }
+        empty = "" if len(self.ratios_) else "The model is empty. "
+        notes = [empty + self.stop_reason_, *self._cautions, *self._design.notes()]
+        if len(self.ratios_):
+            notes.append(
+                "Estimates and p-values are optimistic after selection, since the same rows chose "
+                "the ratios. validate() on held-out rows gives unbiased ones."
+            )
+        if self.search != "approximate" and len(
+            self.steps_.query("entry == 'search' and not proved")
+        ):
+            notes.append(
+                "Ratios with a much smaller score statistic than the leaders were not refitted; "
+                "exhaustive=True refits them all."
+            )
+        if self._family.is_classifier:
+            notes.append(f"Coefficients are on the log odds of {self.classes_[1]!s}.")
+        return Summary("Stepwise log-ratios", facts, shown, notes)

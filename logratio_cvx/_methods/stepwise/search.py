@@ -1,0 +1,192 @@
+"""Forward selection of ratios: the one search behind both estimators."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.messages import listed
+from logratio_cvx._data.design import Design
+from logratio_cvx._fitting.diagnostics import redundant_columns
+from logratio_cvx._fitting.study import Study
+from logratio_cvx._methods.stepwise.candidates import best_candidates, refit_one
+from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit
+from logratio_cvx._methods.stepwise.rules import Rules
+from logratio_cvx.problems import ratio_regression
+from logratio_cvx.solvers import solve
+from logratio_cvx.solvers.dispatch import NATIVE, Session
+
+
+class Step(NamedTuple):
+    """The fit after a ratio entered, who chose it, and whether it is proved the best choice."""
+
+    fit: RatioFit
+    entry: str
+    proved: bool = False
+
+
+class Ending(NamedTuple):
+    """Why a search stopped. An ``early`` end is one that the user has to hear about."""
+
+    reason: str
+    early: bool = False
+    rejected: Step | None = None
+
+
+def log_likelihood_term(data: Data, deviance: float) -> float:
+    """Return −2·log-likelihood; for least squares, at the maximum-likelihood variance."""
+    if not data.family.quadratic:
+        return deviance + data.constant
+    return data.n * (np.log(2 * np.pi * max(deviance, data.exact, 1e-300) / data.n) + 1)
+
+
+def criterion(data: Data, deviance: float, ratios: int, penalty: float) -> float:
+    """Return −2·log-likelihood + penalty·parameters. A Gaussian variance is one of them."""
+    parameters = data.U.shape[1] + ratios + data.family.quadratic
+    return log_likelihood_term(data, deviance) + penalty * parameters
+
+
+@dataclass(eq=False)
+class Search:
+    """The steps taken so far."""
+
+    data: Data
+    rules: Rules
+    steps: list[Step] = field(default_factory=list)
+
+    @property
+    def fit(self) -> RatioFit:
+        """The current model."""
+        return self.steps[-1].fit if self.steps else self.data.null
+
+    @property
+    def room(self) -> int:
+        """The most ratios that leave one degree of freedom."""
+        return len(self.data.Z) - int(self.data.used.sum()) - 2
+
+    def add(self, pair: Pair, entry: str) -> None:
+        """Add a ratio of the expert's, or raise a ``ValueError`` that names it."""
+        data, fit = self.data, self.fit
+        pair = self.rules.orient(pair, fit.pairs)
+        name = f"The ratio {self.rules.label(pair)}"
+        if len(fit.pairs) >= self.room:
+            raise ValueError(f"{name} would saturate the model: X has {len(data.Z)} samples.")
+        if fit.separated:
+            # No curvature is left to judge redundancy by.
+            columns = np.hstack([data.U, data.ratios((*fit.pairs, pair))])
+            fresh = columns.shape[1] - 1 not in redundant_columns(columns, data.loss.weights)
+            start = np.append(fit.coef, 0.0) if fresh else None
+        else:
+            candidate = refit_one(data, fit, pair)
+            start = None if candidate is None else candidate.coef
+        if start is None:
+            raise ValueError(
+                f"{name} is redundant: it is constant, or follows from the ratios before it and "
+                "the covariates. Leave it out."
+            )
+        self.steps.append(Step(data.fit((*fit.pairs, pair), start), entry))
+
+    def run(self, count: int | None, penalty: float | None = None, verbose: bool = False) -> Ending:
+        """Add the best ratio until there are ``count``, or until the criterion would not fall."""
+        with tqdm(desc="ratios", total=count, disable=not verbose) as bar:
+            while count is None or len(self.steps) < count:
+                if ending := self._advance(penalty):
+                    return ending
+                bar.update(len(self.steps) - bar.n)
+        return Ending(f"it reached {count} ratio{'s' * (count != 1)}")
+
+    def _advance(self, penalty: float | None) -> Ending | None:
+        data, fit, size = self.data, self.fit, len(self.steps)
+        if fit.separated:
+            return Ending(f"the model {data.separates}, so its coefficients are infinite", True)
+        if fit.deviance <= data.exact:
+            return Ending("the fit is exact, so nothing is left to explain")
+        found, proved = best_candidates(data, fit, self.rules, 1)
+        if not found:
+            return Ending("every other ratio is redundant or ruled out")
+        step = Step(data.fit((*fit.pairs, found[0].pair), found[0].coef), "search", proved)
+        name = self.rules.label(found[0].pair)
+        if penalty is not None:
+            now = criterion(data, fit.deviance, size, penalty)
+            if criterion(data, step.fit.deviance, size + 1, penalty) >= now:
+                return Ending(
+                    f"the best next ratio, {name}, would not lower the criterion", False, step
+                )
+        # Near saturation a criterion falls without end, because the best of many ratios fits noise.
+        guarded = penalty is not None and data.can_saturate
+        if size >= (self.room + 1) // 2 if guarded else size >= self.room:
+            reason = (
+                f"more ratios would take the model toward saturation, with {data.Z.shape[1]} parts "
+                f"and only {len(data.Z)} samples"
+            )
+            advice = ". It is likely to be overfitted already: cross-validate the number of ratios"
+            return Ending(reason + advice * bool(size), True, step)
+        # An empty model would hide a ratio that tells the whole story, so the first one stays.
+        if step.fit.separated and size:
+            reason = f"with the best next ratio, {name}, the model {data.separates}"
+            return Ending(f"{reason}, and would have infinite coefficients", True, step)
+        self.steps.append(step)
+        return None
+
+
+def predictor(study: Study, design: Design) -> Callable[[Search, range], list[Array]]:
+    """Return a function that gives η on ``study`` for a search's model of each size.
+
+    A search that ended before some size stands by its last model. A separated model is made
+    finite, or one held-out row on the wrong side would outweigh all the others.
+    """
+    Z, covariates = design.logs(study.parts), design.encode(study.covariates, strict=False)
+
+    def predict(search: Search, sizes: range) -> list[Array]:
+        fits, etas = [search.data.null, *(search.data.finite(x.fit) for x in search.steps)], []
+        for fit in (fits[min(size, len(fits) - 1)] for size in sizes):
+            intercept, gamma = search.data.split(fit.coef)
+            j, k = np.array(fit.pairs, dtype=np.intp).reshape(-1, 2).T
+            etas.append(
+                (Z[:, j] - Z[:, k]) @ fit.theta + covariates @ gamma + intercept + study.offset
+            )
+        return etas
+
+    return predict
+
+
+def cautions(search: Search) -> list[str]:
+    """Return what the user has to know about the model that a search ended with."""
+    data, fit, found = search.data, search.fit, []
+    if fit.separated:
+        found.append(
+            f"The model {data.separates}, so its coefficients have no finite estimate. "
+            "Only their direction means anything."
+        )
+    elif fit.root.shape[1] < len(fit.coef):
+        found.append(f"A covariate {data.separates}, so its coefficient has no finite estimate.")
+    if broken := search.rules.broken(fit):
+        found.append(f"The expert's ratios break the required sign of {listed(broken)}.")
+    return found
+
+
+def certified(
+    data: Data, fit: RatioFit, solver: str, tol: float | None
+) -> tuple[RatioFit, float, str]:
+    """Return the fit with its duality gap in :func:`ratio_regression`, and who solved it."""
+    session = Session(solver, tol)
+    if fit.separated or not fit.pairs or fit.deviance <= data.exact:
+        return fit, np.nan if fit.separated else 0.0, NATIVE
+    spec = ratio_regression(
+        data.Z,
+        data.loss.y,
+        fit.pairs,
+        family=lambda y, weights: data.loss,
+        covariates=data.U[:, data.has_intercept :],
+        offset=data.offset,
+    )
+    if session.candidates(spec)[0] == NATIVE:
+        gap = spec.certify(fit.theta, fit.coef[: data.U.shape[1]]).gap
+        if gap <= session.tol:
+            return fit, gap, NATIVE
+    answer = solve(spec, solver, tol=tol)
+    coef = np.concatenate([answer.certificate.free, answer.coef])
+    return replace(fit, coef=coef), answer.gap, answer.solver

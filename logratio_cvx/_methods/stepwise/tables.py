@@ -1,0 +1,125 @@
+"""A fit as tables: its ratios, its log-contrast, its covariates and its steps."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc, ndtr, stdtr
+
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit, incidence
+from logratio_cvx._methods.stepwise.search import Step, criterion
+
+
+def _wald(data: Data, fit: RatioFit, weights: Array) -> dict[str, Array]:
+    """Return the estimate, standard error and p-value of each row of ``weights`` @ coef."""
+    estimate, error = weights @ fit.coef, np.linalg.norm(weights @ fit.root, axis=1)
+    freedom = data.n - len(fit.coef)
+    if fit.separated or (data.family.quadratic and freedom <= 0):
+        error[:] = np.nan
+    elif data.family.quadratic:
+        error *= np.sqrt(fit.deviance / freedom)
+    elif fit.root.shape[1] < len(fit.coef):
+        # A covariate separates the outcome, so whatever leans on that direction has no estimate.
+        lost = np.linalg.svd(fit.root)[0][:, fit.root.shape[1] :]
+        white = data.loss.whiten(fit.eta, np.hstack([data.U, data.ratios(fit.pairs)]))
+        lost -= fit.root @ (fit.white_basis.T @ (white @ lost))
+        error[np.linalg.norm(weights @ lost, axis=1) > 1e-4 * np.linalg.norm(lost)] = np.nan
+    with np.errstate(divide="ignore", invalid="ignore"):
+        size = -np.abs(estimate / error)
+    tail = stdtr(freedom, size) if data.family.quadratic else ndtr(size)
+    return {"coef": estimate, "std_error": error, "p_value": 2 * tail}
+
+
+def overall_p_value(data: Data, least: float, ratios: int) -> float:
+    """Test the model without ratios against that with all, by F or by the likelihood ratio."""
+    gain, freedom = data.null.deviance - least, data.n - data.U.shape[1] - ratios
+    if not ratios:
+        return np.nan
+    if not data.family.quadratic:
+        return float(chdtrc(ratios, gain))
+    return float(fdtrc(ratios, freedom, gain / ratios * freedom / max(least, data.exact)))
+
+
+def named(pairs: Sequence[Pair], names: np.ndarray, theta: Array | None) -> dict[str, np.ndarray]:
+    """Return the names of the ratios' parts, turned to make ``theta`` positive, if given."""
+    j, k = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+    turn = False if theta is None else theta < 0
+    return {"numerator": names[np.where(turn, k, j)], "denominator": names[np.where(turn, j, k)]}
+
+
+def ratio_estimates(data: Data, fit: RatioFit, names: np.ndarray, turn: bool) -> pd.DataFrame:
+    """Return a row per ratio, in order of entry. If ``turn``, every coefficient is positive."""
+    signs = np.where(turn & (fit.theta < 0), -1.0, 1.0)
+    weights = signs[:, None] * np.eye(len(fit.coef))[data.U.shape[1] :]
+    return pd.DataFrame(named(fit.pairs, names, signs) | _wald(data, fit, weights))
+
+
+def contrast_estimates(data: Data, fit: RatioFit, names: np.ndarray) -> pd.DataFrame:
+    """Return a row per part of the model, from the largest coefficient down."""
+    matrix = incidence(fit.pairs, len(names))
+    parts = np.flatnonzero(matrix.any(axis=1))
+    weights = np.hstack([np.zeros((len(parts), data.U.shape[1])), matrix[parts]])
+    table = pd.DataFrame({"part": names[parts]} | _wald(data, fit, weights))
+    return table.sort_values(["coef", "part"], ascending=[False, True], ignore_index=True)
+
+
+def covariate_estimates(data: Data, fit: RatioFit, names: list[str]) -> pd.DataFrame:
+    """Return a row for the intercept, if any, and one per covariate column that is used."""
+    terms = ["intercept"] * data.has_intercept + [names[j] for j in np.flatnonzero(data.used)]
+    weights = np.eye(len(fit.coef))[: len(terms)]
+    return pd.DataFrame({"term": np.array(terms, dtype=object)} | _wald(data, fit, weights))
+
+
+def criteria(
+    data: Data, deviances: Sequence[float], sizes: Sequence[int], penalties: Mapping[str, float]
+) -> dict[str, Array]:
+    """Return the deviance and each criterion, for models with ``sizes`` ratios."""
+    models = list(zip(deviances, sizes, strict=True))
+    return {"deviance": np.array(deviances, dtype=float)} | {
+        name: np.array([criterion(data, *model, penalty) for model in models], dtype=float)
+        for name, penalty in penalties.items()
+    }
+
+
+def step_table(
+    data: Data,
+    steps: Sequence[Step],
+    names: np.ndarray,
+    turn: bool,
+    penalties: Mapping[str, float],
+    least: float,
+) -> pd.DataFrame:
+    """Return a row per step. ``least`` is the deviance of the model with all the ratios."""
+    sizes = [len(step.fit.pairs) for step in steps]
+    pairs = [step.fit.pairs[-1] for step in steps]
+    # Turned as in the last model, so that the rows read like its ratios.
+    theta = steps[-1].fit.theta[-len(steps) :] if steps and turn else None
+    columns = criteria(data, [step.fit.deviance for step in steps], sizes, penalties)
+    achievable = max(data.null.deviance - least, np.finfo(float).tiny)
+    return pd.DataFrame(
+        {"step": np.array(sizes, dtype=np.int64)}
+        | named(pairs, names, theta)
+        | columns
+        | {
+            "share": np.clip(data.null.deviance - columns["deviance"], 0, achievable) / achievable,
+            "entry": np.array([step.entry for step in steps], dtype=object),
+            "proved": np.array([step.proved for step in steps], dtype=bool),
+        }
+    )
+
+
+def change_denominator(ratios: pd.DataFrame, contrast: pd.DataFrame, part: str) -> pd.DataFrame:
+    """Write connected ratios as additive log-ratios over ``part``, from their log-contrast."""
+    order = list(dict.fromkeys(ratios[["numerator", "denominator"]].to_numpy().ravel()))
+    if part not in order:
+        raise ValueError(f"The new denominator must be a part of the model, but {part!r} is not.")
+    if len(order) != len(ratios) + 1:
+        raise ValueError(
+            "These ratios are not connected, so no set of additive log-ratios gives the same "
+            "model. Use search='alr', or read contrast_."
+        )
+    rows = contrast.set_index("part").loc[[name for name in order if name != part]]
+    table = rows.reset_index(names="numerator")
+    table.insert(1, "denominator", part)
+    return table

@@ -1,0 +1,1 @@
+"""The two-stage log-ratio lasso of Bates and Tibshirani (2019)."""

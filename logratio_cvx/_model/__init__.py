@@ -1,1 +1,0 @@
-"""What the estimators share: input checks, families, cross-validation, resampling and summaries."""

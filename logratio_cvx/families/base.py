@@ -1,0 +1,136 @@
+"""All that a kind of outcome means to an estimator: how y is read, fitted, predicted and scored."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import r2_score
+
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.names import FAMILIES
+from logratio_cvx._data import inputs
+from logratio_cvx.problems import losses
+
+
+@dataclass(frozen=True)
+class Family:
+    """One kind of outcome. The defaults are those of one number per sample.
+
+    y has a row per sample, and any number of columns. The linear predictor η has the samples along
+    its last axis, so that a family with a row of coefficients per class has a leading axis for
+    them. A subclass's fields are its settings, and are passed on to its loss.
+
+    Parameters
+    ----------
+    make_loss : callable, optional
+        Your own ``Loss`` class, or any function of ``(y, weights)`` that returns a ``Loss``. It
+        replaces the family's loss; y is still read, predicted and scored as the family does it.
+
+    Examples
+    --------
+    >>> from logratio_cvx import families
+    >>> families.Huber(delta=1.0).loss(np.array([1.0, 3.0])).value(np.zeros(2))
+    3.0
+    """
+
+    make_loss: Callable[..., losses.Loss] | None = field(default=None, kw_only=True, repr=False)
+
+    name: ClassVar[str]
+    score_name: ClassVar[str] = "R²"
+    #: What exp(coefficient) multiplies.
+    effect: ClassVar[str] = "exp(response)"
+    #: If the likelihood can rise for ever: what the columns then do, as a state and as an action.
+    separable: ClassVar[str] = ""
+    separates: ClassVar[str] = ""
+    #: Whether complete separation by the covariates leaves nothing for the parts to explain.
+    separation_is_final: ClassVar[bool] = True
+    #: The number of columns of y, or the least number if it can vary.
+    width: ClassVar[int] = 1
+    is_classifier: ClassVar[bool] = False
+    is_survival: ClassVar[bool] = False
+    is_positive: ClassVar[bool] = False
+    #: Whether twice the loss is a deviance, as information criteria need.
+    has_likelihood: ClassVar[bool] = True
+    #: Whether the loss is a sum over rows, so that rows can be drawn and scored on their own.
+    per_row: ClassVar[bool] = True
+    takes_strata: ClassVar[bool] = False
+
+    @property
+    def label(self) -> str:
+        """The name to show."""
+        own = getattr(self.make_loss, "func", self.make_loss)
+        return self.name if own is None else getattr(own, "__name__", "your own loss")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of the loss, beyond the data."""
+        return {x.name: getattr(self, x.name) for x in fields(self) if x.name != "make_loss"}
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether a constant added to η changes the loss."""
+        return not getattr(self.make_loss or self._loss_class, "shift_invariant", False)
+
+    @property
+    def _loss_class(self) -> Any:
+        return getattr(losses, FAMILIES[self.name])
+
+    def loss(self, y: Any, weights: Any = None, strata: Any = None) -> Any:
+        """Return the loss on these rows."""
+        extra = {} if strata is None else {"strata": strata}
+        if self.make_loss is None:
+            return self._loss_class(y, weights, **self.settings, **extra)
+        return self.make_loss(y, weights, **extra)
+
+    def __call__(self, y: Any, weights: Any = None) -> Any:
+        """Return the loss, so that the factories take a family too."""
+        return self.loss(y, weights)
+
+    def like(self, loss: losses.Loss) -> Self:
+        """Return the family with whatever ``loss`` has learned from its training rows."""
+        return self
+
+    def read(self, y: Any, rows: pd.Index) -> tuple[Array, Any]:
+        """Return a training y as numbers, and the labels of any classes."""
+        return self.read_held_out(y, rows, None), None
+
+    def read_held_out(self, y: Any, rows: pd.Index, classes: Any) -> Array:
+        """Return a held-out y as numbers. It may lack a class, or have no event."""
+        return inputs.numeric_response(y, rows)
+
+    def balance(self, y: Array) -> Array | None:
+        """Return the labels, from 0, that folds and resamples should keep in proportion."""
+        return None
+
+    def predict(self, eta: Array, classes: Any) -> Any:
+        """Return what ``predict`` gives."""
+        return eta
+
+    def probabilities(self, eta: Array) -> Array:
+        """Return a row per sample with the probability of each class."""
+        raise AttributeError(f"The {self.label} family has no classes.")
+
+    def score(self, y: Array, eta: Array, weights: Array) -> float:
+        """Return the measure ``score_name``; larger is better."""
+        return float(r2_score(y, eta, sample_weight=weights))
+
+    def deviance(self, loss: losses.Loss, eta: Array) -> float:
+        """Return twice the loss, measured from the saturated model where that is usual."""
+        return 2 * loss.evaluate(eta)
+
+    def held_out_deviance(
+        self, y: Array, weights: Array, strata: Any, etas: Array, train: Indices, test: Indices
+    ) -> Array:
+        """Return the deviance of the rows ``test``, for each η that was fitted on ``train``."""
+
+        def on(rows: Indices) -> Array:
+            loss = self.loss(y[rows], weights[rows], None if strata is None else strata[rows])
+            return np.array([self.deviance(loss, eta[..., rows]) for eta in etas])
+
+        if self.per_row:
+            return on(test)
+        # A few held-out rows make poor risk sets, so take what they add to the training rows'
+        # partial likelihood (Verweij and van Houwelingen 1993).
+        return on(np.concatenate([train, test])) - on(train)

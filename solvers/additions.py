@@ -1,0 +1,127 @@
+"""Newton's method on many candidate models at once, dropping those that cannot win.
+
+Each candidate is the shared columns B plus one column x of its own. Every loss here is
+A(η) − targetᵀη, with A a sum of log-partition functions, and that gives a bound on the deviance
+still to be gained. The Newton step δ predicts each probability or mean to change by a factor 1 + a,
+and those predictions are a dual point if no a is below −1. Since (1 + a)log(1 + a) − a is at most
+(1 + r)a²/2 for a ≥ −r ≥ −1,
+
+    remaining gain ≤ (1 + reach)·decrement, whenever reach ≤ 1,
+
+where the decrement is δᵀ(Hessian)δ and the reach is a bound on −a.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from logratio_cvx._base.arrays import Array
+from logratio_cvx.problems.losses import SmoothLoss
+
+#: The fall in deviance that a candidate needs, given what each of a batch has reached so far.
+Bar = Callable[[Array], float]
+
+_MOST_ITERATIONS = 300
+# Toward separation the reach tends to 1, where rounding must not decide.
+_NEARLY_ONE = 0.999
+# Above this many shared columns, the table of their products would be too large.
+_MOST_TABULATED = 40
+
+
+class Newton:
+    """Minimises the loss over η + Bg + tx, for many x.
+
+    B and each x should be of about unit size in the Hessian at η.
+
+    Attributes
+    ----------
+    mean : ndarray of shape (1, n)
+        The gradient of A at η.
+    noise : float
+        Differences in deviance below this are rounding.
+    """
+
+    def __init__(self, loss: SmoothLoss, eta: Array, score: Array, shared: Array) -> None:
+        self.loss, self.eta, self.shared = loss, eta, shared
+        value, mean, _ = loss.many(eta[None])
+        self.mean, self.target = mean, score + mean[0]
+        self.start = float(value[0] - self.target @ eta)
+        self.noise = 1e-14 * float(np.abs(mean[0]) @ (1 + np.abs(eta)) + abs(value[0]))
+        self.products = None
+        if shared.shape[1] <= _MOST_TABULATED:
+            self.upper = np.triu_indices(shared.shape[1])
+            self.products = shared[:, self.upper[0]] * shared[:, self.upper[1]]
+
+    def _step(self, etas: Array, own: Array, mean: Array, weights: Array) -> tuple[Array, Array]:
+        """Return each candidate's Newton step and decrement."""
+        q = self.shared.shape[1]
+        residual, weighted = self.target - mean, weights * own
+        score = np.column_stack([residual @ self.shared, np.einsum("ij,ij->i", residual, own)])
+        hessian = np.empty((len(own), q + 1, q + 1))
+        if self.products is None:
+            for block, row in zip(hessian, weights, strict=True):
+                white = np.sqrt(row)[:, None] * self.shared
+                block[:q, :q] = white.T @ white
+        else:
+            i, j = self.upper
+            hessian[:, i, j] = hessian[:, j, i] = weights @ self.products
+        hessian[:, q, :q] = hessian[:, :q, q] = weighted @ self.shared
+        hessian[:, q, q] = np.einsum("ij,ij->i", weighted, own)
+        # Under separation the Hessian loses rank.
+        size = np.einsum("ijj->i", hessian)
+        hessian -= self.loss.between(etas, self.shared, own)
+        ridge = 1e-13 * np.maximum(size, np.einsum("ijj->i", hessian)) + 1e-30
+        np.einsum("ijj->ij", hessian)[...] += ridge[:, None]
+        step = np.linalg.solve(hessian, score[:, :, None])[:, :, 0]
+        return step, np.einsum("ij,ij->i", step, score)
+
+    def _moves(self, step: Array, own: Array) -> Array:
+        return step[:, -1:] * own + step[:, :-1] @ self.shared.T
+
+    def minimise(
+        self, own: Array, first: Array | None = None, bar: Bar | None = None
+    ) -> tuple[Array, Array]:
+        """Return the fall in deviance and (g, t), for each row x of ``own``.
+
+        A candidate is left unfinished once its fall is proved to be below the ``bar``. ``first``
+        is the Newton step in t, if B is already fitted and x is a unit vector orthogonal to it.
+        """
+        count, q = len(own), self.shared.shape[1]
+        gains, coefs = np.zeros(count), np.zeros((count, q + 1))
+        etas = np.broadcast_to(self.eta, own.shape)
+        if first is None:
+            step, decrement = self._step(etas, own, *self.loss.many(etas)[1:])
+        else:
+            step, decrement = np.column_stack([np.zeros((count, q)), first]), first**2
+        live, length, moves = np.arange(count), np.ones(count), self._moves(step, own)
+        reach = self.loss.reach(moves, self.mean)
+        for _ in range(_MOST_ITERATIONS):
+            reached, cutoff = gains[live], bar(gains) if bar else -np.inf
+            hopeless = reached + (1 + reach) * decrement < cutoff
+            known = np.maximum(reach, decrement) * decrement <= 1e-10 * reached
+            done = (reach <= _NEARLY_ONE) & (hopeless | known) | (length * decrement <= self.noise)
+            if done.any():
+                # Close to the optimum the last step is exact enough to be taken unseen.
+                last = done & (reach <= _NEARLY_ONE) & (decrement > 0)
+                gains[live[last]] += decrement[last]
+                coefs[live[last]] += step[last]
+                if done.all():
+                    break
+                live, length, step, reach = live[~done], length[~done], step[~done], reach[~done]
+                decrement, own, etas, moves = (x[~done] for x in (decrement, own, etas, moves))
+            trial = etas + length[:, None] * moves
+            value, mean, weights = self.loss.many(trial)
+            fall = 2 * (self.start - value + trial @ self.target)
+            good = fall >= gains[live] + 0.2 * length * decrement - self.noise
+            rows = slice(None) if good.all() else good
+            gains[live[rows]] = fall[rows]
+            coefs[live[rows]] += length[rows, None] * step[rows]
+            if good.any():
+                step[rows], decrement[rows] = self._step(
+                    trial[rows], own[rows], mean[rows], weights[rows]
+                )
+                moves[rows] = self._moves(step[rows], own[rows])
+                reach[rows] = self.loss.reach(moves[rows], mean[rows])
+            trial[~good] = etas[~good]
+            etas, length = trial, np.where(good, 1.0, length / 4)
+        return gains, coefs

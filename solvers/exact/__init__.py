@@ -1,0 +1,1 @@
+"""Lasso paths followed exactly, from knot to knot."""
