@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import logratio_cvx
 from logratio_cvx.cli import options
 from logratio_cvx.cli.options import Option, several
+from logratio_cvx.cli.reading_options import METADATA_READING, READING
 
 _FIT_USAGE = "%(prog)s TABLE --response COLUMN [--metadata FILE] [options] --out DIR"
 _FIT_EXAMPLE = """example:
@@ -132,12 +133,12 @@ def _add_settings(parser: argparse.ArgumentParser, settings: Iterable[Option]) -
 
 def _add_reading(parser: argparse.ArgumentParser, incomplete: bool) -> None:
     add = parser.add_argument_group("reading the files (each overrides a guess)").add_argument
-    for option in options.READING:
+    for option in READING:
         add(option.flag, **option.keywords)
     add("--taxonomy", type=Path, metavar="FILE", help="the parts' lineages, as in taxonomy.qza")
     if incomplete:
         add("--drop-incomplete", choices=("samples", "parts"), help="which to drop for blank cells")
     add("--metadata-id", metavar="COLUMN", help="the metadata's column of ids")
-    for option in options.METADATA_READING:
+    for option in METADATA_READING:
         keywords: dict[str, Any] = option.keywords | {"help": f"{option.flag} for the metadata"}
         add(f"--metadata-{option.flag[2:]}", **keywords)

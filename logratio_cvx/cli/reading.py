@@ -14,7 +14,7 @@ from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Options
 from logratio_cvx._data.io.taxonomy import from_annotations
-from logratio_cvx.cli import options
+from logratio_cvx.cli.reading_options import METADATA_READING, READING
 from logratio_cvx.cli.terminal import METADATA_FLAGS, with_flags
 
 _ABSENT = "Named as not parts, but not in this file"
@@ -22,7 +22,7 @@ _ABSENT = "Named as not parts, but not in this file"
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     """Return the arguments of ``read_table`` that the user gave."""
-    given = {option.name: option.given(arguments) for option in options.READING}
+    given = {option.name: option.given(arguments) for option in READING}
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -88,7 +88,7 @@ def _with_lineages(table: Table, path: Path) -> Table:
 
 
 def _join(table: Table, arguments: Namespace) -> Table:
-    given = {x.name: x.given(arguments, "metadata_") for x in options.METADATA_READING}
+    given = {x.name: x.given(arguments, "metadata_") for x in METADATA_READING}
     missing = arguments.missing or []
     try:
         joined = table.join(arguments.metadata, on=arguments.metadata_id, missing=missing, **given)

@@ -8,14 +8,15 @@ from collections.abc import Iterable, Mapping
 from typing import TextIO
 
 from logratio_cvx.cli import options
+from logratio_cvx.cli.reading_options import METADATA_READING, READING
 
 # The API has several arguments called method, offset and force, so those are left as they are.
 _FLAGS = {
     option.name: option.flag
-    for option in (*options.READING, *options.PROBLEM, *options.FITTING)
+    for option in (*READING, *options.PROBLEM, *options.FITTING)
     if option.name not in ("method", "offset", "force")
 } | {"covariates": "--covariates", "groups": "--groups", "on": "--metadata-id"}
-METADATA_FLAGS = {x.name: f"--metadata-{x.flag[2:]}" for x in options.METADATA_READING}
+METADATA_FLAGS = {x.name: f"--metadata-{x.flag[2:]}" for x in METADATA_READING}
 _PHRASES = {
     " (how=)": "",
     "Table.sum_to(rank, taxonomy=)": "--taxonomy",

@@ -1,0 +1,45 @@
+"""The options that say how a file is read. It imports nothing slow, for ``--help``."""
+
+from collections.abc import Callable
+from typing import Any
+
+from logratio_cvx.cli.options import option, several
+
+
+def _or_none(convert: Callable[[str], Any]) -> Callable[[str], Any]:
+    def read(text: str) -> Any:
+        return False if text.lower() in ("none", "false") else convert(text)
+
+    # argparse quotes the function's name when it refuses a value.
+    read.__name__ = convert.__name__
+    return read
+
+
+def _separator(text: str) -> str:
+    return {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text)
+
+
+READING = (
+    option("--parts", str, "the parts, by name or as FIRST:LAST", **several("NAME")),
+    option("--not-parts", str, "other columns that are not parts", **several("NAME")),
+    option("--sample-id", _or_none(str), "the column of ids, or none", metavar="COLUMN"),
+    option("--orientation", ("auto", "rows", "columns"), "where the samples are"),
+    option("--header", _or_none(int), "the line of names, from 1, or none", metavar="LINE"),
+    option("--units-row", _or_none(int), "the line of units, or none", metavar="LINE"),
+    option("--skip-rows", int, "lines to leave out", **several("LINE")),
+    option("--separator", _separator, "a character, tab or space", metavar="CHARACTER"),
+    option("--decimal", str, "the decimal mark: . or ,", metavar="MARK"),
+    option("--encoding", str, "the text encoding, such as cp1252", metavar="NAME"),
+    option("--sheet", str, "the sheet of a workbook, or an R file's object", metavar="NAME"),
+    option("--rank", str, "sum taxa to this rank, or take it from a MetaPhlAn table"),
+    option("--level", str, "the level to take from a mothur shared file"),
+    option("--negatives", ("refuse", "limits", "missing", "keep"), "what a negative part means"),
+    option("--missing", str, "more words that mean a missing value", **several("WORD")),
+    option("--below-limit", str, "more words that mean not detected", **several("WORD")),
+)
+#: These exist again as ``--metadata-sheet`` and so on, for the second file.
+METADATA_READING = tuple(
+    x
+    for x in READING
+    if x.name in ("sheet", "header", "skip_rows", "separator", "decimal", "encoding")
+)
