@@ -11,6 +11,17 @@ import pandas as pd
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems._pairing import pair_up
 
+# A Windows console prints cp1252, which lacks these. Greek letters alone are left: names have them.
+_SPELLED = {
+    "√(": "sqrt(",
+    "√": "sqrt ",
+    "χ²": "chi²",
+    "(η)": "(eta)",
+    "≤": "<=",
+    "≥": ">=",
+    "−": "-",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
@@ -24,25 +35,28 @@ class Summary:
         Empty ones are not shown.
     notes : list of str
         What was assumed, and how to read the result.
+    doubts : list of str
+        Reasons not to trust the result, each with its mend. They show last in text, where the eye
+        ends in a terminal, and first in HTML.
     """
 
     title: str
     facts: dict[str, str] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0)
         lines = [self.title, "=" * len(self.title)]
-        lines += [f"{name:<{width}}  {value}" for name, value in self.facts.items()]
+        lines += [_spelled(f"{name:<{width}}  {value}") for name, value in self.facts.items()]
         for name, table in self.tables.items():
             if len(table):
                 lines += ["", name, table.to_string(index=False, float_format=_short, max_rows=60)]
         if self.notes:
-            lines += [
-                "",
-                *(textwrap.fill(f"- {x}", 96, subsequent_indent="  ") for x in self.notes),
-            ]
+            lines += ["", *bulleted(self.notes)]
+        if self.doubts:
+            lines += ["", "Doubts", *bulleted(self.doubts, "!")]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -50,12 +64,16 @@ class Summary:
         facts = "".join(
             f"<tr><th>{text(k)}</th><td>{text(v)}</td></tr>" for k, v in self.facts.items()
         )
-        blocks = [f"<h4>{text(self.title)}</h4><table>{facts}</table>"]
+        blocks = [f"<h4>{text(self.title)}</h4>"]
+        if self.doubts:
+            style = "border-left: 4px solid #d55e00; padding-left: 0.8em"
+            blocks.append(f'<div style="{style}"><b>Doubts</b>{_list(self.doubts)}</div>')
+        blocks.append(f"<table>{facts}</table>")
         for name, table in self.tables.items():
             if len(table):
                 body = table.to_html(index=False, float_format=_short, max_rows=60, border=0)
                 blocks.append(f"<h5>{text(name)}</h5>{body}")
-        blocks.append("<ul>" + "".join(f"<li>{text(note)}</li>" for note in self.notes) + "</ul>")
+        blocks.append(_list(self.notes))
         # The classes keep Jupyter from reading a $ in a name as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
 
@@ -72,6 +90,21 @@ class Report(ABC):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def bulleted(items: list[str], mark: str = "-") -> list[str]:
+    """Return each item wrapped for a terminal, behind the mark."""
+    return [textwrap.fill(f"{mark} {_spelled(x)}", 96, subsequent_indent="  ") for x in items]
+
+
+def _spelled(text: str) -> str:
+    for symbol, letters in _SPELLED.items():
+        text = text.replace(symbol, letters)
+    return text
+
+
+def _list(items: list[str]) -> str:
+    return "<ul>" + "".join(f"<li>{html.escape(item)}</li>" for item in items) + "</ul>"
 
 
 def _short(value: float) -> str:
