@@ -13,6 +13,20 @@ from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Options, as_names
 
 
+class ReadingWarning(UserWarning):
+    """A file was read, but something in it may not be what it was taken for.
+
+    The same sentences are in ``Table.doubts``. Stating the option that they name settles them.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from logratio_cvx import ReadingWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ReadingWarning)  # a script now stops at any doubt
+    """
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """The parts of some samples, what else is known of them, and how they were read.
@@ -32,6 +46,10 @@ class Table:
         The unit of each part that has one.
     detection_limits : Series
         The limit of each part that has one, for ``ZeroReplacer(detection_limits=...)``.
+    doubts : list of str
+        What may have been misread, each with the option that settles it. Usually empty.
+    tree : str or None
+        The tree of the parts as Newick text, if the file holds one.
 
     Examples
     --------
@@ -55,6 +73,8 @@ class Table:
     taxonomy: pd.DataFrame = field(default_factory=pd.DataFrame)
     units: pd.Series = field(default_factory=lambda: pd.Series(dtype=object))
     detection_limits: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    doubts: list[str] = field(default_factory=list)
+    tree: str | None = None
 
     def __repr__(self) -> str:
         samples, parts = self.parts.shape
@@ -62,7 +82,8 @@ class Table:
             f"Table of {counted(samples, 'sample')}, {counted(parts, 'part')} and "
             f"{counted(self.metadata.shape[1], 'other column')}"
         )
-        return "\n".join([head, *(f"- {note}" for note in self.notes)])
+        doubts = [f"! {doubt}" for doubt in self.doubts]
+        return "\n".join([head, *(f"- {note}" for note in self.notes), *doubts])
 
     def join(
         self,
@@ -178,6 +199,7 @@ class Table:
             taxonomy=known.iloc[order[starts]].loc[:, :rank].set_axis(groups),
             units=units.first().dropna(),
             detection_limits=limits.dropna(),
+            tree=None,
         )
 
 
