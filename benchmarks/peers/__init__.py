@@ -23,6 +23,7 @@ REQUIREMENTS = {
     "c-lasso": ["c-lasso", "numpy<2", "scipy", "pandas", "matplotlib"],
     "knockpy": ["knockpy"],
 }
+_R_SCRIPTS = {"glmnet": "run_glmnet.R", "cv.glmnet": "run_cv_glmnet.R"}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -56,11 +57,11 @@ def run_peer(
     ``penalties`` are on the scale lam / n. ``tolerance`` is the stopping rule of glmnet and adelie,
     whose default it has; it bounds a squared step, not a gap.
     """
-    program = shutil.which("Rscript" if name == "glmnet" else interpreter(name))
+    program = shutil.which("Rscript" if name in _R_SCRIPTS else interpreter(name))
     if program is None:
-        mend = "install R with glmnet" if name == "glmnet" else "run `make peers`"
+        mend = "install R with glmnet" if name in _R_SCRIPTS else "run `make peers`"
         raise MissingPeerError(f"skipped: {name} is missing; {mend}")
-    script = FOLDER / ("run_glmnet.R" if name == "glmnet" else "run_python_peer.py")
+    script = FOLDER / _R_SCRIPTS.get(name, "run_python_peer.py")
     with tempfile.TemporaryDirectory() as folder:
         for file, values in (("X", X), ("y", y), ("penalties", penalties)):
             np.asarray(values, dtype=np.float64).T.tofile(Path(folder, f"{file}.bin"))

@@ -1,0 +1,21 @@
+# Time cv.glmnet at its defaults, in CPU seconds: 10 folds, its own grid and its own standardising.
+suppressMessages(library(glmnet))
+arguments <- commandArgs(trailingOnly = TRUE)
+path <- function(name) file.path(arguments[1], paste0(name, ".bin"))
+doubles <- function(name) readBin(path(name), "double", file.size(path(name)) / 8)
+n <- as.integer(arguments[2])
+family <- arguments[4]
+X <- matrix(doubles("X"), n)
+y <- doubles("y")
+if (family == "cox") y <- matrix(y, n, dimnames = list(NULL, c("time", "status")))
+
+times <- c()
+for (repetition in 1:3) {
+  set.seed(0)
+  took <- system.time(fit <- cv.glmnet(X, y, family = family))
+  times <- c(times, took[["user.self"]] + took[["sys.self"]])
+}
+beta <- coef(fit, s = "lambda.min")
+if (!is.list(beta)) beta <- list(beta)
+writeBin(unlist(lapply(beta, function(b) tail(as.vector(b), ncol(X)))), path("coefs"))
+cat(as.character(packageVersion("glmnet")), min(times), "\n")
