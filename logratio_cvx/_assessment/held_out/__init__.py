@@ -1,0 +1,1 @@
+"""How well a method predicts samples that it has not seen."""

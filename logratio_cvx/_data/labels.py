@@ -1,0 +1,107 @@
+"""Readable labels for parts that are named by a hash, a sequence or a number."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import is_dataclass
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_LONG_ID = 14
+# Within a sentence, only a quoted name or a long id is surely a name: "12" may be a count.
+_IN_PROSE = re.compile(rf"(?<=')[^']+(?=')|\w{{{_LONG_ID},}}")
+_JOINTS = re.compile(r"( / |, |[()])")
+#: Fitted attributes that hold the user's own words, or by which columns are matched.
+_KEPT = ("classes_", "feature_names_in_", "_design", "_labels")
+
+
+def part_labels(taxonomy: pd.DataFrame) -> dict[str, str]:
+    """Return a different label for each part whose lineage says more than its name.
+
+    Examples
+    --------
+    >>> ranks = {"family": ["Lachnospiraceae"] * 2, "genus": ["Dorea", None]}
+    >>> part_labels(pd.DataFrame(ranks, ["4b5eeb300368260019c1fbc7a3c718fc", "Otu7"]))
+    {'4b5eeb300368260019c1fbc7a3c718fc': 'Dorea (4b5eeb)', 'Otu7': 'Lachnospiraceae (Otu7)'}
+    """
+    names, labels = [str(name) for name in taxonomy.index], {}
+    for at, (name, row) in enumerate(zip(names, taxonomy.to_numpy(dtype=object), strict=True), 1):
+        known = [rank for rank in row if isinstance(rank, str) and rank]
+        if not known:
+            continue
+        # Greengenes gives a species as its epithet alone.
+        taxon = " ".join(known[-2:]) if known[-1][0].islower() else known[-1]
+        if known[-1] not in name:
+            labels[name] = f"{taxon} ({_tag(name, at)})"
+        elif len(known) > 2 and known[0] in name:
+            labels[name] = taxon
+    uses = Counter(labels.get(name, name) for name in names)
+    place = {name: at for at, name in enumerate(names, 1)}
+    return {name: x if uses[x] == 1 else f"{x} #{place[name]}" for name, x in labels.items()}
+
+
+def _tag(name: str, place: int) -> str:
+    """Return enough of an id to find it again. Sequences all begin alike, so they are counted."""
+    if len(name) < _LONG_ID:
+        return name
+    if re.fullmatch("[ACGTN]+", name):
+        return f"#{place}"
+    return name[:6] if re.fullmatch("[0-9a-f]+", name) else name
+
+
+def relabel(value: Any, labels: Mapping[str, str]) -> Any:
+    """Return text, or a copy of any container of it, with labels in place of the parts' names."""
+    if not labels:
+        return value
+    if isinstance(value, str):
+        return _in_text(value, labels)
+    if type(value) in (list, tuple):
+        return type(value)(relabel(item, labels) for item in value)
+    if isinstance(value, dict):
+        return {key: relabel(item, labels) for key, item in value.items()}
+    if isinstance(value, pd.DataFrame):
+        table = value.copy()
+        for name in table.select_dtypes(exclude=["number", "bool", "boolean"]):
+            table[name] = table[name].map(lambda cell: relabel(cell, labels))
+        return table.rename(index=labels)
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return np.frompyfunc(lambda cell: relabel(cell, labels), 1, 1)(value)
+    if is_dataclass(value) and not isinstance(value, type):
+        return _with_attributes(value, labels, list(vars(value)))
+    return value
+
+
+def _in_text(text: str, labels: Mapping[str, str]) -> str:
+    if text in labels:
+        return labels[text]
+    pieces = _JOINTS.split(text)
+    if all(piece in labels for piece in pieces[::2] if piece):
+        return "".join(labels.get(piece, piece) for piece in pieces)
+    return _IN_PROSE.sub(lambda match: labels.get(match[0], match[0]), text)
+
+
+def _with_attributes(holder: Any, labels: Mapping[str, str], names: list[str]) -> Any:
+    shown = copy(holder)
+    vars(shown).update({x: relabel(vars(holder)[x], labels) for x in names if x not in _KEPT})
+    return shown
+
+
+def labelled(function: F) -> F:
+    """Make a summary or a plot of a model show its ``_labels``. The model keeps the true names."""
+
+    @wraps(function)
+    def show(*arguments: Any, **keywords: Any) -> Any:
+        if arguments and (labels := getattr(arguments[0], "_labels", None)):
+            results = [name for name in vars(arguments[0]) if "_" in (name[0], name[-1])]
+            shown = _with_attributes(arguments[0], labels, results)
+            shown._labels = {}
+            arguments = (shown, *arguments[1:])
+        return function(*arguments, **keywords)
+
+    return cast(F, show)
