@@ -7,6 +7,10 @@ from importlib.metadata import PackageNotFoundError, version
 
 import lazy_loader
 
+from logratio_cvx._base.checkout import find_neighbours as _find_neighbours
+
+_find_neighbours()
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 try:

@@ -11,6 +11,7 @@ from ._assessment.inference.selective import selective_inference as selective_in
 from ._assessment.robustness.sensitivity import zero_sensitivity as zero_sensitivity
 from ._assessment.robustness.stability import StabilitySelection as StabilitySelection
 from ._data.io.reader import read_table as read_table
+from ._data.io.table import ReadingWarning as ReadingWarning
 from ._data.io.table import Table as Table
 from ._data.zeros.prevalence import PrevalenceFilter as PrevalenceFilter
 from ._data.zeros.replacer import ZeroReplacer as ZeroReplacer

@@ -9,10 +9,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
+from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
@@ -83,15 +84,22 @@ def caught_warnings() -> Iterator[list[Warning]]:
             _task.warnings = outer
 
 
+class _Home(NamedTuple):
+    """The process that hands out the tasks, and its scikit-learn configuration."""
+
+    process: tuple[str, int]
+    config: dict[str, Any]
+
+
 def _this_process() -> tuple[str, int]:
     return platform.node(), os.getpid()
 
 
 def _run_in_worker(
-    function: Callable[..., T], shared: tuple[Any, ...], task: Any, home: tuple[str, int]
+    function: Callable[..., T], shared: tuple[Any, ...], task: Any, home: _Home
 ) -> tuple[T, list[Warning]]:
-    with one_blas_thread():
-        if _this_process() == home:
+    with one_blas_thread(), config_context(**home.config):
+        if _this_process() == home.process:
             return function(*shared, task), []
         # Another process's warnings would reach no one.
         with caught_warnings() as caught:
@@ -145,14 +153,16 @@ def run_tasks(
     says that the function releases the GIL; ``joblib.parallel_config`` overrides it. The progress
     bar counts ``sizes``, one per task by default.
     """
-    sizes, home = sizes or [1] * len(tasks), _this_process()
+    sizes, home = sizes or [1] * len(tasks), _Home(_this_process(), get_config())
     backend = get_active_backend()[0]
     if type(backend).__name__ == "DaskDistributedBackend" and n_jobs != 1 and len(tasks) > 1:
         effective_n_jobs(n_jobs)  # Waits for a first worker, and raises if none comes.
         results = _run_on_dask(backend, (function, shared, tasks, home), len(tasks))
     elif min(effective_n_jobs(n_jobs), len(tasks)) > 1:
-        parallel = Parallel(n_jobs, prefer="threads" if threads else None, return_as="generator")
-        results = parallel(delayed(_run_in_worker)(function, shared, task, home) for task in tasks)
+        way = "generator" if backend.supports_return_generator else "list"
+        parallel = Parallel(n_jobs, prefer="threads" if threads else None, return_as=way)
+        done = parallel(delayed(_run_in_worker)(function, shared, task, home) for task in tasks)
+        results = done if way == "generator" else (result for result in done)
     else:
         results = (_run_in_worker(function, shared, task, home) for task in tasks)
     with closing(results), tqdm(total=sum(sizes), desc=label, disable=not verbose) as bar:

@@ -1,4 +1,4 @@
-"""Find the papers' data and reference results, which are not part of the repository."""
+"""Find the papers' data, which are not part of the repository, and the reference results."""
 
 import json
 import os
@@ -26,4 +26,4 @@ def data(relative):
 
 
 def reference(name):
-    return json.loads(external(f"reference/{name}.json").read_text())
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text("utf-8"))

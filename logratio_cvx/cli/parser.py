@@ -68,6 +68,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--figures", choices=("png", "pdf", "svg", "none"), default="png", help="their format"
     )
+    parser.add_argument("--quick", action="store_true", help="skip the report's slow sections")
+    parser.add_argument("--no-report", action="store_true", help="write no report.html")
     parser.add_argument(
         "--landscape", action="store_true", help="also solve and draw all subproblems [trex]"
     )

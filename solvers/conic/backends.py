@@ -1,8 +1,14 @@
 """ECOS, SCS and Clarabel as data, and the one function that calls them."""
 
+import ctypes
+import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -40,6 +46,8 @@ class ConicBackend:
         Whether it can start from the previous solve's x, y and s.
     report : callable
         Reads its raw result.
+    guard : callable
+        Gives the context in which it runs.
     """
 
     name: str
@@ -48,6 +56,46 @@ class ConicBackend:
     settings: tuple[Mapping[str, Any], ...]
     takes_iterates: bool
     report: Callable[[Any], Report]
+    guard: Callable[[], AbstractContextManager[Any]] = nullcontext
+
+    @property
+    def absence(self) -> str | None:
+        """How to get the solver, if it is not installed."""
+        if _is_installed(self.name):
+            return None
+        return (
+            f"it is not installed. Run: python -m pip install {self.name}. Where it has no "
+            "wheel, that needs a C compiler, such as the Microsoft C++ Build Tools on Windows"
+        )
+
+
+@cache
+def _is_installed(module: str) -> bool:
+    return find_spec(module) is not None
+
+
+_ECOS_LOCK = threading.Lock()
+
+
+@cache
+def _ecos_flag() -> Callable[[], int]:
+    """Return ECOS's record of Ctrl-C, where its library exports it."""
+    try:
+        return ctypes.CDLL(str(import_module("_ecos").__file__)).check_ctrlc
+    except (ImportError, OSError, AttributeError):
+        return lambda: 0
+
+
+@contextmanager
+def _ecos_guard() -> Iterator[None]:
+    """ECOS catches Ctrl-C itself, and overlooks one that comes in its last iteration.
+
+    It keeps Python's handler in one global, so two threads inside it would lose that for good.
+    """
+    with _ECOS_LOCK:
+        yield
+        if _ecos_flag()():
+            raise KeyboardInterrupt
 
 
 def _read_ecos(raw: Any) -> Report:
@@ -83,6 +131,7 @@ ECOS = ConicBackend(
     ),
     takes_iterates=False,
     report=_read_ecos,
+    guard=_ecos_guard,
 )
 SCS = ConicBackend(
     name="scs",
@@ -115,11 +164,17 @@ def run(
 
     ``Problem.solve`` would hide the solver's gap, and turn Ctrl-C into a ``SolverError``.
     """
-    options = dict(settings)
+    options, warm = dict(settings), warm and backend.takes_iterates
+    verbose = bool(options.pop("verbose", False))
+    # This one shapes the problem that cvxpy compiles, and the solver itself does not know it.
+    shaping = {"use_quad_obj": options.pop("use_quad_obj")} if "use_quad_obj" in options else {}
     try:
         with CVXPY_LOCK:
-            data, chain, inverse = problem.get_problem_data(backend.name.upper(), solver_opts={})
-        raw = chain.solve_via_data(problem, data, warm and backend.takes_iterates, False, options)
+            data, chain, inverse = problem.get_problem_data(
+                backend.name.upper(), solver_opts=shaping
+            )
+        with backend.guard():
+            raw = chain.solve_via_data(problem, data, warm, verbose, options)
     except (cp.SolverError, ValueError) as error:
         raise SolverError(f"it could not take the problem: {error}") from error
     report = backend.report(raw)
