@@ -100,6 +100,20 @@ def list_of(kind: Kind, dtype: Any = None) -> Kind:
     return Kind(lambda values: [kind.write(value) for value in values], read)
 
 
+def or_per_class(kind: Kind, axes: int) -> Kind:
+    """Numbers of that kind, which has so many ``axes``; or ``{"per_class": [one for each]}``."""
+    stack = list_of(kind, np.float64)
+
+    def write(value: Any) -> Any:
+        return kind.write(value) if np.ndim(value) == axes else {"per_class": stack.write(value)}
+
+    def read(value: Any) -> Any:
+        several = isinstance(value, dict) and "per_class" in value
+        return member(value, "per_class", stack.read) if several else kind.read(value)
+
+    return Kind(write, read)
+
+
 def by_name(kind: Kind) -> Kind:
     """An object with any keys, whose values are all of that kind."""
     return Kind(
@@ -159,8 +173,8 @@ def _write_label(value: Any) -> Any:
 
 def _read_classes(values: Any) -> Any:
     labels = [expect(x, "a label", str, int, float, bool) for x in expect(values, "a list", list)]
-    if len(labels) != 2 or labels[0] == labels[1]:
-        raise Damaged("should hold two different labels")
+    if len(labels) < 2 or len(set(labels)) < len(labels):
+        raise Damaged("should hold two different labels, or more for a family of many classes")
     return np.array(labels, dtype=object if str in map(type, labels) else None)
 
 

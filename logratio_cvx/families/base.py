@@ -1,6 +1,7 @@
 """All that a kind of outcome means to an estimator: how y is read, fitted, predicted and scored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
@@ -36,6 +37,8 @@ class Family:
     """
 
     make_loss: Callable[..., losses.Loss] | None = field(default=None, kw_only=True, repr=False)
+    #: The results of :meth:`learn`, once :meth:`knowing` has put them here.
+    learned: Mapping[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     name: ClassVar[str]
     score_name: ClassVar[str] = "R²"
@@ -49,6 +52,10 @@ class Family:
     #: The number of columns of y, or the least number if it can vary.
     width: ClassVar[int] = 1
     is_classifier: ClassVar[bool] = False
+    #: Whether a classifier takes more than two classes. y then holds their numbers, from 0.
+    many_classes: ClassVar[bool] = False
+    #: Whether each class has its own linear predictor, so that ``coef_`` is classes × parts.
+    per_class: ClassVar[bool] = False
     is_survival: ClassVar[bool] = False
     is_positive: ClassVar[bool] = False
     #: Whether twice the loss is a deviance, as information criteria need.
@@ -56,6 +63,8 @@ class Family:
     #: Whether the loss is a sum over rows, so that rows can be drawn and scored on their own.
     per_row: ClassVar[bool] = True
     takes_strata: ClassVar[bool] = False
+    #: The attributes that :meth:`learn` gives a fitted model.
+    learns: ClassVar[tuple[str, ...]] = ()
 
     @property
     def label(self) -> str:
@@ -66,7 +75,8 @@ class Family:
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments of the loss, beyond the data."""
-        return {x.name: getattr(self, x.name) for x in fields(self) if x.name != "make_loss"}
+        shared = {x.name for x in fields(Family)}
+        return {x.name: getattr(self, x.name) for x in fields(self) if x.name not in shared}
 
     @property
     def has_intercept(self) -> bool:
@@ -92,6 +102,28 @@ class Family:
         """Return the family with whatever ``loss`` has learned from its training rows."""
         return self
 
+    def learn(self, y: Array, weights: Array, strata: Any, eta: Array) -> dict[str, Any]:
+        """Return, by the names in ``learns``, what the training rows add to a fitted η."""
+        return {}
+
+    def knowing(self, results: Mapping[str, Any]) -> Self:
+        """Return the family with those of the ``results`` that it needs to predict."""
+        family = copy(self)
+        object.__setattr__(family, "learned", {name: results[name] for name in self.learns})
+        return family
+
+    def for_response(self, y: Any) -> Self:
+        """Return the family with what the user's own y says of itself, such as an order."""
+        return self
+
+    def labels(self, y: Array, classes: Any) -> Any:
+        """Return a numeric y as the user gave it, in a form that can be fitted again."""
+        return y if classes is None else classes[y.astype(int)]
+
+    def check(self, y: Array, classes: Any, rows: pd.Index) -> None:
+        """Refuse some rows of a numeric y if the same model cannot be fitted to them."""
+        self.read(self.labels(y, classes), rows)
+
     def read(self, y: Any, rows: pd.Index) -> tuple[Array, Any]:
         """Return a training y as numbers, and the labels of any classes."""
         return self.read_held_out(y, rows, None), None
@@ -107,6 +139,16 @@ class Family:
     def predict(self, eta: Array, classes: Any) -> Any:
         """Return what ``predict`` gives."""
         return eta
+
+    def decision(self, eta: Array) -> Array:
+        """Return what a classifier's ``decision_function`` gives."""
+        return eta
+
+    def reading(self, classes: Any) -> list[str]:
+        """Return the notes that say how to read the coefficients."""
+        return (
+            [f"Coefficients are on the log odds of {classes[1]!s}."] if self.is_classifier else []
+        )
 
     def probabilities(self, eta: Array) -> Array:
         """Return a row per sample with the probability of each class."""
