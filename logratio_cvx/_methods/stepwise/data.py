@@ -1,7 +1,9 @@
 """The numbers that a search works on, and the exact fit of one set of ratios to them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +12,7 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.diagnostics import redundant_columns
 from logratio_cvx._fitting.study import Study
+from logratio_cvx.families.base import Family
 from logratio_cvx.problems._declared import Term
 from logratio_cvx.problems._profile import profile
 from logratio_cvx.problems.losses import SmoothLoss
@@ -111,6 +114,12 @@ class Data:
         Twice the loss less the deviance, and the least deviance that any η has.
     separates : str
         What it means for this family that a coefficient has no finite estimate.
+    per_row : bool
+        Whether the loss is a sum over rows.
+    loss_on : callable
+        Gives the loss on some of the rows.
+    groups : ndarray of int, or None
+        Each row's group, from 0, if errors and criteria are to allow for groups.
     """
 
     Z: Array
@@ -123,6 +132,9 @@ class Data:
     constant: float
     saturated: float
     separates: str
+    per_row: bool
+    loss_on: Callable[[Indices], SmoothLoss]
+    groups: Indices | None
 
     @cached_property
     def null(self) -> RatioFit:
@@ -133,6 +145,11 @@ class Data:
     def n(self) -> float:
         """The number of samples, where a weight of 2 counts twice."""
         return float(self.loss.weights.sum())
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups, or 0 if the rows count as independent."""
+        return 0 if self.groups is None else int(self.groups.max()) + 1
 
     @property
     def has_intercept(self) -> bool:
@@ -209,27 +226,33 @@ class Data:
         """Whether all the ratios together have as many coefficients as there are samples."""
         return self.Z.shape[1] + self.used.sum() >= len(self.Z)
 
-    def least_deviance(self) -> tuple[float, int]:
-        """Return the deviance of the model with all the ratios, and how many of them it needs.
+    def all_ratios(self) -> Array:
+        """Return columns that span all the ratios, orthonormal in the null model's Hessian.
 
-        The number is 0 if that model is saturated.
+        There are none if that model would be saturated, or nothing is left to explain.
         """
         null = self.null
         if self.can_saturate or null.deviance <= self.exact:
-            return min(self.saturated, null.deviance), 0
+            return np.empty((len(self.Z), 0))
         white = self.loss.whiten(null.eta, self.centred.T)
         floor = 1e-11 * np.einsum("ij,ij->j", white, white).max() + 1e-23 * self.n
         shares = null.white_basis.T @ white
         white -= null.white_basis @ shares
         curvature, vectors = np.linalg.eigh(white.T @ white)
         kept = curvature > floor
-        basis = (self.centred.T - null.basis @ shares) @ (vectors[:, kept] / curvature[kept] ** 0.5)
-        if self.family.quadratic or not kept.any():
+        return (self.centred.T - null.basis @ shares) @ (vectors[:, kept] / curvature[kept] ** 0.5)
+
+    def least_deviance(self, basis: Array) -> float:
+        """Return the deviance of the model with :meth:`all_ratios`."""
+        null = self.null
+        if self.can_saturate or null.deviance <= self.exact:
+            return min(self.saturated, null.deviance)
+        if self.family.quadratic or not basis.size:
             gain = np.sum((null.score @ basis) ** 2)
         else:
             shared = np.hstack([null.basis, basis[:, 1:]])
             gain = Newton(self.family, null.eta, null.score, shared).minimise(basis.T[:1])[0][0]
-        return max(null.deviance - float(gain), self.saturated), int(kept.sum())
+        return max(null.deviance - float(gain), self.saturated)
 
 
 def prepare(study: Study, design: Design) -> Data:
@@ -237,13 +260,26 @@ def prepare(study: Study, design: Design) -> Data:
     return assemble(study, design.logs(study.parts), design.encode(study.covariates))
 
 
+def _loss_on(family: Family, y: Array, weights: Array, strata: Any, rows: Indices) -> SmoothLoss:
+    return family.loss(y[rows], weights[rows], None if strata is None else strata[rows])
+
+
+def _repeating(groups: Any) -> Indices | None:
+    """Return each row's group as a number, or None if no group has two rows."""
+    if groups is None:
+        return None
+    labels, numbers = np.unique(groups, return_inverse=True)
+    return numbers if len(labels) < len(groups) else None
+
+
 def assemble(study: Study, Z: Array, covariates: Array, rows: Indices | None = None) -> Data:
     """Return the data on some ``rows`` of a study, given its log parts and covariate columns."""
-    y, weights, offset, strata = study.y, study.weights, study.offset, study.strata
+    y, weights, offset = study.y, study.weights, study.offset
+    groups, strata = study.groups, study.strata
     if rows is not None or not weights.all():
         rows = np.flatnonzero(weights) if rows is None else rows[weights[rows] > 0]
         Z, covariates, y, weights, offset = (x[rows] for x in (Z, covariates, y, weights, offset))
-        strata = None if strata is None else strata[rows]
+        groups, strata = (None if x is None else x[rows] for x in (groups, strata))
     loss = study.family.loss(y, weights, strata)
     if not loss.is_faithful:
         raise ValueError(
@@ -259,5 +295,17 @@ def assemble(study: Study, Z: Array, covariates: Array, rows: Indices | None = N
     constant = 2 * loss.value(zero) - study.family.deviance(loss, zero)
     saturated = max(2 * loss.saturated() - constant, 0.0)
     return Data(
-        Z, centred, U, used, offset, loss, loss, constant, saturated, study.family.separates
+        Z,
+        centred,
+        U,
+        used,
+        offset,
+        loss,
+        loss,
+        constant,
+        saturated,
+        study.family.separates,
+        study.family.per_row,
+        partial(_loss_on, study.family, y, weights, strata),
+        _repeating(groups),
     )

@@ -8,11 +8,14 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.kinds import (
+    FLAG,
     NUMBER,
     TABLE,
+    WHOLE,
+    Field,
     same,
 )
-from logratio_cvx._base.messages import warn
+from logratio_cvx._base.messages import counted, warn
 from logratio_cvx._data import inputs
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting import diagnostics, saved
@@ -21,7 +24,7 @@ from logratio_cvx._fitting.cross_validation import CrossValidation
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary, describe_gap
 from logratio_cvx._methods.stepwise import plan, tables, validation
-from logratio_cvx._methods.stepwise.search import Ending, Search, cautions, certified
+from logratio_cvx._methods.stepwise.search import GREEDY, Ending, Search, cautions, certified
 from logratio_cvx._methods.stepwise.session import StepwiseSession
 from logratio_cvx._methods.stepwise.validation import SelectionBootstrap, Validation
 from logratio_cvx.families.base import Family
@@ -38,9 +41,11 @@ class StepwiseLogRatio(LogContrastModel):
     search : {"unrestricted", "non-overlapping", "alr", "approximate"}, default "unrestricted"
         Any ratio that is not redundant; ratios that share no part; ratios with one denominator;
         or the ratio of the two parts most correlated with the residual (Bates and Tibshirani 2019).
-    stop : {"bic", "aic", "bonferroni", "cv"} or int, default "bic"
+    stop : {"auto", "bic", "ebic", "aic", "bonferroni", "cv"} or int, default "auto"
         Stop when the criterion would not fall, at the cross-validated size, or at this many
-        ratios, forced ones included.
+        ratios, forced ones included. ``"ebic"``, the extended BIC, also charges for taking the
+        best of many ratios. ``"auto"`` is BIC, unless that runs on to separation or saturation;
+        then it is the extended BIC, and ``stop_reason_`` says so.
     family : {"gaussian", "binomial", "poisson", "cox"}, default "gaussian"
     covariates : list, optional
         Columns of X that are not parts. They are in every model.
@@ -75,14 +80,19 @@ class StepwiseLogRatio(LogContrastModel):
         The same estimates for each ``part`` in the model, and for each other ``term``.
     intercept_ : float
     steps_ : DataFrame
-        For each step, the ``deviance``, ``aic``, ``bic`` and ``bonferroni``; the ``share`` of the
-        achievable deviance so far; who made the ``entry``; and whether it is ``proved`` the best.
+        For each step, the ``deviance``, ``aic``, ``bic``, ``bonferroni`` and ``ebic``; the
+        ``share`` of the achievable deviance so far; who made the ``entry``; and whether it is
+        ``proved`` the best.
     rejected_ : DataFrame
         The step that was tried last and not taken, if there was one.
     deviance_, null_deviance_, full_deviance_ : float
         With the chosen ratios, with none, and with all. For least squares it is the RSS.
     full_p_value_ : float
-        The test of no ratios against all, which selection does not bias. NaN if all would saturate.
+        The test of no ratios against all, which selection does not bias. NaN if all would saturate,
+        or if there are no more groups than parts.
+    n_groups_ : int
+        The number of ``groups`` given to ``fit``, or 0 if none has two rows. Errors, p-values and
+        criteria then take the groups, not the rows, as independent.
     stop_reason_ : str
     cv_results_ : CrossValidation
         With ``stop="cv"``: the held-out error after 0, 1, 2, … further steps.
@@ -105,6 +115,8 @@ class StepwiseLogRatio(LogContrastModel):
             **saved.SEARCH,
             **same(TABLE, "contrast", "covariates", "rejected"),
             **same(NUMBER, "null_deviance", "full_deviance", "full_p_value"),
+            **same(WHOLE, "n_groups", optional=True),
+            "needs_strata": Field("_has_strata", FLAG, optional=True),
             **saved.TUNED,
         },
     )
@@ -112,7 +124,7 @@ class StepwiseLogRatio(LogContrastModel):
     def __init__(
         self,
         search: str = "unrestricted",
-        stop: Any = "bic",
+        stop: Any = "auto",
         *,
         family: Any = "gaussian",
         covariates: Any = None,
@@ -168,7 +180,14 @@ class StepwiseLogRatio(LogContrastModel):
         self._keep(study, design, search, *plan.complete(self, study, search))
 
     def start(
-        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, offset: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        offset: Any = None,
+        strata: Any = None,
     ) -> StepwiseSession:
         """Begin a search that goes a step at a time. This estimator stays as it is.
 
@@ -183,7 +202,7 @@ class StepwiseLogRatio(LogContrastModel):
         ['expert', 'search']
         """
         model = copy(self)
-        study = model._read(X, y, sample_weight, offset, groups)
+        study = model._read(X, y, sample_weight, offset, groups, strata)
         plan.check_settings(model)
         return StepwiseSession(model, study)
 
@@ -201,10 +220,12 @@ class StepwiseLogRatio(LogContrastModel):
         self.contrast_ = tables.contrast_estimates(data, fit, names)
         self.covariates_ = tables.covariate_estimates(data, fit, design.covariate_names)
         self.deviance_, self.null_deviance_ = fit.deviance, data.null.deviance
-        least, dimension = data.least_deviance()
+        self.n_groups_, self._has_strata = data.n_groups, study.strata is not None
+        everything = data.all_ratios()
+        least = data.least_deviance(everything)
         self.full_deviance_ = min(least, fit.deviance)
-        self.full_p_value_ = tables.overall_p_value(data, least, dimension)
-        layout = (names, turn, plan.penalties(self, data), self.full_deviance_)
+        self.full_p_value_ = tables.overall_p_value(data, least, everything)
+        layout = (names, turn, plan.charges(self, search), self.full_deviance_)
         self.steps_ = tables.step_table(data, search.steps, *layout)
         self.rejected_ = tables.step_table(
             data, [ending.rejected] if ending.rejected else [], *layout
@@ -237,9 +258,18 @@ class StepwiseLogRatio(LogContrastModel):
         return model
 
     def validate(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        offset: Any = None,
+        strata: Any = None,
     ) -> Validation:
         """Refit the chosen ratios on held-out rows, for unbiased estimates and accuracy.
+
+        With ``groups``, the errors and p-values are cluster-robust. Hold out whole groups.
 
         Returns
         -------
@@ -247,7 +277,9 @@ class StepwiseLogRatio(LogContrastModel):
             With the tables ``ratios``, ``contrast``, ``covariates`` and ``accuracy``.
         """
         check_is_fitted(self)
-        study = validation.read_like(self, X, y, sample_weight=sample_weight, offset=offset)
+        study = validation.read_like(
+            self, X, y, sample_weight=sample_weight, offset=offset, groups=groups, strata=strata
+        )
         return validation.validate(self, study)
 
     def bootstrap(
@@ -260,6 +292,7 @@ class StepwiseLogRatio(LogContrastModel):
         sample_weight: Any = None,
         groups: Any = None,
         offset: Any = None,
+        strata: Any = None,
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> pd.DataFrame:
@@ -277,7 +310,7 @@ class StepwiseLogRatio(LogContrastModel):
         """
         check_is_fitted(self)
         study = validation.read_like(
-            self, X, y, sample_weight=sample_weight, offset=offset, groups=groups
+            self, X, y, sample_weight=sample_weight, offset=offset, groups=groups, strata=strata
         )
         model = self._resampler(random_state, n_jobs)
         return validation.bootstrap(model, study, n_resamples, level)
@@ -291,6 +324,7 @@ class StepwiseLogRatio(LogContrastModel):
         sample_weight: Any = None,
         groups: Any = None,
         offset: Any = None,
+        strata: Any = None,
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> SelectionBootstrap:
@@ -303,7 +337,7 @@ class StepwiseLogRatio(LogContrastModel):
         SelectionBootstrap
             With each part's ``frequencies``, and each sample's ``n_ratios`` and ``coefs``.
         """
-        session = self.start(X, y, sample_weight, groups=groups, offset=offset)
+        session = self.start(X, y, sample_weight, groups=groups, offset=offset, strata=strata)
         model = self._resampler(random_state, n_jobs)
         return validation.bootstrap_selection(model, session._study, n_resamples)
 
@@ -340,7 +374,7 @@ class StepwiseLogRatio(LogContrastModel):
         if np.isfinite(self.full_p_value_):
             facts["All ratios against none"] = f"p = {self.full_p_value_:.2g}"
         if len(self.ratios_) and np.isfinite(self.gap_):
-            facts["Certificate"] = describe_gap(self.gap_, self.solver_)
+            facts["Certificate"] = f"final fit only, {describe_gap(self.gap_, self.solver_)}"
         shown = {
             "Log-ratios": self.ratios_,
             "Log-contrast": self.contrast_,
@@ -354,6 +388,11 @@ class StepwiseLogRatio(LogContrastModel):
                 "Estimates and p-values are optimistic after selection, since the same rows chose "
                 "the ratios. validate() on held-out rows gives unbiased ones."
             )
+            notes.append(GREEDY)
+        if groups := getattr(self, "n_groups_", 0):
+            facts["Data"] += f", {counted(groups, 'group')}"
+            notes += tables.group_notes(groups)
+            notes.append("The criteria discount each ratio's gain for rows that repeat a group.")
         if self.search != "approximate" and len(
             self.steps_.query("entry == 'search' and not proved")
         ):

@@ -1,17 +1,18 @@
 """Read an estimator's settings into a search, and say when that search stops."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
 from logratio_cvx._base.arrays import Array, as_count, as_number
-from logratio_cvx._base.messages import one_of
+from logratio_cvx._base.messages import counted, one_of
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.cross_validation import CrossValidation, cross_validate
 from logratio_cvx._fitting.study import Study, learn_design
-from logratio_cvx._methods.stepwise.data import Data, prepare
+from logratio_cvx._methods.stepwise import criteria
+from logratio_cvx._methods.stepwise.data import prepare
 from logratio_cvx._methods.stepwise.rules import SEARCHES, Rules, Vocabulary, as_list, read_signs
 from logratio_cvx._methods.stepwise.search import Ending, Search, predictor
 from logratio_cvx.families.base import Family
@@ -26,7 +27,7 @@ def check_settings(model: Any) -> None:
     one_of(model.rule, "rule", ("min", "1se"))
     as_number(model.significance, "significance", positive=True, most=1.0)
     if isinstance(model.stop, str):
-        one_of(model.stop, "stop, unless it is a count,", ("aic", "bic", "bonferroni", "cv"))
+        one_of(model.stop, "stop, unless it is a count,", ("auto", *criteria.CRITERIA, "cv"))
     else:
         as_count(model.stop, "stop, unless it names a criterion,", least=0)
     if model.max_ratios is not None:
@@ -39,10 +40,9 @@ def check_settings(model: Any) -> None:
             raise ValueError(f"{name}={most} counts the forced ratios too, and there are {forced}.")
 
 
-def penalties(model: Any, data: Data) -> dict[str, float]:
-    """Return what each criterion charges for a parameter."""
-    bonferroni = chdtri(1, model.significance / (data.Z.shape[1] - 1))
-    return {"aic": 2.0, "bic": float(np.log(data.n)), "bonferroni": float(bonferroni)}
+def charges(model: Any, search: Search) -> dict[str, criteria.Charge]:
+    """Return what each criterion charges in this search."""
+    return criteria.charges(search.data, search.rules, model.significance)
 
 
 def begin(model: Any, study: Study, forced: list | None = None) -> tuple[Design, Search]:
@@ -86,9 +86,27 @@ def begin(model: Any, study: Study, forced: list | None = None) -> tuple[Design,
 def _fold_candidates(
     model: Any, forced: list, sizes: range, train: Study, whole: Study
 ) -> tuple[Array, Family]:
-    design, search = begin(model, train, forced)
+    design, search = begin(model, replace(train, groups=None), forced)
     search.run(sizes[-1])
     return np.array(predictor(whole, design)(search, sizes)), train.family
+
+
+def _bic_or_extended(model: Any, search: Search) -> Ending:
+    """Run to BIC's end. If separation or saturation comes first, go back to the extended BIC's."""
+    size, charge = len(search.steps), charges(model, search)
+    ending = search.run(model.max_ratios, charge["bic"], model.verbose)
+    if not ending.early:
+        return ending
+    # The extended BIC charges more at every step, so its search is the start of this one.
+    reached = len(search.steps)
+    sooner = search.cut_back(size, charge["ebic"])
+    sooner = sooner or (ending.rejected and search.refusal(ending.rejected, charge["ebic"]))
+    if not sooner:
+        return ending
+    return sooner._replace(
+        reason=f"{sooner.reason}. That is the extended BIC, as the plain BIC did not stop by "
+        f"itself: at {counted(reached, 'ratio')} it was about to fit the samples perfectly"
+    )
 
 
 def complete(model: Any, study: Study, search: Search) -> tuple[Ending, CrossValidation | None]:
@@ -98,8 +116,10 @@ def complete(model: Any, study: Study, search: Search) -> tuple[Ending, CrossVal
         count = model.stop if most is None else min(model.stop, most)
         ending = search.run(count, verbose=model.verbose)
         return ending._replace(early=len(search.steps) < count), None
+    if model.stop == "auto":
+        return _bic_or_extended(model, search), None
     if model.stop != "cv":
-        return search.run(most, penalties(model, search.data)[model.stop], model.verbose), None
+        return search.run(most, charges(model, search)[model.stop], model.verbose), None
     sizes = range(size, max(size + CV_STEPS if most is None else most, size) + 1)
     # The ratios that are already in count as prior knowledge, in every fold.
     forced = [tuple(search.rules.names[list(pair)]) for pair in search.fit.pairs]

@@ -13,19 +13,30 @@ from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.diagnostics import redundant_columns
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._methods.stepwise.candidates import best_candidates, refit_one
+from logratio_cvx._methods.stepwise.criteria import Charge, criterion, discount
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit
 from logratio_cvx._methods.stepwise.rules import Rules
 from logratio_cvx.problems import ratio_regression
 from logratio_cvx.solvers import solve
 from logratio_cvx.solvers.dispatch import NATIVE, Session
 
+#: What a summary says of the certificate of a search.
+GREEDY = (
+    "The ratios were chosen one at a time. No certificate covers that choice: another set of as "
+    "many ratios may fit better."
+)
+
 
 class Step(NamedTuple):
-    """The fit after a ratio entered, who chose it, and whether it is proved the best choice."""
+    """The fit after a ratio entered, who chose it, and whether it is proved the best choice.
+
+    ``discount`` is the part of all the gains so far that the criteria put down to groups.
+    """
 
     fit: RatioFit
     entry: str
     proved: bool = False
+    discount: float = 0.0
 
 
 class Ending(NamedTuple):
@@ -34,19 +45,6 @@ class Ending(NamedTuple):
     reason: str
     early: bool = False
     rejected: Step | None = None
-
-
-def log_likelihood_term(data: Data, deviance: float) -> float:
-    """Return −2·log-likelihood; for least squares, at the maximum-likelihood variance."""
-    if not data.family.quadratic:
-        return deviance + data.constant
-    return data.n * (np.log(2 * np.pi * max(deviance, data.exact, 1e-300) / data.n) + 1)
-
-
-def criterion(data: Data, deviance: float, ratios: int, penalty: float) -> float:
-    """Return −2·log-likelihood + penalty·parameters. A Gaussian variance is one of them."""
-    parameters = data.U.shape[1] + ratios + data.family.quadratic
-    return log_likelihood_term(data, deviance) + penalty * parameters
 
 
 @dataclass(eq=False)
@@ -66,6 +64,17 @@ class Search:
     def room(self) -> int:
         """The most ratios that leave one degree of freedom."""
         return len(self.data.Z) - int(self.data.used.sum()) - 2
+
+    def step_to(self, pair: Pair, start: Array, entry: str, proved: bool = False) -> Step:
+        """Return the step that adds ``pair``, fitted from ``start``, without taking it."""
+        fit = self.data.fit((*self.fit.pairs, pair), start)
+        so_far = self.steps[-1].discount if self.steps else 0.0
+        return Step(fit, entry, proved, so_far + discount(self.data, self.fit, fit))
+
+    def criterion(self, charge: Charge, step: Step | None = None) -> float:
+        """Return the criterion after ``step``, or by default of the current model."""
+        fit, _, _, owed = step or (self.steps[-1] if self.steps else Step(self.data.null, ""))
+        return criterion(self.data, fit.deviance, len(fit.pairs), charge) + owed
 
     def add(self, pair: Pair, entry: str) -> None:
         """Add a ratio of the expert's, or raise a ``ValueError`` that names it."""
@@ -87,18 +96,34 @@ class Search:
                 f"{name} is redundant: it is constant, or follows from the ratios before it and "
                 "the covariates. Leave it out."
             )
-        self.steps.append(Step(data.fit((*fit.pairs, pair), start), entry))
+        self.steps.append(self.step_to(pair, start, entry))
 
-    def run(self, count: int | None, penalty: float | None = None, verbose: bool = False) -> Ending:
+    def run(self, count: int | None, charge: Charge | None = None, verbose: bool = False) -> Ending:
         """Add the best ratio until there are ``count``, or until the criterion would not fall."""
         with tqdm(desc="ratios", total=count, disable=not verbose) as bar:
             while count is None or len(self.steps) < count:
-                if ending := self._advance(penalty):
+                if ending := self._advance(charge):
                     return ending
                 bar.update(len(self.steps) - bar.n)
         return Ending(f"it reached {count} ratio{'s' * (count != 1)}")
 
-    def _advance(self, penalty: float | None) -> Ending | None:
+    def cut_back(self, size: int, charge: Charge) -> Ending | None:
+        """Undo the steps beyond ``size`` from the first that does not lower the criterion."""
+        later, self.steps = self.steps[size:], self.steps[:size]
+        for step in later:
+            if ending := self.refusal(step, charge):
+                return ending
+            self.steps.append(step)
+        return None
+
+    def refusal(self, step: Step, charge: Charge | None) -> Ending | None:
+        """Return the ending, if ``step`` would not lower the criterion."""
+        if charge is None or self.criterion(charge, step) < self.criterion(charge):
+            return None
+        name = self.rules.label(step.fit.pairs[-1])
+        return Ending(f"the best next ratio, {name}, would not lower the criterion", False, step)
+
+    def _advance(self, charge: Charge | None) -> Ending | None:
         data, fit, size = self.data, self.fit, len(self.steps)
         if fit.separated:
             return Ending(f"the model {data.separates}, so its coefficients are infinite", True)
@@ -107,16 +132,12 @@ class Search:
         found, proved = best_candidates(data, fit, self.rules, 1)
         if not found:
             return Ending("every other ratio is redundant or ruled out")
-        step = Step(data.fit((*fit.pairs, found[0].pair), found[0].coef), "search", proved)
+        step = self.step_to(found[0].pair, found[0].coef, "search", proved)
         name = self.rules.label(found[0].pair)
-        if penalty is not None:
-            now = criterion(data, fit.deviance, size, penalty)
-            if criterion(data, step.fit.deviance, size + 1, penalty) >= now:
-                return Ending(
-                    f"the best next ratio, {name}, would not lower the criterion", False, step
-                )
+        if ending := self.refusal(step, charge):
+            return ending
         # Near saturation a criterion falls without end, because the best of many ratios fits noise.
-        guarded = penalty is not None and data.can_saturate
+        guarded = charge is not None and data.can_saturate
         if size >= (self.room + 1) // 2 if guarded else size >= self.room:
             reason = (
                 f"more ratios would take the model toward saturation, with {data.Z.shape[1]} parts "

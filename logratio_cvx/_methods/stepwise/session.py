@@ -43,20 +43,16 @@ class StepwiseSession(Report):
         """Return the best ratios to add next, indexed by rank from 1.
 
         Each row has the ratio's ``coef`` in the model with it, the fall in deviance (``gain``),
-        and that model's ``deviance``, ``aic``, ``bic`` and ``bonferroni``. Ratios that give the
-        same model have the same deviance.
+        and that model's ``deviance``, ``aic``, ``bic``, ``bonferroni`` and ``ebic``. Ratios that
+        give the same model have the same deviance.
         """
         found, search = self._list(as_count(count, "count")), self._search
         theta, gains = np.array([x.coef[-1] for x in found]), np.array([x.gain for x in found])
         pairs = [x.pair for x in found]
         columns = tables.named(pairs, search.rules.names, theta if self._turn else None)
         columns |= {"coef": np.abs(theta) if self._turn else theta, "gain": gains}
-        columns |= tables.criteria(
-            search.data,
-            list(np.maximum(search.fit.deviance - gains, 0.0)),
-            [len(search.steps) + 1] * len(found),
-            plan.penalties(self._model, search.data),
-        )
+        steps = [search.step_to(x.pair, x.coef, "search") for x in found]
+        columns |= tables.criteria(search.data, steps, plan.charges(self._model, search))
         return pd.DataFrame(columns, index=pd.RangeIndex(1, len(found) + 1, name="rank"))
 
     def take(self, choice: Any = 1, denominator: Any = None) -> Self:
@@ -109,10 +105,10 @@ class StepwiseSession(Report):
 
     def summary(self) -> Summary:
         """Return the ratios so far, and the criteria."""
-        data, fit = self._search.data, self._search.fit
-        penalties = plan.penalties(self._model, data)
-        values = tables.criteria(data, [fit.deviance], [len(fit.pairs)], penalties)
-        facts = {name: f"{value[0]:.6g}" for name, value in values.items()}
+        search, fit = self._search, self._search.fit
+        charges = plan.charges(self._model, search)
+        facts = {"deviance": f"{fit.deviance:.6g}"}
+        facts |= {name: f"{search.criterion(charge):.6g}" for name, charge in charges.items()}
         return Summary(
             f"Stepwise search after step {len(fit.pairs)}", facts, {"Ratios": self.ratios}
         )

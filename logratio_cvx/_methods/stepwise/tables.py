@@ -7,8 +7,10 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._methods.stepwise import clusters
+from logratio_cvx._methods.stepwise.criteria import Charge, criterion
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit, incidence
-from logratio_cvx._methods.stepwise.search import Step, criterion
+from logratio_cvx._methods.stepwise.search import Step
 
 
 def _wald(data: Data, fit: RatioFit, weights: Array) -> dict[str, Array]:
@@ -25,20 +27,37 @@ def _wald(data: Data, fit: RatioFit, weights: Array) -> dict[str, Array]:
         white = data.loss.whiten(fit.eta, np.hstack([data.U, data.ratios(fit.pairs)]))
         lost -= fit.root @ (fit.white_basis.T @ (white @ lost))
         error[np.linalg.norm(weights @ lost, axis=1) > 1e-4 * np.linalg.norm(lost)] = np.nan
+    if data.groups is not None and np.isfinite(error).any():
+        error = np.where(np.isnan(error), np.nan, clusters.standard_errors(data, fit, weights))
+        freedom = data.n_groups - 1
     with np.errstate(divide="ignore", invalid="ignore"):
         size = -np.abs(estimate / error)
-    tail = stdtr(freedom, size) if data.family.quadratic else ndtr(size)
+    tail = stdtr(freedom, size) if data.family.quadratic or data.n_groups else ndtr(size)
     return {"coef": estimate, "std_error": error, "p_value": 2 * tail}
 
 
-def overall_p_value(data: Data, least: float, ratios: int) -> float:
+def overall_p_value(data: Data, least: float, basis: Array) -> float:
     """Test the model without ratios against that with all, by F or by the likelihood ratio."""
+    if data.groups is not None:
+        return clusters.overall_p_value(data, basis)
+    ratios = basis.shape[1]
     gain, freedom = data.null.deviance - least, data.n - data.U.shape[1] - ratios
     if not ratios:
         return np.nan
     if not data.family.quadratic:
         return float(chdtrc(ratios, gain))
     return float(fdtrc(ratios, freedom, gain / ratios * freedom / max(least, data.exact)))
+
+
+def group_notes(count: int) -> list[str]:
+    """Return what a reader should know about errors that allow for ``count`` groups."""
+    if count < 2:
+        return ["All the rows are of one group, so no error can be estimated."] * count
+    rough = " With so few groups they are rough." * (count < 15)
+    return [
+        f"Standard errors and p-values are cluster-robust: they take the {count} groups, not the "
+        f"rows, as independent.{rough}"
+    ]
 
 
 def named(pairs: Sequence[Pair], names: np.ndarray, theta: Array | None) -> dict[str, np.ndarray]:
@@ -71,14 +90,15 @@ def covariate_estimates(data: Data, fit: RatioFit, names: list[str]) -> pd.DataF
     return pd.DataFrame({"term": np.array(terms, dtype=object)} | _wald(data, fit, weights))
 
 
-def criteria(
-    data: Data, deviances: Sequence[float], sizes: Sequence[int], penalties: Mapping[str, float]
-) -> dict[str, Array]:
-    """Return the deviance and each criterion, for models with ``sizes`` ratios."""
-    models = list(zip(deviances, sizes, strict=True))
-    return {"deviance": np.array(deviances, dtype=float)} | {
-        name: np.array([criterion(data, *model, penalty) for model in models], dtype=float)
-        for name, penalty in penalties.items()
+def criteria(data: Data, steps: Sequence[Step], charges: Mapping[str, Charge]) -> dict[str, Array]:
+    """Return the deviance and each criterion after each step."""
+
+    def after(step: Step, charge: Charge) -> float:
+        return criterion(data, step.fit.deviance, len(step.fit.pairs), charge) + step.discount
+
+    return {"deviance": np.array([step.fit.deviance for step in steps], dtype=float)} | {
+        name: np.array([after(step, charge) for step in steps], dtype=float)
+        for name, charge in charges.items()
     }
 
 
@@ -87,7 +107,7 @@ def step_table(
     steps: Sequence[Step],
     names: np.ndarray,
     turn: bool,
-    penalties: Mapping[str, float],
+    charges: Mapping[str, Charge],
     least: float,
 ) -> pd.DataFrame:
     """Return a row per step. ``least`` is the deviance of the model with all the ratios."""
@@ -95,7 +115,7 @@ def step_table(
     pairs = [step.fit.pairs[-1] for step in steps]
     # Turned as in the last model, so that the rows read like its ratios.
     theta = steps[-1].fit.theta[-len(steps) :] if steps and turn else None
-    columns = criteria(data, [step.fit.deviance for step in steps], sizes, penalties)
+    columns = criteria(data, steps, charges)
     achievable = max(data.null.deviance - least, np.finfo(float).tiny)
     return pd.DataFrame(
         {"step": np.array(sizes, dtype=np.int64)}

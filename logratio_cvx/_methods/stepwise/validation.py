@@ -18,6 +18,7 @@ from logratio_cvx._methods.stepwise import plan, tables
 from logratio_cvx._methods.stepwise.data import Pair, assemble, incidence
 from logratio_cvx._methods.stepwise.rules import as_list, open_rules
 from logratio_cvx._methods.stepwise.search import Search
+from logratio_cvx.problems.losses import SmoothLoss
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +35,8 @@ class Validation(Report):
         A row per measure. ``predicted`` uses the training coefficients, and is what to expect of
         new samples. ``refitted`` uses the coefficients estimated on these same rows.
     n_samples : int
+    n_groups : int
+        The number of groups that the errors allow for, or 0 if the rows count as independent.
     """
 
     ratios: pd.DataFrame
@@ -42,6 +45,7 @@ class Validation(Report):
     deviance: float
     accuracy: pd.DataFrame
     n_samples: int
+    n_groups: int = 0
 
     def summary(self) -> Summary:
         """Return the accuracy and the refitted estimates."""
@@ -55,6 +59,7 @@ class Validation(Report):
             "The estimates are free of selection bias if the search never saw these rows.",
             "'predicted' keeps the training coefficients; 'refitted' is slightly optimistic.",
         ]
+        notes += tables.group_notes(self.n_groups)
         facts = {"Samples": str(self.n_samples), "Deviance": f"{self.deviance:.6g}"}
         return Summary("The chosen ratios on held-out data", facts, shown, notes)
 
@@ -93,6 +98,13 @@ def read_like(model: Any, X: Any, y: Any, **rows: Any) -> Study:
     frame = inputs.match_columns(model, X)
     if model._has_offset and rows["offset"] is None:
         raise ValueError("The model was fitted with an offset, so pass offset= here too.")
+    if getattr(model, "_has_strata", False) and rows["strata"] is None:
+        raise ValueError("The model was fitted with strata, so pass strata= here too.")
+    if getattr(model, "n_groups_", 0) and rows["groups"] is None:
+        warn(
+            "The model was fitted with groups, but these rows count as independent. If some "
+            "share a subject, pass groups= here too, or the errors will be too small."
+        )
     model._read_outcome(X, y)
     rows = {name: inputs.per_row(values, name, X, frame) for name, values in rows.items()}
     covariates = list(model._design.levels)
@@ -120,7 +132,7 @@ def _refit(model: Any, study: Study) -> tuple[Search, Array, Array]:
     return search, Z, covariates
 
 
-def _measures(study: Study, eta: Array) -> dict[str, float]:
+def _measures(study: Study, loss: SmoothLoss, eta: Array) -> dict[str, float]:
     family, used = study.family, study.weights > 0
     y, w = study.y[used], study.weights[used]
     measures = {family.score_name: family.score(y, eta, w)}
@@ -128,7 +140,7 @@ def _measures(study: Study, eta: Array) -> dict[str, float]:
         measures["sensitivity"] = np.average(eta > 0, weights=w * y)
         measures["specificity"] = np.average(eta <= 0, weights=w * (1 - y))
         measures["AUC"] = roc_auc_score(y, eta, sample_weight=w)
-    return measures | {"mean deviance": family.deviance(family.loss(y, w), eta) / w.sum()}
+    return measures | {"mean deviance": family.deviance(loss, eta) / w.sum()}
 
 
 def validate(model: Any, study: Study) -> Validation:
@@ -138,8 +150,8 @@ def validate(model: Any, study: Study) -> Validation:
     eta = design.logs(study.parts) @ model.coef_[design.kept] + model.intercept_ + study.offset
     eta += covariates @ model.covariate_coef_
     accuracy = {
-        "predicted": _measures(study, eta[study.weights > 0]),
-        "refitted": _measures(study, fit.eta),
+        "predicted": _measures(study, data.loss, eta[study.weights > 0]),
+        "refitted": _measures(study, data.loss, fit.eta),
     }
     return Validation(
         tables.ratio_estimates(data, fit, names, turn=False),
@@ -148,6 +160,7 @@ def validate(model: Any, study: Study) -> Validation:
         fit.deviance,
         pd.DataFrame(accuracy).rename_axis("measure"),
         len(study),
+        data.n_groups,
     )
 
 
@@ -187,10 +200,10 @@ def bootstrap(model: Any, study: Study, count: int, level: float) -> pd.DataFram
 
 def _select_rows(model: Any, study: Study, rows: Indices) -> tuple[Array, int]:
     sample = study.take(rows)
+    design, search = plan.begin(model, sample, as_list(model.force))
     if sample.groups is None:
         # Copies of one row must not meet on both sides of a fold.
         sample = replace(sample, groups=rows)
-    design, search = plan.begin(model, sample, as_list(model.force))
     plan.complete(model, sample, search)
     return design.expand(search.data.contrast(search.fit)), len(search.steps)
 

@@ -1,5 +1,6 @@
 """The log-ratio lasso as a screen, followed by forward selection among its parts."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
@@ -23,13 +24,13 @@ from logratio_cvx._base.kinds import (
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting import saved
-from logratio_cvx._fitting.cross_validation import CrossValidation, cross_validate
+from logratio_cvx._fitting.cross_validation import Candidates, CrossValidation, cross_validate
 from logratio_cvx._fitting.penalized import PenalizedModel, free_coef
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary, describe_gap
 from logratio_cvx._methods.stepwise.data import Data, prepare
 from logratio_cvx._methods.stepwise.rules import Rules, open_rules
-from logratio_cvx._methods.stepwise.search import Search, Step, cautions, predictor
+from logratio_cvx._methods.stepwise.search import GREEDY, Search, Step, cautions, predictor
 from logratio_cvx._methods.stepwise.tables import named
 from logratio_cvx.families.base import Family
 from logratio_cvx.problems import Regression, zero_sum_lasso
@@ -55,8 +56,10 @@ class TwoStageLogRatioLasso(PenalizedModel):
 
     Parameters
     ----------
-    alpha : float, optional
-        The first stage's penalty, ``lam / n``.
+    alpha : float or "lasso", optional
+        The first stage's penalty, ``lam / n``. ``"lasso"`` takes the one among ``alphas`` at which
+        the first stage alone predicts best. For a few ratios to name, use
+        ``TwoStageLogRatioLasso("lasso", 5, conservative=True)``.
     n_ratios : int, optional
         The number of ratios, if the parts allow that many. Whichever of ``alpha`` and
         ``n_ratios`` are None are cross-validated together.
@@ -92,7 +95,8 @@ class TwoStageLogRatioLasso(PenalizedModel):
     cv_errors_ : DataFrame
         The held-out error, with a row per penalty and a column per number of ratios.
     alphas_, cv_results_
-        The penalties, and their errors at the chosen number of ratios.
+        The penalties, and their errors at the chosen number of ratios. With ``alpha="lasso"``
+        those are the errors of the first stage alone.
 
     Examples
     --------
@@ -121,7 +125,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
 
     def __init__(
         self,
-        alpha: float | None = None,
+        alpha: float | str | None = None,
         n_ratios: int | None = None,
         conservative: bool = False,
         *,
@@ -141,7 +145,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         random_state: Any = 0,
         verbose: bool = False,
     ) -> None:
-        self.alpha = alpha
+        self.alpha: Any = alpha
         self.n_ratios = n_ratios
         self.conservative = conservative
         self.family = family
@@ -174,7 +178,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         if self.conservative:
             fitted = spec.Z @ coef + spec.U @ free + spec.offset + spec.level
             data = data.aimed_at(fitted[study.weights > 0])
-        return Search(data, replace(rules, parts=np.flatnonzero(coef)))
+        return Search(replace(data, groups=None), replace(rules, parts=np.flatnonzero(coef)))
 
     def _pairs_of_settings(
         self, alphas: Array, sizes: range, train: Study, whole: Study
@@ -202,22 +206,36 @@ class TwoStageLogRatioLasso(PenalizedModel):
         room = np.maximum(parts - 1, 0)
         return room[:, None] >= np.minimum(sizes, room.max())
 
-    def _choose(self, study: Study, spec: Regression, alphas: Array) -> tuple[float, int]:
-        """Return the penalty and the number of ratios, cross-validating those that are None."""
-        sizes = range(as_count(self.max_ratios, "max_ratios", least=0) + 1)
-        if self.n_ratios is not None:
-            sizes = range(as_count(self.n_ratios, "n_ratios", least=0), self.n_ratios + 1)
-            if self.alpha is not None:
-                return float(alphas[0]), sizes[0]
-        results = cross_validate(
-            partial(self._pairs_of_settings, alphas, sizes),
+    def _held_out(self, candidates: Candidates, study: Study, cv: Any) -> CrossValidation:
+        return cross_validate(
+            candidates,
             study,
-            cv=self.cv,
+            cv=cv,
             scoring=self.scoring,
             random_state=self.random_state,
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
+
+    def _choose(self, study: Study, spec: Regression, alphas: Array) -> tuple[float, int]:
+        """Return the penalty and the number of ratios, cross-validating those not given."""
+        if self.alpha != "lasso":
+            return self._choose_together(study, spec, alphas, self.cv)
+        cv = list(self.cv) if isinstance(self.cv, Iterator) else self.cv
+        results = self._held_out(partial(self._candidates, alphas), study, cv)
+        chosen = self._choose_together(study, spec, alphas[[results.choose(self.rule)]], cv)
+        self.alphas_, self.cv_results_ = alphas, results
+        return chosen
+
+    def _choose_together(
+        self, study: Study, spec: Regression, alphas: Array, cv: Any
+    ) -> tuple[float, int]:
+        sizes = range(as_count(self.max_ratios, "max_ratios", least=0) + 1)
+        if self.n_ratios is not None:
+            sizes = range(as_count(self.n_ratios, "n_ratios", least=0), self.n_ratios + 1)
+            if self.alpha is not None:
+                return float(alphas[0]), sizes[0]
+        results = self._held_out(partial(self._pairs_of_settings, alphas, sizes), study, cv)
         complexity = None if len(sizes) == 1 else np.tile(np.array(sizes, dtype=float), len(alphas))
         # Rounding must not decide among penalties that lead to the same ratios.
         scale = np.nanmax(np.abs(results.mean), initial=1e-300, where=np.isfinite(results.mean))
@@ -243,10 +261,13 @@ class TwoStageLogRatioLasso(PenalizedModel):
     def _check_settings(self) -> None:
         super()._check_settings()
         one_of(self.conservative, "conservative", (False, True))
+        if isinstance(self.alpha, str):
+            one_of(self.alpha, "alpha, unless it is a number or None,", ("lasso",))
 
     def _fit(self, study: Study) -> None:
         design, spec = self._prepare(study)
-        given = self._grid(study, spec) if self.alpha is None else [as_number(self.alpha, "alpha")]
+        tuned = self.alpha in (None, "lasso")
+        given = self._grid(study, spec) if tuned else [as_number(self.alpha, "alpha")]
         alphas = np.sort(given)[::-1]
         warned = self._check(study, design, spec, alphas[-1])
         self.alpha_, count = self._choose(study, spec, alphas)
@@ -307,15 +328,15 @@ class TwoStageLogRatioLasso(PenalizedModel):
             "First stage": f"alpha {self.alpha_:.4g}, {len(screened)} parts",
             "Second stage": f"{self.n_ratios_} ratios, {np.count_nonzero(self.coef_)} parts",
         }
-        if self.alpha is None or self.n_ratios is None:
+        if self.alpha in (None, "lasso") or self.n_ratios is None:
             results, at = self.cv_results_, int(np.argmin(np.abs(self.alphas_ - self.alpha_)))
-            facts["Held-out error"] = (
+            facts["Held-out error" + ", first stage" * (self.alpha == "lasso")] = (
                 f"{results.mean[at]:.4g} ± {results.standard_error[at]:.2g} ({results.measure}, "
                 f"{len(results.folds)} folds, rule {self.rule!r})"
             )
         if self._family.has_intercept:
             facts["Intercept"] = f"{self.intercept_:.4g}"
-        facts["Certificate"] = f"first stage, {describe_gap(self.gap_, self.solver_)}"
+        facts["Certificate"] = f"first stage only, {describe_gap(self.gap_, self.solver_)}"
         contrast = pd.DataFrame(
             {"part": self.part_names_, "coef": self.coef_, "first stage": self.lasso_coef_}
         )
@@ -326,6 +347,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         }
         empty = "" if self.n_ratios_ else "The model is empty. "
         notes = [empty + self.stop_reason_, *self._cautions, *self._design.notes()]
+        notes += [GREEDY] * bool(self.n_ratios_)
         if 2 * self.n_ratios_ > np.count_nonzero(self.coef_):
             notes.append("Some ratios share a part, so other ratios give the same log-contrast.")
         if self._family.is_classifier:
