@@ -1,6 +1,8 @@
 """Run a command, and turn a user's mistake into one line and exit status 2."""
 
 import argparse
+import shlex
+import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -15,6 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = build_parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
+    arguments.command_line = shlex.join(["logratio-cvx", *(sys.argv[1:] if argv is None else argv)])
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *place, **more: complain("warning", message)

@@ -60,7 +60,7 @@ SCORES = {
     "neg_mean_absolute_error": _NUMERIC,
     "concordance": ("cox",),
 }
-_ZEROS = ("auto", "pseudocount", "multiplicative", "gbm", "czm")
+_ZEROS = ("auto", "pseudocount", "multiplicative", "gbm", "czm", "thinned")
 _SEARCHES = ("unrestricted", "non-overlapping", "alr", "approximate")
 _STATISTICS = ("trex", "trex_path", "lasso", "sqrt_lasso")
 

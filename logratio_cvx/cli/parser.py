@@ -68,8 +68,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--figures", choices=("png", "pdf", "svg", "none"), default="png", help="their format"
     )
-    parser.add_argument("--quick", action="store_true", help="skip the report's slow sections")
-    parser.add_argument("--no-report", action="store_true", help="write no report.html")
+    parser.add_argument(
+        "--report",
+        choices=("full", "quick", "none"),
+        default="full",
+        help="report.html; quick skips the sections that refit the model",
+    )
     parser.add_argument(
         "--landscape", action="store_true", help="also solve and draw all subproblems [trex]"
     )
@@ -131,6 +135,8 @@ def _add_settings(parser: argparse.ArgumentParser, settings: Iterable[Option]) -
     for option in settings:
         group.add_argument(option.flag, **option.keywords)
     group.add_argument("--pseudocount", type=float, metavar="X", help="add this to every value")
+    text = "for --zeros thinned, the common number of reads; by default a low one of the totals"
+    group.add_argument("--depth", type=float, metavar="N", help=text)
 
 
 def _add_reading(parser: argparse.ArgumentParser, incomplete: bool) -> None:
