@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.messages import listed
+from logratio_cvx._data.labels import labelled
 from logratio_cvx.families._choice import named
 from logratio_cvx.plots._style import BLUE, GREY, VERMILION, axes, label
 
@@ -30,6 +31,7 @@ def _say_empty(ax: Axes) -> Axes:
     return ax
 
 
+@labelled
 def plot_scree(model: Any, ax: Axes | None = None) -> Axes:
     """Plot the share of the achievable deviance that each step adds, and the total so far.
 
@@ -58,6 +60,7 @@ def plot_scree(model: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@labelled
 def plot_ratio_graph(model: Any, ax: Axes | None = None) -> Axes:
     """Draw the ratios as a directed graph, with an arrow from each denominator to its numerator.
 
@@ -120,6 +123,7 @@ def _arrow(ax: Axes, tail: np.ndarray, head: np.ndarray, text: str) -> None:
     ax.text(x, y, text, ha="center", va="center", fontsize="small", bbox=box)
 
 
+@labelled
 def plot_effects(
     result: Any, ax: Axes | None = None, *, multiplicative: bool | None = None
 ) -> Axes:

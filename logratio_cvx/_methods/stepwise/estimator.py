@@ -15,17 +15,19 @@ from logratio_cvx._base.kinds import (
     Field,
     same,
 )
-from logratio_cvx._base.messages import counted, warn
+from logratio_cvx._base.messages import warn
 from logratio_cvx._data import inputs
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import diagnostics, saved
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.cross_validation import CrossValidation
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._fitting.summary import Summary, describe_gap
+from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._methods.stepwise import plan, tables, validation
-from logratio_cvx._methods.stepwise.search import GREEDY, Ending, Search, cautions, certified
+from logratio_cvx._methods.stepwise.search import Ending, Search, cautions, certified
 from logratio_cvx._methods.stepwise.session import StepwiseSession
+from logratio_cvx._methods.stepwise.summary import summarise
 from logratio_cvx._methods.stepwise.validation import SelectionBootstrap, Validation
 from logratio_cvx.families.base import Family
 
@@ -108,6 +110,7 @@ class StepwiseLogRatio(LogContrastModel):
     [['d', 'a']]
     """
 
+    _chooses_ratios = True
     _saved = saved.sections(
         saved.LOG_CONTRAST,
         saved.GAP,
@@ -359,47 +362,8 @@ class StepwiseLogRatio(LogContrastModel):
         names += ["ratios", "ratio_graph", "scree", "effects"] * bool(len(self.ratios_))
         return {name: f"plot_{name}" for name in names}
 
+    @labelled
     def summary(self) -> Summary:
         """Return the ratios, the log-contrast, the steps and what was assumed."""
         check_is_fitted(self)
-        facts = {
-            "Family": self._family.label,
-            "Data": f"{self.n_samples_} samples, {len(self.coef_)} parts",
-            "Search": f"{self.search}, stop={self.stop!r}",
-            "Deviance": (
-                f"{self.deviance_:.6g} (no ratios {self.null_deviance_:.6g}, "
-                f"all ratios {self.full_deviance_:.6g})"
-            ),
-        }
-        if np.isfinite(self.full_p_value_):
-            facts["All ratios against none"] = f"p = {self.full_p_value_:.2g}"
-        if len(self.ratios_) and np.isfinite(self.gap_):
-            facts["Certificate"] = f"final fit only, {describe_gap(self.gap_, self.solver_)}"
-        shown = {
-            "Log-ratios": self.ratios_,
-            "Log-contrast": self.contrast_,
-            "Other terms": self.covariates_,
-            "Steps": self.steps_.drop(columns="proved"),
-        }
-        empty = "" if len(self.ratios_) else "The model is empty. "
-        notes = [empty + self.stop_reason_, *self._cautions, *self._design.notes()]
-        if len(self.ratios_):
-            notes.append(
-                "Estimates and p-values are optimistic after selection, since the same rows chose "
-                "the ratios. validate() on held-out rows gives unbiased ones."
-            )
-            notes.append(GREEDY)
-        if groups := getattr(self, "n_groups_", 0):
-            facts["Data"] += f", {counted(groups, 'group')}"
-            notes += tables.group_notes(groups)
-            notes.append("The criteria discount each ratio's gain for rows that repeat a group.")
-        if self.search != "approximate" and len(
-            self.steps_.query("entry == 'search' and not proved")
-        ):
-            notes.append(
-                "Ratios with a much smaller score statistic than the leaders were not refitted; "
-                "exhaustive=True refits them all."
-            )
-        if self._family.is_classifier:
-            notes.append(f"Coefficients are on the log odds of {self.classes_[1]!s}.")
-        return Summary("Stepwise log-ratios", facts, shown, notes)
+        return summarise(self)

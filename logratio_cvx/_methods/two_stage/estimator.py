@@ -23,6 +23,7 @@ from logratio_cvx._base.kinds import (
 )
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.cross_validation import Candidates, CrossValidation, cross_validate
 from logratio_cvx._fitting.penalized import PenalizedModel, free_coef
@@ -111,6 +112,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
     # The first stage is a plain lasso, so these are not settings here.
     l1_ratio, huber_delta = 1.0, None
 
+    _chooses_ratios = True
     _saved = saved.sections(
         saved.LOG_CONTRAST,
         saved.GAP,
@@ -318,6 +320,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         names += ["ratios", "ratio_graph"] * bool(self.n_ratios_)
         return {name: f"plot_{name}" for name in names}
 
+    @labelled
     def summary(self) -> Summary:
         """Return the ratios, the log-contrast of both stages and what was assumed."""
         check_is_fitted(self)

@@ -1,0 +1,55 @@
+"""A fitted stepwise model in words and tables."""
+
+from typing import Any
+
+import numpy as np
+
+from logratio_cvx._base.messages import counted
+from logratio_cvx._fitting.summary import Summary, describe_gap
+from logratio_cvx._methods.stepwise import tables
+from logratio_cvx._methods.stepwise.search import GREEDY
+
+
+def summarise(model: Any) -> Summary:
+    """Return the summary of a fitted ``StepwiseLogRatio``."""
+    facts = {
+        "Family": model._family.label,
+        "Data": f"{model.n_samples_} samples, {len(model.coef_)} parts",
+        "Search": f"{model.search}, stop={model.stop!r}",
+        "Deviance": (
+            f"{model.deviance_:.6g} (no ratios {model.null_deviance_:.6g}, "
+            f"all ratios {model.full_deviance_:.6g})"
+        ),
+    }
+    if np.isfinite(model.full_p_value_):
+        facts["All ratios against none"] = f"p = {model.full_p_value_:.2g}"
+    if len(model.ratios_) and np.isfinite(model.gap_):
+        facts["Certificate"] = f"final fit only, {describe_gap(model.gap_, model.solver_)}"
+    shown = {
+        "Log-ratios": model.ratios_,
+        "Log-contrast": model.contrast_,
+        "Other terms": model.covariates_,
+        "Steps": model.steps_.drop(columns="proved"),
+    }
+    empty = "" if len(model.ratios_) else "The model is empty. "
+    notes = [empty + model.stop_reason_, *model._cautions, *model._design.notes()]
+    if len(model.ratios_):
+        notes.append(
+            "Estimates and p-values are optimistic after selection, since the same rows chose "
+            "the ratios. validate() on held-out rows gives unbiased ones."
+        )
+        notes.append(GREEDY)
+    if groups := getattr(model, "n_groups_", 0):
+        facts["Data"] += f", {counted(groups, 'group')}"
+        notes += tables.group_notes(groups)
+        notes.append("The criteria discount each ratio's gain for rows that repeat a group.")
+    if model.search != "approximate" and len(
+        model.steps_.query("entry == 'search' and not proved")
+    ):
+        notes.append(
+            "Ratios with a much smaller score statistic than the leaders were not refitted; "
+            "exhaustive=True refits them all."
+        )
+    if model._family.is_classifier:
+        notes.append(f"Coefficients are on the log odds of {model.classes_[1]!s}.")
+    return Summary("Stepwise log-ratios", facts, shown, notes)
