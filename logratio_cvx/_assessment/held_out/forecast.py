@@ -1,0 +1,203 @@
+"""Fit on some rows and predict all of them, with any estimator, in one form."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone, is_classifier
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+from logratio_cvx._base.arrays import Array, Indices, as_weights
+from logratio_cvx._base.messages import listed, warn
+from logratio_cvx._data import inputs
+from logratio_cvx._data.design import levels_of
+from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.study import Study, read_groups, read_offset
+from logratio_cvx._methods.lasso.estimator import LogRatioLasso
+from logratio_cvx.families._choice import as_family
+from logratio_cvx.families.base import Family
+from logratio_cvx.solvers.parallel import caught_warnings
+
+#: No probability counts as nearer to 0 than this, so that one sure mistake has a finite cost.
+LEAST_PROBABILITY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What a model says of each sample. The samples are along the last axis of each array.
+
+    Attributes
+    ----------
+    eta : ndarray
+        The linear predictor; for an estimator from elsewhere, its prediction or its log odds.
+    risk : ndarray
+        η less its level in the training rows. Models from different folds differ in that level,
+        always against the rows that they lack, which would bias a pooled AUC downward.
+    prediction : ndarray
+    probabilities : ndarray of shape (classes, n), with no rows unless there are classes
+    """
+
+    eta: Array
+    risk: Array
+    prediction: Any
+    probabilities: Array
+
+    def take(self, rows: Any) -> Self:
+        """Return the forecast of these samples."""
+        return replace(self, **{name: x[..., rows] for name, x in vars(self).items()})
+
+    @classmethod
+    def join(cls, pieces: list[Self]) -> Self:
+        """Return the forecasts of several sets of samples as one."""
+        names = vars(pieces[0])
+        return cls(*(np.concatenate([getattr(x, name) for x in pieces], -1) for name in names))
+
+
+def _last_step(estimator: Any) -> Any:
+    """Return the estimator inside any pipelines and parameter searches, before a fit."""
+    if isinstance(estimator, Pipeline):
+        return _last_step(estimator[-1])
+    is_search = isinstance(estimator, GridSearchCV | RandomizedSearchCV)
+    return _last_step(estimator.estimator) if is_search else estimator
+
+
+def read_outcome(estimator: Any, X: Any, y: Any, given: dict[str, Any]) -> Study:
+    """Return the study without its parts, which the estimator reads for itself in each fold."""
+    last, frame = _last_step(estimator), inputs.as_frame(X)
+    if not hasattr(estimator, "predict"):
+        raise ValueError(
+            f"{type(estimator).__name__} only selects variables, so it has no accuracy to measure."
+        )
+    if isinstance(estimator, LogContrastModel):
+        # A bad cell is better named now than in whichever fold first meets it.
+        order = ("sample_weight", "offset", "groups", "strata")
+        study = clone(estimator)._read(X, y, *(given[name] for name in order))
+        return replace(study, parts=study.parts[:, :0], part_names=[])
+    family = _family_of(last, y)
+    values, classes = family.read(inputs.response(y, X, frame, family.width), frame.index)
+    weights = inputs.per_row(given["sample_weight"], "sample_weight", X, frame)
+    others = inputs.locate(getattr(last, "covariates", None), frame.columns, "covariates")
+    return Study(
+        np.empty((len(frame), 0)),
+        [],
+        frame.iloc[:, others],
+        family,
+        values,
+        classes,
+        as_weights(weights, "sample_weight", len(frame)),
+        read_offset(given["offset"], X, frame),
+        read_groups(given["groups"], X, frame),
+        read_groups(given["strata"], X, frame, "strata"),
+    )
+
+
+def _family_of(last: Any, y: Any) -> Family:
+    if isinstance(last, LogContrastModel):
+        return last._family
+    if not is_classifier(last):
+        return as_family("gaussian")
+    return as_family("binomial" if len(pd.unique(np.ravel(y))) <= 2 else "multinomial")
+
+
+def forecast(estimator: Any, frame: pd.DataFrame, study: Study, train: Indices) -> tuple[Any, Any]:
+    """Fit a copy of the estimator on the rows ``train``. Return it, and its forecast of all."""
+    model, frame = clone(estimator), _with_known_categories(frame, study, train)
+    model.fit(frame.iloc[train], study.labels[train], **_fit_keywords(model, study.take(train)))
+    final, columns = _unwrap(model, frame)
+    extra = {"offset": study.offset} if study.offset.any() else {}
+    prediction = np.asarray(final.predict(columns, **extra))
+    probabilities = np.empty((0, len(study)))
+    if study.family.is_classifier:
+        probabilities = class_probabilities(final, columns, study.classes, extra)
+    if isinstance(final, LogContrastModel):
+        eta = final._linear_predictor(columns, extra.get("offset"))
+    else:
+        eta = _log_odds(probabilities) if len(probabilities) else prediction.astype(float)
+    risk = _risk(eta, probabilities, study, train)
+    return final, Forecast(eta, risk, prediction, probabilities)
+
+
+def class_probabilities(model: Any, X: Any, classes: Any, keywords: dict[str, Any]) -> Array:
+    """Return a row for each of ``classes``, whose order need not be the model's."""
+    if not hasattr(model, "predict_proba"):
+        raise ValueError(f"{type(model).__name__} must give probabilities (predict_proba).")
+    places = pd.Index(model.classes_).get_indexer(classes)
+    if (places < 0).any():
+        lacking = listed(classes[places < 0])
+        raise ValueError(f"The training rows of a fold lack {lacking}. Use other folds.")
+    return np.maximum(model.predict_proba(X, **keywords).T[places], LEAST_PROBABILITY)
+
+
+def forecast_without_parts(study: Study, train: Indices) -> Forecast:
+    """Return the forecast from the covariates and the offset alone, for any family."""
+    others = study.covariates.set_axis([f"c{j}" for j in range(study.covariates.shape[1])], axis=1)
+    # Two equal parts have no ratio to offer.
+    frame = others.assign(a=1.0, b=1.0)
+    model = LogRatioLasso(1.0, family=study.family, covariates=list(others) or None)
+    with caught_warnings():
+        return forecast(model, frame, replace(study, covariates=others), train)[1]
+
+
+def _fit_keywords(model: Any, train: Study) -> dict[str, Any]:
+    """Return the keywords of ``fit``. The groups reach any cross-validation inside it."""
+    given = {
+        "sample_weight": None if (train.weights == 1).all() else train.weights,
+        "offset": train.offset if train.offset.any() else None,
+        "strata": train.strata,
+    }
+    keywords = {name: values for name, values in given.items() if values is not None}
+    prefix, last = "", model
+    while isinstance(last, Pipeline):
+        prefix, last = f"{prefix}{last.steps[-1][0]}__", last[-1]
+    if train.groups is not None and len(set(train.groups)) > 1:
+        is_search = _last_step(last) is not last
+        if has_fit_parameter(last, "groups") or is_search:
+            keywords["groups"] = train.groups
+    return {prefix + name: values for name, values in keywords.items()}
+
+
+def _unwrap(model: Any, columns: Any) -> tuple[Any, Any]:
+    """Return the fitted estimator that predicts, and the columns as they reach it."""
+    model = getattr(model, "best_estimator_", model)
+    if not isinstance(model, Pipeline):
+        return model, columns
+    return _unwrap(model[-1], model[:-1].transform(columns) if len(model) > 1 else columns)
+
+
+def _with_known_categories(frame: pd.DataFrame, study: Study, train: Indices) -> pd.DataFrame:
+    """Give a category that no training row has, such as a new site, the commonest one."""
+    for name, column in study.covariates.items():
+        if levels_of(column) is None:
+            continue
+        seen = column.iloc[train[study.weights[train] > 0]].astype(object).value_counts(sort=False)
+        if not (known := column.isin(seen.index)).all():
+            frame = frame.assign(**{str(name): column.where(known, seen.idxmax()).array})
+            warn(
+                f"A category of {name!r} occurs only in held-out rows, which were predicted as if "
+                "they had the commonest one."
+            )
+    return frame
+
+
+def _log_odds(probabilities: Array) -> Array:
+    logs = np.log(probabilities)
+    return logs[1] - logs[0] if len(logs) == 2 else logs
+
+
+def _risk(eta: Array, probabilities: Array, study: Study, train: Indices) -> Array:
+    weights = study.weights[train]
+    if len(probabilities) and study.family.has_intercept:
+        shares = np.bincount(study.y[train].astype(int), weights, len(probabilities))
+        rest = shares.sum() - shares
+        if eta.ndim == 1:
+            risk = eta - np.log(shares[-1] / rest[-1])
+        else:
+            odds = probabilities / np.maximum(1 - probabilities, LEAST_PROBABILITY)
+            risk = np.log(odds) - np.log(shares / rest)[:, None]
+    else:
+        risk = eta - np.average(eta[..., train], axis=-1, weights=weights)[..., None]
+    # A model that says the same of everyone ranks no one, whatever its solver's last digits are.
+    return risk if np.ptp(risk, axis=-1).any() else np.zeros_like(risk)

@@ -1,0 +1,117 @@
+"""What ``held_out_accuracy`` returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from logratio_cvx._assessment.held_out.forecast import Forecast
+from logratio_cvx._assessment.held_out.measures import Measure
+from logratio_cvx._fitting.study import Study
+from logratio_cvx._fitting.summary import Report, Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HeldOutAccuracy(Report):
+    """How well a method predicted samples that had no part in its fit or its tuning.
+
+    Attributes
+    ----------
+    score : float
+    measure : str
+        What the score is: the AUC for classes, and otherwise the family's own score.
+    interval : tuple of float
+    baseline : float
+        The same score for the covariates alone, or without covariates for a constant.
+    gain_interval : tuple of float
+        For ``score - baseline``.
+    predicts : bool
+        Whether the intervals show that the parts beat both chance and the covariates alone.
+    scores : DataFrame
+        By ``measure``: ``score, ci_lower, ci_upper, baseline``. For classes it also has the
+        log-loss, the Brier score and the accuracy.
+    predictions : DataFrame
+        A row for each held-out sample, in the order of X: its ``fold``, what was observed, the
+        ``prediction`` and any probabilities.
+    calibration : DataFrame
+        The mean ``predicted`` and ``observed`` value among samples with similar predictions.
+    folds : DataFrame
+        Each fold's size, score and number of parts, and its ``group`` if it is a single one.
+    """
+
+    scores: pd.DataFrame
+    gain_interval: tuple[float, float]
+    predictions: pd.DataFrame
+    calibration: pd.DataFrame
+    folds: pd.DataFrame
+    level: float
+    design: str
+    notes: list[str]
+    doubts: list[str]
+    _measures: tuple[Measure, ...]
+    _study: Study
+    _forecast: Forecast
+    _response: str
+
+    @property
+    def measure(self) -> str:
+        return self._measures[0].name
+
+    @property
+    def score(self) -> float:
+        return float(self.scores["score"].iloc[0])
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return float(self.scores["ci_lower"].iloc[0]), float(self.scores["ci_upper"].iloc[0])
+
+    @property
+    def baseline(self) -> float:
+        return float(self.scores["baseline"].iloc[0])
+
+    @property
+    def beats_chance(self) -> bool:
+        """Whether the whole model, with any covariates, does."""
+        return self.interval[0] > self._measures[0].chance
+
+    @property
+    def predicts(self) -> bool:
+        return self.beats_chance and (not self._is_adjusted or bool(self.gain_interval[0] > 0))
+
+    @property
+    def _is_adjusted(self) -> bool:
+        return bool(self._study.covariates.shape[1] or self._study.offset.any())
+
+    @property
+    def _rival(self) -> str:
+        """The baseline in words."""
+        if self._study.covariates.shape[1]:
+            return "the covariates alone"
+        return "the offset alone" if self._is_adjusted else "no predictors"
+
+    def _stated(self) -> str:
+        """Return the score and its interval in words."""
+        low, high = self.interval
+        span = f"{low:.2f} to {high:.2f}" if low > -9 else f"up to {high:.2f}"
+        return f"{self.measure} {self.score:.2f} ({100 * self.level:g}% interval {span})"
+
+    def _verdict(self) -> str:
+        if self.predicts:
+            return f"the parts predict better than {self._rival if self._is_adjusted else 'chance'}"
+        if self.beats_chance:
+            return f"the parts are not shown to add anything to {self._rival}"
+        return "nothing predicts reliably better than chance"
+
+    def summary(self) -> Summary:
+        """Return the verdict, the scores beside those of the baseline, and the folds."""
+        facts = {"Held out": self.design, "Score": self._stated(), "Verdict": self._verdict()}
+        if self._is_adjusted and np.isfinite(self.gain_interval).all():
+            low, high = self.gain_interval
+            facts["Gain"] = f"{self.score - self.baseline:.3f} ({low:.3f} to {high:.3f})"
+        tables = {"Scores": self.scores.reset_index(), "Folds": self.folds}
+        notes = [
+            f"{self.measure}: {self._measures[0].meaning}",
+            f"The baseline is the model with {self._rival}.",
+            *self.notes,
+        ]
+        return Summary("Held-out accuracy", facts, tables, notes, self.doubts)
