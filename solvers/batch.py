@@ -1,6 +1,7 @@
 """Solve many related problems: any list of them, or one at several penalties."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from logratio_cvx.solvers.structures import structure_of
 
 # Each run starts cold, and its length does not depend on n_jobs, so neither do the results.
 _RUN_LENGTH = 32
+_PATH_FIELDS = attrgetter(
+    "coef", "intercept", "covariate_coef", "objective", "gap", "solver", "iterations"
+)
 
 
 def _solve_run(
@@ -129,21 +133,13 @@ def solve_path(
     lams = as_vector(lams, "lams")
     refuse(lams < 0, lams, "lams", "a penalty cannot be negative.")
     session, order = Session(solver, tol, solver_options), np.argsort(-lams, kind="stable")
-    m, covariates = len(lams), spec.U.shape[1] - spec.fit_intercept
-    coefs, covariate_coefs = np.empty((m, spec.Z.shape[1])), np.empty((m, covariates))
-    intercepts, objectives, gaps = np.empty((3, m))
-    names, iterations = [""] * m, np.empty(m, dtype=np.intp)
-    fits = walk_path(spec, lams[order], session)
+    walk = tqdm(walk_path(spec, lams[order], session), "penalties", len(lams), disable=not verbose)
     with one_blas_thread():
-        for i, fit in zip(tqdm(order, "penalties", disable=not verbose), fits, strict=True):
-            coefs[i], covariate_coefs[i], intercepts[i] = (
-                fit.coef,
-                fit.covariate_coef,
-                fit.intercept,
-            )
-            objectives[i], gaps[i] = fit.objective, fit.gap
-            names[i], iterations[i] = fit.solver, fit.iterations
+        # Only these fields are kept, as a fit's certificate holds several long vectors.
+        found = list(map(_PATH_FIELDS, walk))
+    *numbers, names, iterations = zip(*(found[i] for i in np.argsort(order)), strict=True)
+    coefs, intercepts, covariate_coefs, objectives, gaps = map(np.array, numbers)
     warn_uncertified(gaps, session.tol)
     return Path(
-        lams, coefs, intercepts, covariate_coefs, objectives, gaps, tuple(names), iterations
+        lams, coefs, intercepts, covariate_coefs, objectives, gaps, names, np.array(iterations)
     )

@@ -40,6 +40,8 @@ def refusal(name: str, spec: Spec) -> str | None:
             "A whole TREX goes to trex_minimum or trex_subproblems."
         )
     if name != NATIVE:
+        if absence := CONIC_BACKENDS[name].absence:
+            return absence
         missing = sorted(spec.cones - CONIC_BACKENDS[name].cones)
         return f"it lacks the {' and '.join(missing)} cone" if missing else None
     if spec.constraints:

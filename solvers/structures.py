@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems import Spec
 from logratio_cvx.solvers.conic import reductions
-from logratio_cvx.solvers.native import knockoff, regression, trex
+from logratio_cvx.solvers.native import direction, knockoff, regression, trex
 from logratio_cvx.solvers.native.l1 import L1Steps
 from logratio_cvx.solvers.native.newton import MakeSteps
 from logratio_cvx.solvers.native.plr import PairwiseSteps
@@ -36,6 +36,7 @@ STRUCTURES = {
     "generalized": Structure(reduction=reductions.REGRESSION._replace(working_sets=False)),
     "trex": Structure(trex.solve, reduction=reductions.TREX),
     "knockoff": Structure(knockoff.solve),
+    "direction": Structure(direction.solve),
 }
 
 
