@@ -1,0 +1,76 @@
+"""Competing risks: the weighted partial likelihood of Fine and Gray (1999)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from logratio_cvx._base.arrays import Array, Indices, as_count, as_matrix, refuse
+from logratio_cvx.problems.losses._network import EMPTY, Network
+from logratio_cvx.problems.losses.cox import Cox
+
+
+class FineGray(Cox):
+    """Breslow's :class:`Cox` loss for one cause, in which those who fail of another stay at risk.
+
+    After such a failure at Tⱼ, row j counts in Sₖ with the factor G(tₖ−)/G(Tⱼ−), where G is its
+    stratum's Kaplan–Meier curve of censoring. As in R's ``cmprsk``, one who fails on a day is at
+    risk of censoring on that day.
+
+    Parameters
+    ----------
+    y : array-like of shape (n, 2)
+        Time, then status: 0 for censoring, or the number of the cause.
+    weights : array-like of shape (n,), optional
+    cause : int, default 1
+    strata : array-like of shape (n,), optional
+
+    Examples
+    --------
+    The first row failed of another cause, so the event at time 2 is one among three:
+
+    >>> round(FineGray([[1.0, 2], [2.0, 1], [3.0, 0]]).value(np.zeros(3)), 4)
+    1.0986
+    """
+
+    def __init__(
+        self, y: ArrayLike, weights: ArrayLike | None = None, cause: int = 1, strata: Any = None
+    ) -> None:
+        if np.ndim(y) != 2 or np.shape(y)[1] != 2:
+            raise ValueError(
+                "A Fine-Gray response has two columns, time then status, but y has shape "
+                f"{np.shape(y)}."
+            )
+        time, status = as_matrix(y, "y").T
+        rule = "it must be 0 for censoring, or the number of a cause."
+        refuse((status < 0) | (status % 1 != 0), status, "The status column", rule)
+        event = status == as_count(cause, "cause")
+        self._censored, self._competing = status == 0, (status != 0) & ~event
+        super().__init__(np.column_stack([time, event]), weights, strata=strata)
+
+    def _totals(self, network: Network) -> Indices:
+        # Sₖ = (those still observed) + G(tₖ−)·Σ riskⱼ/G(Tⱼ−) over the earlier competing failures.
+        sets, count = self._sets, len(self._sets.time)
+        observed, G = super()._totals(network), self._uncensored()
+        rows = np.flatnonzero(self._last_at_risk() > sets.high)
+        chain, entry, sums = network.running(sets.end[rows], sets.high[rows] + 1, rows, 1 / G[rows])
+        times, G_at_time = np.arange(count), np.zeros(count)
+        G_at_time[sets.high[sets.events]] = G[sets.events]
+        # Index −1 finds the padding, for the times before any competing failure.
+        latest = np.searchsorted(entry, times, "right") - 1
+        failed = np.where(times < np.append(chain, 0)[latest], np.append(sums, 0)[latest], EMPTY)
+        scale = np.append(np.ones(count), G_at_time)
+        return network.sums(np.tile(times, 2), count, np.append(observed, failed), scale)
+
+    def _last_at_risk(self) -> Indices:
+        return np.where(self._competing & (self.weights > 0), self._sets.end - 1, self._sets.high)
+
+    def _uncensored(self) -> Array:
+        """Return G(T−) for each row: the chance in its stratum of no censoring before its time."""
+        times, rank = np.unique(self.time, return_inverse=True)
+        keys, at = np.unique(self._codes * len(times) + rank, return_inverse=True)
+        stratum, leaving = keys // len(times), pd.Series(np.bincount(at, self.weights))
+        at_risk = leaving[::-1].groupby(stratum[::-1]).cumsum()[::-1]
+        kept = 1 - (np.bincount(at, self.weights * self._censored) / at_risk).fillna(0.0)
+        return kept.groupby(stratum).cumprod().groupby(stratum).shift(fill_value=1.0).to_numpy()[at]
