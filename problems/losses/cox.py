@@ -71,6 +71,8 @@ class Cox(NetworkLoss):
         self._term_time, turn = spans(np.zeros_like(splits), splits)
         self._staying = 1 - turn / splits[self._term_time]
         terms = self._efron(network, splits > 1) if turn.any() else self._totals(network)
+        #: Whether ``time``, ``y`` and ``weights`` say it all: nested risk sets, by Breslow's rule.
+        self.is_plain = type(self) is Cox and not (entry or turn.any() or self._codes.any())
         log_weights = np.log(np.maximum(self.weights / self._unit, 1.0))
         d = (self._deaths / splits)[self._term_time]
         self._close(network, terms, d, self.weights * event, log_weights)
