@@ -30,4 +30,28 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
 def label(name: Any, most: int = 48) -> str:
     """Return a user's name for a plot: a $ stays text, and a long lineage keeps its end."""
     text = str(name)
-    return (text if len(text) <= most else "…" + text[1 - most :]).replace("$", r"\$")
+    if len(text) > most:
+        is_lineage = ";" in text or "|" in text or "__" in text
+        head = 0 if is_lineage else most - 12
+        text = f"{text[:head]}…{text[head + 1 - most :]}"
+    return text.replace("$", r"\$")
+
+
+def response_name(model: Any) -> str:
+    """Return the name of the model's outcome for a plot, or nothing if y had none."""
+    return label(getattr(model, "_response", ""), 32)
+
+
+def bars(
+    ax: Axes | None, names: list[str], values: Any, colours: Any, total: int, which: str = "first"
+) -> Axes:
+    """Draw labelled bars from the top down, in a figure that is sized for them."""
+    ax = axes(ax, 4.2 + 0.07 * max(map(len, names), default=20), 1.4 + 0.26 * max(len(names), 3))
+    ax.barh(range(len(names)), values, color=colours, height=0.7)
+    ax.set_yticks(range(len(names)), names, fontsize="small")
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    if not names:
+        ax.text(0.5, 0.5, "Nothing was selected.", ha="center", transform=ax.transAxes)
+    elif total > len(names):
+        ax.set_ylabel(f"the {which} {len(names)} of {total}")
+    return ax

@@ -187,6 +187,7 @@ def _assess(
         measures,
         study,
         full,
+        baseline,
         name,
     )
 

@@ -51,6 +51,7 @@ class HeldOutAccuracy(Report):
     _measures: tuple[Measure, ...]
     _study: Study
     _forecast: Forecast
+    _baseline_forecast: Forecast
     _response: str
 
     @property

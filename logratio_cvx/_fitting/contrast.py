@@ -1,0 +1,52 @@
+"""A model's coefficients as they are shown, with what their signs mean."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from logratio_cvx._fitting.base import LogContrastModel
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """The parts that a model uses.
+
+    ``table`` has a row for each, and the column ``coef`` or one for each class. ``lower`` and
+    ``higher`` say what goes with more of a part whose coefficient is negative, or positive.
+    """
+
+    table: pd.DataFrame
+    lower: str
+    higher: str
+
+    def largest(self, count: int) -> pd.DataFrame:
+        """Return the rows that are farthest from zero, in their order."""
+        sizes = self.table.abs().max(axis=1).to_numpy()
+        return self.table.iloc[np.sort(np.argsort(-sizes, kind="stable")[:count])]
+
+
+def contrast_of(model: Any) -> Contrast:
+    """Return the log-contrast of a fitted model, from the highest coefficient down."""
+    if not isinstance(model, LogContrastModel):
+        raise ValueError(f"This {type(model).__name__} has no log-contrast: it takes no logs.")
+    rows = np.atleast_2d(model.coef_).T
+    used = np.flatnonzero(rows.any(axis=1))
+    used = used[np.lexsort((-rows[used].max(axis=1), rows[used].argmax(axis=1)))]
+    columns = [str(name) for name in model.classes_] if model._family.per_class else ["coef"]
+    table = pd.DataFrame(rows[used], pd.Index(model.part_names_[used], name="part"), columns)
+    return Contrast(table, *_directions(model))
+
+
+def _directions(model: LogContrastModel) -> tuple[str, str]:
+    """Say what a lower and a higher linear predictor mean."""
+    response, classes = getattr(model, "_response", ""), list(getattr(model, "classes_", ()))
+    if model._family.is_survival:
+        return "lower risk", "higher risk"
+    if not classes or model._family.per_class:
+        return f"lower {response or 'outcome'}", f"higher {response or 'outcome'}"
+    classes.sort(key=lambda name: name == getattr(model, "case_", None))
+    low, high = str(classes[0]), str(classes[-1])
+    prefix = f"{response or 'class'} = "
+    return f"towards {prefix}{low}", f"towards {prefix}{high}"
