@@ -100,16 +100,22 @@ def list_of(kind: Kind, dtype: Any = None) -> Kind:
     return Kind(lambda values: [kind.write(value) for value in values], read)
 
 
-def or_per_class(kind: Kind, axes: int) -> Kind:
-    """Numbers of that kind, which has so many ``axes``; or ``{"per_class": [one for each]}``."""
+def or_per_class(kind: Kind, axes: int, along: int = 0) -> Kind:
+    """Numbers of that kind, which has so many ``axes``; or ``{"per_class": [one for each]}``.
+
+    The classes of an array run ``along`` that axis.
+    """
     stack = list_of(kind, np.float64)
 
     def write(value: Any) -> Any:
-        return kind.write(value) if np.ndim(value) == axes else {"per_class": stack.write(value)}
+        if np.ndim(value) == axes:
+            return kind.write(value)
+        return {"per_class": stack.write(np.moveaxis(value, along, 0))}
 
     def read(value: Any) -> Any:
-        several = isinstance(value, dict) and "per_class" in value
-        return member(value, "per_class", stack.read) if several else kind.read(value)
+        if not (isinstance(value, dict) and "per_class" in value):
+            return kind.read(value)
+        return np.ascontiguousarray(np.moveaxis(member(value, "per_class", stack.read), 0, along))
 
     return Kind(write, read)
 

@@ -150,6 +150,14 @@ class Family:
             [f"Coefficients are on the log odds of {classes[1]!s}."] if self.is_classifier else []
         )
 
+    def facts(self, classes: Any) -> dict[str, str]:
+        """Return the lines of a summary that show what was learned."""
+        return {}
+
+    def is_split_by(self, y: Array, eta: Array) -> bool:
+        """Whether a classifier's η ranks every class wholly above the one before it."""
+        return all(eta[y > k].min() > eta[y <= k].max() for k in np.unique(y)[:-1])
+
     def probabilities(self, eta: Array) -> Array:
         """Return a row per sample with the probability of each class."""
         raise AttributeError(f"The {self.label} family has no classes.")

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from logratio_cvx._base.kinds import TABLE, same
 from logratio_cvx._base.messages import warn
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel
 from logratio_cvx._fitting.study import Study
@@ -125,6 +126,7 @@ class LogContrastRegression(PenalizedModel):
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"ratios": self.ratios_} | super()._tables()
 
+    @labelled
     def summary(self) -> Summary:
         """Return the coefficients, the ratios, whose gap is reported, and what was assumed."""
         check_is_fitted(self)

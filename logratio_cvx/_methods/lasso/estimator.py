@@ -13,8 +13,10 @@ from logratio_cvx._base.kinds import (
 )
 from logratio_cvx._base.messages import listed, one_of
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel, PenaltyPath
+from logratio_cvx._fitting.standardizing import clr_deviations
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary, ratio_table
 from logratio_cvx._fitting.twins import find_twins
@@ -27,8 +29,8 @@ class LogRatioLasso(PenalizedModel):
     """Sparse regression on log-ratios of parts (Bates and Tibshirani 2019).
 
     Minimises loss/n + alpha·Σ wⱼ(l1_ratio·|βⱼ| + (1 − l1_ratio)·βⱼ²/2) subject to Σβ = 0, on the
-    natural logs of the parts, which are not standardised. The loss is ½RSS, Huber's, or minus the
-    log-likelihood, and n is the sum of the sample weights.
+    natural logs of the parts, which are not standardised unless you ask. The loss is ½RSS,
+    Huber's, or minus the log-likelihood, and n is the sum of the sample weights.
 
     Parameters
     ----------
@@ -47,6 +49,10 @@ class LogRatioLasso(PenalizedModel):
         sum to zero, so the fit depends on each row's scale.
     penalty_weights : array-like, Series or dict, optional
         The weights w: one per part, or by name with 1 for the rest. Zero means no penalty.
+    standardize : bool, default False
+        Multiply each w by the standard deviation of the part's clr score (within its group, with
+        ``part_groups``), learned inside each fold. Parts that vary little then enter as easily as
+        those that vary much. The coefficients stay those of the logs.
     part_groups : array-like, Series or dict, optional
         A label per part, labels by part name, or ``{label: [parts]}``. The coefficients sum to
         zero within each group, so every ratio stays inside one.
@@ -123,6 +129,7 @@ class LogRatioLasso(PenalizedModel):
         covariates: Any = None,
         unpaired: bool = False,
         penalty_weights: Any = None,
+        standardize: bool = False,
         part_groups: Any = None,
         constraints: Any = None,
         huber_delta: float | None = None,
@@ -160,6 +167,7 @@ class LogRatioLasso(PenalizedModel):
         )
         self.unpaired = unpaired
         self.penalty_weights = penalty_weights
+        self.standardize = standardize
         self.part_groups = part_groups
         self.constraints = constraints
 
@@ -172,6 +180,9 @@ class LogRatioLasso(PenalizedModel):
         one_of(self.unpaired, "unpaired", (False, True))
         arguments, blocks = self._shared_arguments(study, design), self._blocks(study, design)
         weights = read_penalty_weights(self.penalty_weights, study.part_names)[design.kept]
+        one_of(self.standardize, "standardize", (False, True))
+        if self.standardize:
+            weights *= clr_deviations(arguments["Z"], study.weights, blocks[: len(weights)])
         # A part that is always 1 turns log(x) into the ratio log(x/1). Each block gets its own.
         if extra := len(blocks) - len(weights):
             arguments["Z"] = np.hstack([arguments["Z"], np.zeros((len(study), extra))])
@@ -223,24 +234,26 @@ class LogRatioLasso(PenalizedModel):
         return super()._why_empty()
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"ratios": self.ratios_} | super()._tables()
+        return super()._tables() | {"ratios": self.ratios_}
 
     def _figures(self) -> dict[str, str]:
         return super()._figures() | ({"ratios": "plot_ratios"} if len(self.ratios_) else {})
 
+    @labelled
     def summary(self) -> Summary:
-        """Return the ratios, the coefficients, the certificate and what was assumed."""
+        """Return the log-contrast, one pairing of it, the certificate and what was assumed."""
         check_is_fitted(self)
         tables = {
-            "Log-ratios": self.ratios_,
-            "Unpaired logs": self.unpaired_,
             "Log-contrast": self._contrast_table(),
             "Covariates": self._covariate_table(),
+            "Log-ratios": self.ratios_,
+            "Unpaired logs": self.unpaired_,
         }
         notes = self._notes()
         if min(np.sum(self.coef_ > 0), np.sum(self.coef_ < 0)) > 1:
             notes.append(
-                "The pairing is not unique: other ratios of these parts give the same log-contrast."
+                "The pairing is not unique: other ratios of these parts give the same "
+                "log-contrast. For a few named ratios, use TwoStageLogRatioLasso(alpha='lasso')."
             )
         return Summary("Log-ratio lasso", self._facts(), tables, notes)
 
@@ -253,13 +266,15 @@ def log_ratio_path(
     *,
     sample_weight: Any = None,
     offset: Any = None,
+    groups: Any = None,
+    strata: Any = None,
     **settings: Any,
 ) -> PenaltyPath:
     """Fit the log-ratio lasso at a sequence of penalties.
 
     Parameters
     ----------
-    X, y, sample_weight, offset
+    X, y, sample_weight, offset, groups, strata
         As for :meth:`LogRatioLasso.fit`.
     alphas : int or array-like, optional
         The penalties, or how many. By default 100, from the largest useful one down.
@@ -279,4 +294,4 @@ def log_ratio_path(
     (20, 6)
     """
     model = LogRatioLasso(alphas=alphas, family=family, **settings)
-    return model._fit_path(X, y, sample_weight, offset)
+    return model._fit_path(X, y, sample_weight, offset, groups, strata)

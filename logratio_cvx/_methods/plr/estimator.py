@@ -16,6 +16,7 @@ from logratio_cvx._base.kinds import (
 )
 from logratio_cvx._data import inputs
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.labels import labelled
 from logratio_cvx._data.partition import Partition, read_partition
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel, PenaltyPath, free_coef
@@ -142,7 +143,7 @@ class PLRLasso(PenalizedModel):
 
     @staticmethod
     def _suits(family: Family) -> bool:
-        return family.per_row
+        return family.per_row and not (family.per_class or family.learns)
 
     def _problem(self, study: Study, design: Design) -> Regression:
         return plr_lasso(**self._shared_arguments(study, design))
@@ -272,6 +273,9 @@ class PLRLasso(PenalizedModel):
             )
         return study
 
+    def _verdicts(self, X: Any, y: Any, **keywords: Any) -> Summary:
+        return self.bootstrap(X, y, 200, **keywords).summary()
+
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = super()._tables()
         numbers = {part: k for k, group in enumerate(self.groups_, 1) for part in group}
@@ -282,6 +286,7 @@ class PLRLasso(PenalizedModel):
         figures = super()._figures() | {"balances": "plot_balances", "partition": "plot_partition"}
         return figures | ({"path": "plot_fusing_path"} if "path" in figures else {})
 
+    @labelled
     def summary(self) -> Summary:
         """Return the groups, the balances that matter, the certificate and what was assumed."""
         _, coef, names = self._gradient()
