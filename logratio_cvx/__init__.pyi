@@ -4,6 +4,7 @@ from . import families as families
 from . import plots as plots
 from . import problems as problems
 from . import solvers as solvers
+from ._assessment.debiased.table import debiased_lasso as debiased_lasso
 from ._assessment.held_out.accuracy import held_out_accuracy as held_out_accuracy
 from ._assessment.inference.covariance import covariance_test as covariance_test
 from ._assessment.inference.covariance import forward_stop as forward_stop

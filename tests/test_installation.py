@@ -88,11 +88,11 @@ def test_the_engines_run_with_the_jit_disabled():
 def test_kernels_compile_plainly_without_numbas_internals():
     hide = """
 import sys
-for name in ("_pipeline", "_cache", "_pointer"):
-    sys.modules[f"logratio_cvx.solvers.native.{name}"] = None
+for name in ("_base.jit.pipeline", "_base.jit.disk", "solvers.native._pointer"):
+    sys.modules[f"logratio_cvx.{name}"] = None
 import numba, collections
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx.solvers.native._jit import kernel
+from logratio_cvx._base.jit import kernel
 print(kernel(lambda pair: by_reference(pair).b)(collections.namedtuple("Pair", "a b")(1, 2)))
 """
     assert python(hide + DIVIDE) == ["2", "0.5", "0"]

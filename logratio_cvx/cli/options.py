@@ -46,6 +46,14 @@ def several(metavar: str) -> dict[str, Any]:
     return {"nargs": "+", "action": "extend", "metavar": metavar}
 
 
+def _penalty(text: str) -> float | str:
+    return text if text in ("lasso", "theory") else float(text)
+
+
+# argparse quotes the function's name when it refuses a value.
+_penalty.__name__ = "penalty"
+
+
 def _count_or_word(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
@@ -69,7 +77,12 @@ PROBLEM = (
     option("--family", tuple(FAMILIES), "the kind of response; inferred by default"),
     option("--zeros", _ZEROS, "how zeros are replaced"),
     option("--min-prevalence", float, "leave out parts in a smaller share"),
-    option("--alpha", float, "the penalty; cross-validated by default"),
+    option(
+        "--alpha",
+        _penalty,
+        "the penalty; cross-validated by default. Also lasso (two-stage)",
+        metavar="X",
+    ),
     option("--l1-ratio", float, "below 1, the elastic net"),
     option("--huber-delta", float, "where Huber's loss turns linear"),
     option("--unpaired", None, "also allow the log of a single part"),
@@ -90,7 +103,9 @@ FITTING = (
     option("--conservative", None, "keep the first stage's shrinkage"),
     option("--max-ratios", int, "the most ratios to try"),
     option("--search", _SEARCHES, "which ratios may enter"),
-    option("--stop", _count_or_word, "bic, aic, bonferroni, cv or a count"),
+    option(
+        "--stop", _count_or_word, "auto (the default), bic, ebic, aic, bonferroni, cv or a count"
+    ),
     option("--first", str, "ratios that enter first", "force", **several("A/B")),
     option("--exclude", str, "parts or ratios that never enter", **several("NAME")),
     option("--denominator", str, "for --search alr", metavar="PART"),

@@ -1,6 +1,7 @@
 from ._accuracy import plot_calibration as plot_calibration
 from ._accuracy import plot_held_out as plot_held_out
 from ._contrast import plot_contrast as plot_contrast
+from ._debiased import plot_forest as plot_forest
 from ._inference import plot_p_values as plot_p_values
 from ._inference import plot_qq as plot_qq
 from ._inference import plot_selective_intervals as plot_selective_intervals

@@ -8,19 +8,39 @@ and S = ‖g‖², V = ‖Qv‖², e = 2 − gᵀQv, a = v⊥ᵀy⊥. Then
     θ = R⁻¹(Qy − λg − τQv),           u = (y⊥ − τv⊥)/λ + Qᵀg,
 
 and θ is optimal when no atom has atomᵀu > 1. If e ≤ √(SV), the face is unbounded along
-−R⁻¹(g + √(S/V)·Qv). Atoms are priced within a small pool of columns. When the pool has nothing
-left to offer, a pass over a single-precision copy of X shows which columns must join it.
+−R⁻¹(g + √(S/V)·Qv).
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx.solvers.native._jit import kernel, loop, step
+from logratio_cvx.solvers.native._jit import kernel, step
+from logratio_cvx.solvers.native._trex_face import (
+    ATOM,
+    PIVOTS,
+    QG,
+    QV,
+    QY,
+    SIZE,
+    SLACK,
+    V_OUT,
+    WAITING,
+    Y_OUT,
+    Face,
+    G,
+    U,
+    V,
+)
+from logratio_cvx.solvers.native._trex_pool import (
+    add_to_pool,
+    best_atom,
+    keep_in_pool,
+    reset_pool,
+    widen_pool,
+)
 from logratio_cvx.solvers.native._triangular import delete_column, solve_upper
 from logratio_cvx.solvers.native._vectors import (
     add_multiple,
@@ -31,40 +51,7 @@ from logratio_cvx.solvers.native._vectors import (
     times_transposed,
 )
 
-Singles = NDArray[np.float32]
-
 _DEPENDENT = 1e-11  # of an atom's length, outside the span of the face
-_SLACK = 1e-11  # on atomᵀu ≤ 1
-_NEW_COLUMNS = 40  # that one pass over X adds to the pool
-
-SIZE, POOLED, PIVOTS, WAITING = range(4)
-V, U, Y_OUT, V_OUT, QG, ATOM = range(6)
-QY, QV, G = range(3)
-
-
-class Face(NamedTuple):
-    """The data, the active atoms with their factor, the pool, and scratch space."""
-
-    Xt: Array
-    y: Array
-    zero_sum: bool
-    screen: Singles  # X / widest, in rows, along which BLAS runs faster than along short columns
-    widest: float  # the largest column norm
-    cells: Indices  # SIZE, POOLED, PIVOTS and WAITING
-    plus: Indices
-    minus: Indices
-    theta: Array
-    x: Array  # a direction for θ
-    Q: Array
-    R: Array
-    inside: Array  # a row per atom, with the columns QY, QV and G
-    rows: Array  # vectors of length n: V, U, Y_OUT, V_OUT, QG = Qᵀg and ATOM
-    pool: Indices
-    in_pool: Indices
-    pooled: Array  # the pool's rows of Xt
-    c: Array  # pooled·u
-    rough_u: Singles
-    rough_c: Singles
 
 
 @kernel
@@ -88,9 +75,9 @@ def solve(
         _split(f)
         for _ in range(200 + 40 * len(f.theta)):
             _descend(f)
-            plus, minus = _best_atom(f)
-            if plus == minus and _widen_pool(f):
-                plus, minus = _best_atom(f)
+            plus, minus = best_atom(f)
+            if plus == minus and widen_pool(f):
+                plus, minus = best_atom(f)
             if plus == minus:
                 break
             _admit(f, plus, minus, 0.0)
@@ -98,6 +85,9 @@ def solve(
         assign(duals[row], f.rows[U])
         for i in range(f.cells[SIZE]):
             found[row, 0, i], found[row, 1, i], theta[row, i] = f.plus[i], f.minus[i], f.theta[i]
+            for j in (f.plus[i], f.minus[i]):
+                if j != atoms[row, 0] and j != atoms[row, 1]:
+                    keep_in_pool(f, j)
 
 
 @step
@@ -110,25 +100,7 @@ def _copy(base: Face, f: Face) -> None:
         assign(f.Q[i], base.Q[i])
         assign(f.R[i, i:k], base.R[i, i:k])
     assign(f.rows[QG], base.rows[QG])
-    _reset_pool(f)
-
-
-@step
-def _reset_pool(f: Face) -> None:
-    for i in range(f.cells[POOLED]):
-        f.in_pool[f.pool[i]] = 0
-    f.cells[POOLED] = 0
-    for i in range(f.cells[SIZE]):
-        _add_to_pool(f, f.plus[i])
-        _add_to_pool(f, f.minus[i])
-
-
-@step
-def _add_to_pool(f: Face, j: int) -> None:
-    m = f.cells[POOLED]
-    if j >= 0 and not f.in_pool[j] and m < len(f.pool):
-        f.in_pool[j], f.pool[m], f.cells[POOLED] = 1, j, m + 1
-        assign(f.pooled[m], f.Xt[j])
+    reset_pool(f)
 
 
 @step
@@ -189,8 +161,8 @@ def _split(f: Face) -> None:
 def _admit(f: Face, plus: int, minus: int, weight: float) -> None:
     """Append an atom. While it is dependent, trade it against the face by a simplex step."""
     atom, x = f.rows[ATOM], f.x
-    _add_to_pool(f, plus)
-    _add_to_pool(f, minus)
+    add_to_pool(f, plus)
+    add_to_pool(f, minus)
     while True:
         k = f.cells[SIZE]
         f.plus[k], f.minus[k], f.theta[k] = plus, minus, weight
@@ -206,7 +178,7 @@ def _admit(f: Face, plus: int, minus: int, weight: float) -> None:
         x[k], total = -1.0, 0.0
         for i in range(k + 1):
             total += x[i]
-        if total > _SLACK / 2:
+        if total > SLACK / 2:
             scale(x[: k + 1], -1.0)
         blocker = _advance(f, k + 1, np.inf)
         if blocker < 0 or blocker == k:
@@ -304,86 +276,3 @@ def _face_minimum(f: Face) -> tuple[float, float, float]:
     solve_upper(f.R, k, x)
     add_multiple(x, -1.0, f.theta)
     return lam, tau, 1.0
-
-
-@step
-def _best_atom(f: Face) -> tuple[int, int]:
-    """Return the pool's atom with the largest atomᵀu, or (−1, −1) unless that exceeds 1."""
-    m = f.cells[POOLED]
-    if m == 0:
-        return -1, -1
-    c, top, bottom = f.c[:m], 0, 0
-    times(f.pooled[:m], f.rows[U], c)
-    high = low = c[0]
-    # A later column must win by more than rounding, so the first of two duplicates is taken.
-    for i in range(m):
-        if c[i] > high + 1e-13:
-            top, high = i, c[i]
-        if c[i] < low - 1e-13:
-            bottom, low = i, c[i]
-    plus, minus = f.pool[top], f.pool[bottom]
-    if f.zero_sum:
-        best = (high - low) / 2
-    elif high >= -low:
-        best, minus = high, -1
-    else:
-        best, plus = -low, -1
-    return (plus, minus) if best > 1 + _SLACK else (-1, -1)
-
-
-@loop
-def _count_beyond(c: Singles, centre: np.float32, cut: np.float32) -> int:
-    count = 0
-    for j in range(len(c)):
-        count += abs(c[j] - centre) > cut
-    return count
-
-
-@step
-def _widen_pool(f: Face) -> bool:
-    """Pool the columns with the largest |xⱼᵀu − μ|, if any outside the pool may exceed 1."""
-    u, c, k = f.rows[U], f.rough_c, f.cells[SIZE]
-    for i in range(len(u)):
-        f.rough_u[i] = u[i] * f.widest
-    times_transposed(f.screen, f.rough_u, c)
-    centre = np.float32(_multiplier(f))
-    # Single precision errs by at most this, so no violator is below the lowest cut.
-    lowest = 1 - 6e-8 * (len(u) + 4) * f.widest * math.sqrt(dot(u, u))
-    wanted = _NEW_COLUMNS + k + f.zero_sum * k // 2
-    cut, above = min(0.85, lowest), 1.0
-    while _count_beyond(c, centre, np.float32(above)) > wanted and above < 1e30:
-        cut, above = above, 2 * above
-    for _ in range(5):
-        middle = (cut + above) / 2
-        if _count_beyond(c, centre, np.float32(middle)) > wanted:
-            cut = middle
-        else:
-            above = middle
-    if f.cells[POOLED] + 2 * wanted > len(f.pool) < len(c):
-        _reset_pool(f)
-    return _pool_beyond(f, centre, cut, lowest) or _pool_beyond(f, centre, lowest, lowest)
-
-
-@step
-def _multiplier(f: Face) -> float:
-    """The zero sum's μ: active columns have xⱼᵀu = μ ± 1; with none, the middle of the range."""
-    if not f.zero_sum:
-        return 0.0
-    if f.cells[SIZE]:
-        return dot(f.Xt[f.plus[0]], f.rows[U]) - 1
-    high = low = f.rough_c[0]
-    for value in f.rough_c:
-        high, low = max(high, value), min(low, value)
-    return float(high + low) / 2
-
-
-@step
-def _pool_beyond(f: Face, centre: np.float32, cut: float, lowest: float) -> bool:
-    """Pool the columns beyond ``cut``, and say if a new one is beyond ``lowest``."""
-    c, found = f.rough_c, False
-    for j in range(len(c)):
-        size = abs(c[j] - centre)
-        if size > cut and not f.in_pool[j]:
-            _add_to_pool(f, j)
-            found |= size > lowest
-    return found

@@ -10,14 +10,23 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import TrexProblem, TrexSubproblem
 from logratio_cvx.problems._pairing import pair_up
 from logratio_cvx.solvers.native import _trex_kernel as kernel
+from logratio_cvx.solvers.native._trex_face import WAITING, Face, Shorts
 from logratio_cvx.solvers.results import Answer
 
 # An exact fit on few atoms leaves the dual point undetermined, and the pivots can circle. The dual
 # constraints do not involve y, so a nudged y yields a dual point that serves the true one.
 _NUDGES = (1e-7, 1e-9, 1e-5)
 
-# Each problem's single-precision copy of X, with its scale, made once.
-_SCREENS: WeakKeyDictionary[TrexProblem, tuple[kernel.Singles, float]] = WeakKeyDictionary()
+# Each problem's 16-bit copy of X, with its unit, made once.
+_SCREENS: WeakKeyDictionary[TrexProblem, tuple[Shorts, float]] = WeakKeyDictionary()
+
+
+def _screen(X: Array) -> tuple[Shorts, float]:
+    unit = float(max(X.max(), -X.min())) / 32767 or 1.0
+    screen = np.zeros((-(-len(X) // 4) * 4, X.shape[1]), dtype=np.int16)
+    for start in range(0, X.shape[1], 1024):
+        screen[: len(X), start : start + 1024] = np.rint(X[:, start : start + 1024] / unit)
+    return screen, unit
 
 
 class TrexEngine:
@@ -27,25 +36,23 @@ class TrexEngine:
         self._problem = problem
         self._Xt = np.require(problem.X.T, requirements=["C", "W"])
         if problem not in _SCREENS:
-            widest = float(np.sqrt(np.einsum("ij,ij->i", self._Xt, self._Xt).max())) or 1.0
-            screen = np.empty(problem.X.shape, dtype=np.float32)
-            _SCREENS[problem] = np.divide(problem.X, widest, out=screen), widest
+            _SCREENS[problem] = _screen(problem.X)
         self._base, self._face = self._empty_face(), self._empty_face()
         if start is not None:
             self._queue(start)
 
-    def _empty_face(self) -> kernel.Face:
+    def _empty_face(self) -> Face:
         p, n = self._Xt.shape
         atoms = min(n, p) + 1
-        room = min(p, 6 * atoms + 500)
-        screen, widest = _SCREENS[self._problem]
-        return kernel.Face(
+        room = min(p, 8 * atoms + 500)
+        screen, unit = _SCREENS[self._problem]
+        return Face(
             Xt=self._Xt,
             y=np.array(self._problem.y),
             zero_sum=bool(self._problem.zero_sum),
             screen=screen,
-            widest=widest,
-            cells=np.zeros(4, dtype=np.intp),
+            unit=unit,
+            cells=np.zeros(5, dtype=np.intp),
             plus=np.zeros(atoms, dtype=np.intp),
             minus=np.zeros(atoms, dtype=np.intp),
             theta=np.zeros(atoms),
@@ -58,7 +65,7 @@ class TrexEngine:
             in_pool=np.zeros(p, dtype=np.intp),
             pooled=np.empty((room, n)),
             c=np.zeros(room + 1),
-            rough_u=np.zeros(n, dtype=np.float32),
+            rough_u=np.zeros(len(screen), dtype=np.float32),
             rough_c=np.zeros(p, dtype=np.float32),
         )
 
@@ -72,7 +79,7 @@ class TrexEngine:
             j = j[np.argsort(-np.abs(coef[j]), kind="stable")]
             plus, minus = np.where(coef[j] > 0, j, -1), np.where(coef[j] > 0, -1, j)
             theta = np.abs(coef[j])
-        k = self._base.cells[kernel.WAITING] = min(len(theta), len(face.theta))
+        k = self._base.cells[WAITING] = min(len(theta), len(face.theta))
         face.plus[:k], face.minus[:k], face.theta[:k] = plus[:k], minus[:k], theta[:k]
 
     def solve(self, plus: Indices, minus: Indices) -> tuple[sparse.csr_array, Array, Indices]:

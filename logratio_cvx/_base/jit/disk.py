@@ -41,10 +41,21 @@ class _Cache(FunctionCache):
             Path(self._cache_file._index_path).unlink()
 
 
-def attach(dispatcher: Any) -> None:
-    """Cache a compiled function under the digest of all the files that its steps can be in."""
+def _files(dispatcher: Any, seen: set[str]) -> set[str]:
+    """Add the file of a compiled function, and those of the ones that its module imports."""
     function = dispatcher.py_func
-    store, folders = _Cache(function), (Path(__file__), Path(function.__code__.co_filename))
+    if function.__code__.co_filename not in seen:
+        seen.add(function.__code__.co_filename)
+        for other in list(function.__globals__.values()):
+            if isinstance(other, type(dispatcher)):
+                _files(other, seen)
+    return seen
+
+
+def attach(dispatcher: Any) -> None:
+    """Cache a compiled function under the digest of every folder that holds a step of it."""
+    store = _Cache(dispatcher.py_func)
+    folders = sorted({Path(file).parent for file in _files(dispatcher, {__file__})})
     index = store._cache_file
-    index._source_stamp = (index._source_stamp, *(_digest(file.parent) for file in folders))
+    index._source_stamp = (index._source_stamp, *map(_digest, folders))
     dispatcher._cache = store

@@ -1,0 +1,41 @@
+"""The state that the steps of the TREX kernel share."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from logratio_cvx._base.arrays import Array, Indices
+
+Singles, Shorts = NDArray[np.float32], NDArray[np.int16]
+
+SLACK = 1e-11  # on atomᵀu ≤ 1
+
+SIZE, POOLED, PIVOTS, WAITING, KEPT = range(5)
+V, U, Y_OUT, V_OUT, QG, ATOM = range(6)
+QY, QV, G = range(3)
+
+
+class Face(NamedTuple):
+    """The data, the active atoms with their factor, the pool, and scratch space."""
+
+    Xt: Array
+    y: Array
+    zero_sum: bool
+    screen: Shorts  # X / unit, rounded, with a multiple of 4 rows; it fits in the cache
+    unit: float
+    cells: Indices  # SIZE, POOLED, PIVOTS, WAITING and KEPT
+    plus: Indices
+    minus: Indices
+    theta: Array
+    x: Array  # a direction for θ
+    Q: Array
+    R: Array
+    inside: Array  # a row per atom, with the columns QY, QV and G
+    rows: Array  # vectors of length n: V, U, Y_OUT, V_OUT, QG = Qᵀg and ATOM
+    pool: Indices
+    in_pool: Indices  # each column's place in the pool, from 1
+    pooled: Array  # the pool's rows of Xt
+    c: Array  # pooled·u
+    rough_u: Singles
+    rough_c: Singles

@@ -1,0 +1,160 @@
+"""Price the TREX's atoms within a small pool of columns.
+
+When the pool has nothing left to offer, a pass over a 16-bit copy of X shows which columns must
+join it. The subproblems of one TREX draw on much the same few columns, so those that one ends with
+are kept for the next.
+"""
+
+import math
+
+import numpy as np
+
+from logratio_cvx.solvers.native._jit import loop, step
+from logratio_cvx.solvers.native._trex_face import (
+    KEPT,
+    POOLED,
+    SIZE,
+    SLACK,
+    Face,
+    Shorts,
+    Singles,
+    U,
+)
+from logratio_cvx.solvers.native._vectors import assign, dot, times
+
+_NEW_COLUMNS = 40  # that one pass over X adds to the pool
+
+
+@step
+def reset_pool(f: Face) -> None:
+    """Empty the pool but for its kept columns and those of the face."""
+    for i in range(f.cells[KEPT], f.cells[POOLED]):
+        f.in_pool[f.pool[i]] = 0
+    f.cells[POOLED] = f.cells[KEPT]
+    for i in range(f.cells[SIZE]):
+        add_to_pool(f, f.plus[i])
+        add_to_pool(f, f.minus[i])
+
+
+@step
+def add_to_pool(f: Face, j: int) -> None:
+    m = f.cells[POOLED]
+    if j >= 0 and not f.in_pool[j] and m < len(f.pool):
+        f.in_pool[j], f.pool[m], f.cells[POOLED] = m + 1, j, m + 1
+        assign(f.pooled[m], f.Xt[j])
+
+
+@step
+def keep_in_pool(f: Face, j: int) -> None:
+    """Move a pooled column to the front, where it stays for the later subproblems."""
+    k = f.cells[KEPT]
+    if j >= 0 and f.in_pool[j] > k and k < 2 * len(f.theta):
+        at, other = f.in_pool[j] - 1, f.pool[k]
+        f.pool[at], f.in_pool[other] = other, at + 1
+        f.pool[k], f.in_pool[j], f.cells[KEPT] = j, k + 1, k + 1
+        assign(f.pooled[at], f.Xt[other])
+        assign(f.pooled[k], f.Xt[j])
+
+
+@step
+def best_atom(f: Face) -> tuple[int, int]:
+    """Return the pool's atom with the largest atomᵀu, or (−1, −1) unless that exceeds 1."""
+    m = f.cells[POOLED]
+    if m == 0:
+        return -1, -1
+    c, top, bottom = f.c[:m], 0, 0
+    times(f.pooled[:m], f.rows[U], c)
+    high = low = c[0]
+    # A later column must win by more than rounding, so the first of two duplicates is taken.
+    for i in range(m):
+        if c[i] > high + 1e-13:
+            top, high = i, c[i]
+        if c[i] < low - 1e-13:
+            bottom, low = i, c[i]
+    plus, minus = f.pool[top], f.pool[bottom]
+    if f.zero_sum:
+        best = (high - low) / 2
+    elif high >= -low:
+        best, minus = high, -1
+    else:
+        best, plus = -low, -1
+    return (plus, minus) if best > 1 + SLACK else (-1, -1)
+
+
+@loop
+def _screen(X: Shorts, u: Singles, c: Singles) -> None:
+    """c ← Xᵀu, four rows at a time."""
+    for j in range(len(c)):
+        c[j] = 0.0
+    for i in range(0, len(X), 4):
+        x0, x1, x2, x3 = X[i], X[i + 1], X[i + 2], X[i + 3]
+        u0, u1, u2, u3 = u[i], u[i + 1], u[i + 2], u[i + 3]
+        for j in range(len(c)):
+            first = u0 * np.float32(x0[j]) + u1 * np.float32(x1[j])
+            c[j] += first + u2 * np.float32(x2[j]) + u3 * np.float32(x3[j])
+
+
+@loop
+def _count_beyond(c: Singles, centre: np.float32, cut: np.float32) -> int:
+    count = 0
+    for j in range(len(c)):
+        count += abs(c[j] - centre) > cut
+    return count
+
+
+@step
+def widen_pool(f: Face) -> bool:
+    """Pool the columns with the largest |xⱼᵀu − μ|, if any outside the pool may exceed 1."""
+    u, c, k = f.rows[U], f.rough_c, f.cells[SIZE]
+    for i in range(len(u)):
+        f.rough_u[i] = u[i] * f.unit
+    _screen(f.screen, f.rough_u, c)
+    centre = np.float32(_multiplier(f))
+    # Rounding X, and summing in single precision, err by at most this: no violator is below it.
+    lowest = 1 - (0.5 + 2e-3 * (len(u) + 4)) * f.unit * math.sqrt(len(u) * dot(u, u))
+    pooled = 0
+    for j in f.pool[: f.cells[POOLED]]:
+        pooled += abs(c[j] - centre) > np.float32(lowest)
+    if _count_beyond(c, centre, np.float32(lowest)) == pooled:
+        return False
+    wanted = _NEW_COLUMNS + k + f.zero_sum * k // 2
+    cut, above = min(0.85, lowest), 1.0
+    while _count_beyond(c, centre, np.float32(above)) > wanted and above < 1e30:
+        cut, above = above, 2 * above
+    for _ in range(5):
+        middle = (cut + above) / 2
+        if _count_beyond(c, centre, np.float32(middle)) > wanted:
+            cut = middle
+        else:
+            above = middle
+    if f.cells[POOLED] + 2 * wanted > len(f.pool) < len(c):
+        f.cells[KEPT] = 0
+        reset_pool(f)
+    return _pool_beyond(f, centre, cut, lowest) or _pool_beyond(f, centre, lowest, lowest)
+
+
+@step
+def _multiplier(f: Face) -> float:
+    """The zero sum's μ: active columns have xⱼᵀu = μ ± 1; with none, the middle of the range."""
+    if not f.zero_sum:
+        return 0.0
+    if f.cells[SIZE]:
+        return dot(f.Xt[f.plus[0]], f.rows[U]) - 1
+    high = low = f.rough_c[0]
+    for value in f.rough_c:
+        high, low = max(high, value), min(low, value)
+    return float(high + low) / 2
+
+
+@step
+def _pool_beyond(f: Face, centre: np.float32, cut: float, lowest: float) -> bool:
+    """Pool the columns beyond ``cut``, and say if a new one is beyond ``lowest``."""
+    c, found = f.rough_c, False
+    for start in range(0, len(c), 32):
+        if _count_beyond(c[start : start + 32], centre, np.float32(0.999 * cut)):
+            for j in range(start, min(start + 32, len(c))):
+                size = abs(c[j] - centre)
+                if size > cut and not f.in_pool[j]:
+                    add_to_pool(f, j)
+                    found |= size > lowest
+    return found
