@@ -1,6 +1,7 @@
 """Write an estimator's settings as JSON, and make the unfitted estimator again."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -64,6 +65,10 @@ def _write(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
         return {"number": NUMBER.write(value)}
+    if value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, os.PathLike):
+        return str(value)
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, list | set | frozenset | range | pd.Index | pd.Categorical):

@@ -19,6 +19,7 @@ from logratio_cvx._fitting.twins import share_among_twins
 from logratio_cvx.families.base import Family
 from logratio_cvx.families.huber import Huber
 from logratio_cvx.problems import Regression
+from logratio_cvx.problems.multinomial import by_class
 from logratio_cvx.solvers import Fit, solve, solve_path
 from logratio_cvx.solvers.batch import walk_path
 from logratio_cvx.solvers.dispatch import Session
@@ -84,6 +85,18 @@ class PenalizedModel(PenalizedResults):
     def _describe(self, fit: Fit, study: Study, design: Design) -> None:
         """Set the subclass's own results."""
 
+    def _on_parts(self, coefs: Array, study: Study, design: Design) -> Array:
+        """Return the kept parts' coefficients from the problem's, along the last axis."""
+        return coefs[..., : len(design.kept)]
+
+    def _for_all_parts(
+        self, path: Path, alphas: Array, study: Study, design: Design
+    ) -> PenaltyPath:
+        coefs = design.expand(self._on_parts(path.coefs, study, design))
+        classes = [str(label) for label in study.classes] if study.family.per_class else []
+        rest = (path.intercepts, path.covariate_coefs, path.gaps, study.part_names, classes)
+        return PenaltyPath(alphas, coefs, *rest)
+
     def _shared_arguments(self, study: Study, design: Design) -> dict[str, Any]:
         """Return the arguments that both factories take."""
         covariates = design.encode(study.covariates)
@@ -101,7 +114,7 @@ class PenalizedModel(PenalizedResults):
 
     def _prepare(self, study: Study) -> tuple[Design, Regression]:
         design = learn_design(study, self.zeros, self.min_prevalence)
-        return design, self._problem(study, design)
+        return design, by_class(self._problem(study, design))
 
     def _grid(self, study: Study, spec: Regression) -> Array:
         return penalty_grid(spec, study.weights.sum(), self.alphas, self.alpha_min_ratio)
@@ -109,7 +122,7 @@ class PenalizedModel(PenalizedResults):
     def _path(
         self, study: Study, design: Design, spec: Regression, alphas: Array, verbose: bool = False
     ) -> PenaltyPath:
-        return _for_all_parts(self._solve_path(study, spec, alphas, verbose), alphas, study, design)
+        return self._for_all_parts(self._solve_path(study, spec, alphas, verbose), alphas, study, design)
 
     def _solve_path(self, study: Study, spec: Regression, alphas: Array, verbose: bool) -> Path:
         lams = alphas * study.weights.sum()
@@ -151,8 +164,8 @@ class PenalizedModel(PenalizedResults):
         design, spec = self._prepare(study)
         alphas = np.sort(self._grid(study, spec))[::-1]
         for at, fit in enumerate(self._walk(study, spec, alphas * study.weights.sum())):
-            used = fit.coef.reshape(-1, spec.Z.shape[1])[:, : len(design.kept)].any(axis=0)
-            if used.sum() > most:
+            coef = self._on_parts(fit.coef.reshape(-1, spec.Z.shape[1]), study, design)
+            if coef.any(axis=0).sum() > most:
                 # The margin keeps rounding from letting a part in at the largest useful penalty.
                 return float(alphas[max(at - 1, 0)]) * (1 + 1e-9)
         return float(alphas[-1])
@@ -188,7 +201,7 @@ class PenalizedModel(PenalizedResults):
         if self.alpha is None:
             start = self._choose_alpha(study, design, spec, alphas)
         fit = self._solve_at_alpha(study, spec, start)
-        coef = fit.coef[..., : len(design.kept)]
+        coef = self._on_parts(fit.coef, study, design)
         self._store(study, design, coef, fit.intercept, fit.covariate_coef)
         self.objective_, self._gap_source = fit.objective, fit.gap_source
         self._fit_notes = cautions + self._remarks(study, spec, fit)
@@ -209,12 +222,12 @@ class PenalizedModel(PenalizedResults):
         chosen = self.cv_results_.choose(self.rule)
         self.alpha_ = float(self.alphas_[chosen])
         path = self._solve_path(study, spec, alphas, False)
-        self.path_ = _for_all_parts(path, alphas, study, design)
+        self.path_ = self._for_all_parts(path, alphas, study, design)
         return path.coefs[chosen].ravel()
 
     def _representative(self, X: Any, y: Any, **keywords: Any) -> tuple[Regression, str]:
         study = read_study(X, y, self._family, covariates=self.covariates, **keywords)
-        spec = self._problem(study, self._design).at(self.alpha_ * study.weights.sum())
+        spec = by_class(self._problem(study, self._design)).at(self.alpha_ * study.weights.sum())
         chosen = " (cross-validated)" * (self.alpha is None)
         return spec, f"the {study.family.label} problem at alpha = {self.alpha_:.4g}{chosen}"
 
@@ -223,11 +236,3 @@ def _tidy(spec: Regression, coefs: Array, intercepts: Array) -> tuple[Array, Arr
     """Share among twins, and give the solvers' flat coefficients an axis for any classes."""
     rows, moved = share_among_twins(spec, coefs.reshape(-1, spec.Z.shape[1]), intercepts.ravel())
     return rows.reshape(*intercepts.shape, -1), moved.reshape(intercepts.shape)
-
-
-def _for_all_parts(path: Path, alphas: Array, study: Study, design: Design) -> PenaltyPath:
-    coefs = design.expand(path.coefs[..., : len(design.kept)])
-    classes = [str(label) for label in study.classes] if study.family.per_class else []
-    return PenaltyPath(
-        alphas, coefs, path.intercepts, path.covariate_coefs, path.gaps, study.part_names, classes
-    )

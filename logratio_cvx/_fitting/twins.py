@@ -51,7 +51,7 @@ def find_twins(Z: Array, weights: Array, used: Indices) -> list[Indices]:
 def share_among_twins(spec: Regression, coefs: Array, intercepts: Array) -> tuple[Array, Array]:
     """Return the answers, one per row, with twins that the penalty treats alike made equal."""
     # Only these penalties are known to treat two columns of one weight and block alike.
-    if spec.constraints or spec.structure not in ("l1", "plr"):
+    if spec.constraints or not spec.is_faithful or spec.terms[1].engine_name not in ("l1", "plr"):
         return coefs, intercepts
     (loss, penalty), shared = spec.terms, coefs.copy()
     for twins in find_twins(spec.Z, loss.weights, np.flatnonzero(coefs.any(axis=0))):

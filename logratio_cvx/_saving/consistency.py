@@ -37,19 +37,30 @@ def _log_contrast_rules(model: Any, columns: Any) -> Iterator[tuple[Any, str, st
     columns = [f"x{j}" for j in range(model.n_features_in_)] if columns is None else columns
     others = [name for name in columns if name not in design.levels]
     yield others == parts, "model.parts", "should be the columns that are not covariates"
-    yield len(model.coef_) == size == design.n_parts, "model.coef", _each("part")
+    family, classes = model._family, getattr(model, "classes_", None)
+    has_classes = (classes is not None) == family.is_classifier
+    has_classes = has_classes or family.is_matched or family.name == "custom"
+    yield has_classes, "model.classes", "should be given for a family of classes, and no other"
+    count = 2 if classes is None else len(classes)
+    yield count == 2 or family.many_classes, "model.classes", "should hold two different labels"
+    rows = (count,) * family.per_class
+    yield model.coef_.shape == (*rows, size) and size == design.n_parts, "model.coef", _each("part")
+    yield np.shape(model.intercept_) == rows, "model.intercept", _each("linear predictor")
+    for name in family.learns:
+        yield hasattr(model, name), f"model.{name.rstrip('_')}", "is missing"
+    if "thresholds_" in family.learns:
+        rising = len(model.thresholds_) == count - 1 and (np.diff(model.thresholds_) > 0).all()
+        yield rising, "model.thresholds", "should rise, with one between every two classes"
     ascending = len(kept) > 1 and (np.diff([-1, *kept, size]) > 0).all()
     yield ascending, "model.design.used_parts", "should be ascending positions of parts"
-    yield not np.delete(model.coef_, kept).any(), "model.coef", "should be 0 for unused parts"
+    yield not np.delete(model.coef_, kept, -1).any(), "model.coef", "should be 0 for unused parts"
     for name in ("limits", "totals"):
         values = getattr(design.zeros, f"{name}_", kept)
         yield len(values) == len(kept), f"model.design.zeros.{name}", _each("used part")
     names = design.covariate_names
     yield list(model.covariate_names_) == names, "model.covariate_columns", "contradict the levels"
-    yield len(model.covariate_coef_) == len(names), "model.covariate_coef", _each("column")
-    family = model._family
-    has_classes = hasattr(model, "classes_") == family.is_classifier or family.name == "custom"
-    yield has_classes, "model.classes", "should be given for the binomial family, and no other"
+    fits = model.covariate_coef_.shape == (*rows, len(names))
+    yield fits, "model.covariate_coef", _each("column")
 
 
 def _each(noun: str) -> str:

@@ -63,6 +63,8 @@ class Family:
     #: Whether the loss is a sum over rows, so that rows can be drawn and scored on their own.
     per_row: ClassVar[bool] = True
     takes_strata: ClassVar[bool] = False
+    #: Whether the strata are matched sets, which are required, and are drawn or held out whole.
+    is_matched: ClassVar[bool] = False
     #: The attributes that :meth:`learn` gives a fitted model.
     learns: ClassVar[tuple[str, ...]] = ()
 
@@ -132,6 +134,10 @@ class Family:
         """Return a held-out y as numbers. It may lack a class, or have no event."""
         return inputs.numeric_response(y, rows)
 
+    def review(self, y: Array, weights: Array, strata: Any, groups: Any, classes: Any) -> list[str]:
+        """Refuse a design that the family cannot fit, and return notes on it for the summary."""
+        return []
+
     def balance(self, y: Array) -> Array | None:
         """Return the labels, from 0, that folds and resamples should keep in proportion."""
         return None
@@ -165,6 +171,10 @@ class Family:
     def score(self, y: Array, eta: Array, weights: Array) -> float:
         """Return the measure ``score_name``; larger is better."""
         return float(r2_score(y, eta, sample_weight=weights))
+
+    def score_within(self, y: Array, eta: Array, weights: Array, strata: Any) -> float:
+        """Return ``score``, comparing rows only within their ``strata``, if there are any."""
+        return self.score(y, eta, weights)
 
     def deviance(self, loss: losses.Loss, eta: Array) -> float:
         """Return twice the loss, measured from the saturated model where that is usual."""

@@ -1,0 +1,97 @@
+"""Logistic regression for any number of unordered classes."""
+
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import entr
+
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.messages import one_of
+from logratio_cvx.problems._declared import Term
+from logratio_cvx.problems.losses._classes import class_codes
+from logratio_cvx.problems.losses.base import SmoothLoss
+
+
+class Multinomial(SmoothLoss):
+    """L(η) = Σ wᵢ [log Σₖ exp ηₖᵢ − ηᵢ of the class yᵢ].
+
+    η has a row per class and a column per sample, and may be flattened row by row.
+
+    Parameters
+    ----------
+    y : array-like of shape (n,)
+        The classes, numbered from 0.
+    weights : array-like of shape (n,), optional
+    grouped : bool, default True
+        Whether a penalty takes each part's coefficients in all classes together.
+
+    Examples
+    --------
+    >>> round(Multinomial([0, 1, 2]).value(np.zeros((3, 3))), 4)
+    3.2958
+    """
+
+    cones = frozenset({"soc", "exp"})
+
+    def __init__(
+        self, y: ArrayLike, weights: ArrayLike | None = None, grouped: bool = True
+    ) -> None:
+        super().__init__(y, weights)
+        one_of(grouped, "grouped", (False, True))
+        self._codes, totals = class_codes(self.y, self.weights)
+        self.grouped, self.n_classes = bool(grouped), len(totals)
+        self._observed = (self._codes == np.arange(self.n_classes)[:, None]).astype(float)
+
+    @cached_property
+    def _agrees_with_declaration(self) -> bool:
+        # The engine and the certificate read more than the common forms of a smooth loss.
+        return False
+
+    def _check(self, eta: Any) -> tuple[int, int]:
+        if eta.size != self._observed.size:
+            raise ValueError(
+                "The multinomial loss needs a linear predictor for each class. Use "
+                "zero_sum_lasso or multinomial_regression."
+            )
+        return self.n_classes, len(self.y)
+
+    def declare(self, eta: cp.Expression) -> Term:
+        eta = cp.reshape(eta, self._check(eta), order="C")
+        own = cp.sum(cp.multiply(self._observed, eta), axis=0)
+        return self.weights @ (cp.log_sum_exp(eta, axis=0) - own), []
+
+    def fitted(self, eta: Array) -> tuple[float, Array, Array]:
+        """Return L(η), and the score and the probabilities, each with a row per class."""
+        eta = eta.reshape(self._check(eta))
+        eta = eta - eta.max(axis=0)
+        P = np.exp(eta)
+        totals = P.sum(axis=0)
+        P /= totals
+        own = np.einsum("ki,ki->i", self._observed, eta)
+        return float(self.weights @ (np.log(totals) - own)), (self._observed - P) * self.weights, P
+
+    def value(self, eta: Array) -> float:
+        return self.fitted(eta)[0]
+
+    def score(self, eta: Array) -> Array:
+        return self.fitted(eta)[1].reshape(eta.shape)
+
+    def whiten(self, eta: Array, columns: Array) -> Array:
+        P = self.fitted(eta)[2][:, :, None]
+        stack = columns.reshape(*self._observed.shape, -1)
+        white = np.sqrt(self.weights[:, None] * P) * (stack - (P * stack).sum(axis=0))
+        return white.reshape(columns.shape)
+
+    def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
+        mixed = (1 - shrink) * self._observed + shrink * self.fitted(eta)[2]
+        return float(entr(mixed).sum(axis=0) @ self.weights - shrink * np.vdot(score, eta))
+
+    def separating(self, M: Array) -> tuple[Array, Array]:
+        # Each row's own class must gain on each other class. v has coefficients for every class.
+        other, row = np.nonzero((self._observed == 0) & (self.weights > 0))
+        contrasts = self._observed.T[row] - np.eye(self.n_classes)[other]
+        G = (contrasts[:, 1:, None] * M[row, None, :]).reshape(len(row), -1)
+        return G, G[:0]

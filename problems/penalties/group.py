@@ -1,0 +1,131 @@
+"""The group lasso penalty (Yuan and Lin 2006), with zero sums."""
+
+from typing import Self
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from logratio_cvx._base.arrays import Array, Indices, as_weights
+from logratio_cvx.problems.penalties._shrinking import Layout
+from logratio_cvx.problems.penalties.base import NormPenalty, Penalty
+from logratio_cvx.problems.penalties.l1 import L1
+
+
+class GroupL2(NormPenalty):
+    """‖β‖ = Σ w_g·‖β_g‖₂ over disjoint groups, each of which enters or leaves the model whole.
+
+    Parameters
+    ----------
+    groups : array-like of shape (p,)
+        A label per coefficient, in the order of the parts.
+    weights : array-like, optional
+        w, with an entry per group, in the order in which the labels first occur. By default the
+        square root of the group's size. Zero means no penalty.
+    zero_sum : bool or array-like of shape (p,), default True
+        As for :class:`L1`. Give ``groups`` again for a zero sum within each group.
+    l1_ratio : float, default 1
+
+    Examples
+    --------
+    >>> GroupL2(["gut", "gut", "oral"], weights=[1, 2]).norm(np.array([3.0, 4.0, -7.0]))
+    19.0
+    """
+
+    structure = "group"
+
+    def __init__(
+        self,
+        groups: ArrayLike,
+        weights: ArrayLike | None = None,
+        zero_sum: bool | ArrayLike = True,
+        l1_ratio: float = 1.0,
+    ) -> None:
+        labels = np.asarray(groups)
+        if labels.ndim != 1 or not labels.size:
+            raise ValueError(f"groups must have a label for each part, but is {groups!r:.60}.")
+        self.groups = pd.factorize(np.asarray(groups, dtype=object))[0]
+        if (self.groups < 0).any():
+            raise ValueError(
+                f"groups has no label at position {np.argmin(self.groups)}. Every part needs one: "
+                "give such parts a common label, or each its own."
+            )
+        sizes = np.bincount(self.groups)
+        each = np.sqrt(sizes) if weights is None else as_weights(weights, "weights", len(sizes))
+        super().__init__(each[self.groups], L1(len(labels), zero_sum=zero_sum).blocks, l1_ratio)
+
+    def _arrange(self, weights: Array, blocks: Indices) -> None:
+        super()._arrange(weights, blocks)
+        if len(weights) == len(self.groups):
+            self.layout = Layout(self.groups, blocks, int(blocks.max(initial=-1)) + 1)
+
+    def restricted(self, columns: Indices) -> Self:
+        penalty = super().restricted(columns)
+        penalty.groups = self.groups[columns]
+        penalty._arrange(penalty.weights, penalty.blocks)
+        return penalty
+
+    def on(self, columns: Indices, size: int) -> Penalty:
+        return self.restricted(columns) if self._is_plainly("group") else super().on(columns, size)
+
+    def declare_norm(self, beta: cp.Expression) -> cp.Expression:
+        # Groups of one size become the rows of a matrix, which cvxpy compiles in one piece.
+        order = np.argsort(self.groups, kind="stable")
+        sizes = np.bincount(self.groups)[self.groups[order]]
+        rows = [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+        return cp.sum([self.weights[at[:, 0]] @ _row_norms(beta, at) for at in rows])
+
+    def norm(self, beta: Array) -> float:
+        return float(np.sqrt(np.bincount(self.groups, (self.weights * beta) ** 2)).sum())
+
+    def levels(self, c: Array, nu: Array) -> Array:
+        """Return ‖c_g − ν‖/w_g. Whatever the multipliers ν, the largest bounds the dual norm."""
+        distances = self.layout.norms(c - nu[self.layout.blocks])
+        return np.divide(distances, self.weights, out=np.zeros(len(c)), where=self.weights > 0)
+
+    def pinned(self, c: Array, nu: Array) -> Array:
+        """Return ``nu``, but with the only possible multiplier where a block has free members."""
+        free = (self.weights == 0).astype(float)
+        return self.layout.means(free * c, free, nu) if free.any() else nu
+
+    def dual_norm(self, c: Array) -> float:
+        # Dinkelbach's iteration: shrinking c by a level below the norm leaves a feasible β, and
+        # cᵀβ/‖β‖ is a higher one. The multipliers that come with it bound the norm from above.
+        layout, ones = self.layout, np.ones(len(c))
+        nu = self.pinned(c, layout.means(c, ones))
+        c = np.where(self.weights > 0, c - nu[layout.blocks], 0.0)
+        nu, low = np.zeros(len(nu)), 0.0
+        high = float(self.levels(c, nu).max())
+        for _ in range(60):
+            if high <= low * (1 + 1e-13):
+                break
+            beta, nu = layout.shrink(c, low * self.weights, ones, nu)
+            high = min(high, float(self.levels(c, self.pinned(c, nu)).max()))
+            size = self.norm(beta)
+            level = (c - nu[layout.blocks]) @ beta / size if size else 0.0
+            if level <= low:
+                break
+            low = float(level)
+        return high
+
+    def dual_norm_near(self, c: Array, beta: Array, level: float) -> float:
+        """Bound the dual norm, quickly and tightly if c is ``level`` times a subgradient at β."""
+        layout, t = self.layout, level * self.weights
+        r = layout.norms(beta)
+        nu = layout.means(r * c - t * beta, r)
+        if not np.bincount(layout.blocks, r, len(nu))[:-1].all():
+            # A block outside the support leaves its multiplier open, so look for a good one.
+            nu = layout.shrink(c + beta * (level / (r.max() or 1.0)), t, np.ones(len(c)), nu)[1]
+        size = float(self.levels(c, self.pinned(c, nu)).max())
+        return size if size <= level * (1 + 1e-3) else min(size, self.dual_norm(c))
+
+    def snap(self, beta: Array, threshold: float) -> Array:
+        kept = (self.layout.norms(beta) > threshold).astype(float)
+        return self.layout.closed(kept * beta, kept)
+
+
+def _row_norms(beta: cp.Expression, at: Indices) -> cp.Expression:
+    if at.shape[1] == 1:
+        return cp.abs(beta[at[:, 0]])
+    return cp.norm(cp.reshape(beta[at.ravel()], at.shape, order="C"), 2, axis=1)
