@@ -16,7 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx.problems.losses import SmoothLoss
+from logratio_cvx.problems.losses import Binomial, SmoothLoss
 
 #: The fall in deviance that a candidate needs, given what each of a batch has reached so far.
 Bar = Callable[[Array], float]
@@ -26,6 +26,11 @@ _MOST_ITERATIONS = 300
 _NEARLY_ONE = 0.999
 # Above this many shared columns, the table of their products would be too large.
 _MOST_TABULATED = 40
+
+
+def is_logistic(loss: SmoothLoss) -> bool:
+    """Whether the compiled logistic kernels mean the same as ``loss``."""
+    return type(loss) is Binomial
 
 
 class Newton:

@@ -180,7 +180,7 @@ class Data:
         white = self.loss.whiten(best.eta, orthonormal)
         left, singular, right = np.linalg.svd(white, full_matrices=False)
         # Newton's method follows a direction without a finite optimum until its curvature is gone.
-        flat = singular**2 <= self._least_curvature
+        flat = singular**2 <= self.least_curvature
         separated = bool((np.abs(right[flat, self.U.shape[1] :]) > 1e-3).any())
         # Cox's risks can leave the range of floats before that.
         separated |= bool(pairs) and not self.has_intercept and bool(np.ptp(best.eta) > 500)
@@ -198,7 +198,8 @@ class Data:
         )
 
     @cached_property
-    def _least_curvature(self) -> float:
+    def least_curvature(self) -> float:
+        """With less than this in some direction, a fit has no finite estimate."""
         if self.family.quadratic:
             return 0.0
         return 1e-10 * self.family.weights.mean() * min(1.0, self.family.y.mean())
@@ -220,6 +221,11 @@ class Data:
     def contrast(self, fit: RatioFit) -> Array:
         """Return the coefficient of each part."""
         return incidence(fit.pairs, self.Z.shape[1]) @ fit.theta
+
+    @property
+    def room(self) -> int:
+        """The most ratios that leave one degree of freedom."""
+        return len(self.Z) - int(self.used.sum()) - 2
 
     @property
     def can_saturate(self) -> bool:

@@ -173,7 +173,7 @@ class StepwiseLogRatio(LogContrastModel):
 
     @staticmethod
     def _suits(family: Family) -> bool:
-        return family.has_likelihood
+        return family.has_likelihood and not family.per_class
 
     def _check_settings(self) -> None:
         plan.check_settings(self)

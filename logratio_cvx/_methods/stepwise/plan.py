@@ -88,7 +88,7 @@ def _fold_candidates(
 ) -> tuple[Array, Family]:
     design, search = begin(model, replace(train, groups=None), forced)
     search.run(sizes[-1])
-    return np.array(predictor(whole, design)(search, sizes)), train.family
+    return predictor(whole, design, search.data)(search.models(), sizes), train.family
 
 
 def _bic_or_extended(model: Any, search: Search) -> Ending:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm.auto import tqdm
 
-from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.diagnostics import redundant_columns
@@ -47,6 +47,13 @@ class Ending(NamedTuple):
     rejected: Step | None = None
 
 
+class Models(NamedTuple):
+    """Nested models: row s of ``coefs`` is for the columns U and the first s of ``pairs``."""
+
+    pairs: Indices
+    coefs: Array
+
+
 @dataclass(eq=False)
 class Search:
     """The steps taken so far."""
@@ -60,10 +67,17 @@ class Search:
         """The current model."""
         return self.steps[-1].fit if self.steps else self.data.null
 
-    @property
-    def room(self) -> int:
-        """The most ratios that leave one degree of freedom."""
-        return len(self.data.Z) - int(self.data.used.sum()) - 2
+    def models(self) -> Models:
+        """Return the model after each step, for prediction.
+
+        A separated one is made finite, or one held-out row on the wrong side would outweigh all
+        the others.
+        """
+        fits = [self.data.null, *(self.data.finite(step.fit) for step in self.steps)]
+        coefs = np.zeros((len(fits), len(self.fit.coef)))
+        for row, fit in zip(coefs, fits, strict=True):
+            row[: len(fit.coef)] = fit.coef
+        return Models(np.array(self.fit.pairs, dtype=np.intp).reshape(-1, 2), coefs)
 
     def step_to(self, pair: Pair, start: Array, entry: str, proved: bool = False) -> Step:
         """Return the step that adds ``pair``, fitted from ``start``, without taking it."""
@@ -81,7 +95,7 @@ class Search:
         data, fit = self.data, self.fit
         pair = self.rules.orient(pair, fit.pairs)
         name = f"The ratio {self.rules.label(pair)}"
-        if len(fit.pairs) >= self.room:
+        if len(fit.pairs) >= data.room:
             raise ValueError(f"{name} would saturate the model: X has {len(data.Z)} samples.")
         if fit.separated:
             # No curvature is left to judge redundancy by.
@@ -138,7 +152,7 @@ class Search:
             return ending
         # Near saturation a criterion falls without end, because the best of many ratios fits noise.
         guarded = charge is not None and data.can_saturate
-        if size >= (self.room + 1) // 2 if guarded else size >= self.room:
+        if size >= (data.room + 1) // 2 if guarded else size >= data.room:
             reason = (
                 f"more ratios would take the model toward saturation, with {data.Z.shape[1]} parts "
                 f"and only {len(data.Z)} samples"
@@ -153,23 +167,18 @@ class Search:
         return None
 
 
-def predictor(study: Study, design: Design) -> Callable[[Search, range], list[Array]]:
-    """Return a function that gives η on ``study`` for a search's model of each size.
+def predictor(study: Study, design: Design, data: Data) -> Callable[[Models, range], Array]:
+    """Return a function that gives η on ``study``, for the model of each size fitted to ``data``.
 
-    A search that ended before some size stands by its last model. A separated model is made
-    finite, or one held-out row on the wrong side would outweigh all the others.
+    A search that ended before some size stands by its last model.
     """
     Z, covariates = design.logs(study.parts), design.encode(study.covariates, strict=False)
+    U = np.hstack([np.ones((len(Z), int(data.has_intercept))), covariates[:, data.used]])
 
-    def predict(search: Search, sizes: range) -> list[Array]:
-        fits, etas = [search.data.null, *(search.data.finite(x.fit) for x in search.steps)], []
-        for fit in (fits[min(size, len(fits) - 1)] for size in sizes):
-            intercept, gamma = search.data.split(fit.coef)
-            j, k = np.array(fit.pairs, dtype=np.intp).reshape(-1, 2).T
-            etas.append(
-                (Z[:, j] - Z[:, k]) @ fit.theta + covariates @ gamma + intercept + study.offset
-            )
-        return etas
+    def predict(models: Models, sizes: range) -> Array:
+        j, k = models.pairs.T
+        coefs = models.coefs[np.minimum(sizes, len(j))]
+        return coefs @ np.hstack([U, Z[:, j] - Z[:, k]]).T + study.offset
 
     return predict
 

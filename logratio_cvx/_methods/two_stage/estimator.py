@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from logratio_cvx._base.arrays import Array, as_count, as_number
+from logratio_cvx._base.arrays import Array, Indices, as_count, as_number
 from logratio_cvx._base.kinds import (
     FINITES,
     MATRIX,
@@ -27,12 +26,14 @@ from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.cross_validation import Candidates, CrossValidation, cross_validate
 from logratio_cvx._fitting.penalized import PenalizedModel, free_coef
+from logratio_cvx._fitting.standardizing import clr_deviations
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary, describe_gap
-from logratio_cvx._methods.stepwise.data import Data, prepare
-from logratio_cvx._methods.stepwise.rules import Rules, open_rules
-from logratio_cvx._methods.stepwise.search import GREEDY, Search, Step, cautions, predictor
+from logratio_cvx._methods.stepwise.data import prepare
+from logratio_cvx._methods.stepwise.rules import open_rules
+from logratio_cvx._methods.stepwise.search import GREEDY, cautions, predictor
 from logratio_cvx._methods.stepwise.tables import named
+from logratio_cvx._methods.two_stage.second import SecondStage
 from logratio_cvx.families.base import Family
 from logratio_cvx.problems import Regression, zero_sum_lasso
 
@@ -74,7 +75,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         The penalties that cross-validation tries, or how many.
     rule : {"min", "1se"}, default "min"
         ``"1se"`` takes the fewest ratios whose error is within one standard error of the least.
-    covariates, zeros, min_prevalence, alpha_min_ratio, cv, scoring
+    covariates, standardize, zeros, min_prevalence, alpha_min_ratio, cv, scoring
         As for :class:`LogRatioLasso`.
     solver, tol, n_jobs, random_state, verbose
         Likewise. ``solver`` and ``tol`` are for the first stage.
@@ -134,6 +135,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         family: Any = "gaussian",
         covariates: Any = None,
         max_ratios: int = 10,
+        standardize: bool = False,
         zeros: Any = "auto",
         min_prevalence: float = 0.0,
         alphas: Any = 30,
@@ -153,6 +155,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         self.family = family
         self.covariates = covariates
         self.max_ratios = max_ratios
+        self.standardize = standardize
         self.zeros = zeros
         self.min_prevalence = min_prevalence
         self.alphas = alphas
@@ -168,39 +171,45 @@ class TwoStageLogRatioLasso(PenalizedModel):
 
     @staticmethod
     def _suits(family: Family) -> bool:
-        return family.has_likelihood
+        return family.has_likelihood and not family.per_class
 
     def _problem(self, study: Study, design: Design) -> Regression:
-        return zero_sum_lasso(**self._shared_arguments(study, design))
+        arguments = self._shared_arguments(study, design)
+        weights = clr_deviations(arguments["Z"], study.weights) if self.standardize else None
+        return zero_sum_lasso(**arguments, penalty_weights=weights)
 
-    def _second_stage(
-        self, study: Study, spec: Regression, data: Data, rules: Rules, coef: Array, free: Array
-    ) -> Search:
-        """Return the search that follows a first stage with these coefficients."""
-        if self.conservative:
-            fitted = spec.Z @ coef + spec.U @ free + spec.offset + spec.level
-            data = data.aimed_at(fitted[study.weights > 0])
-        return Search(replace(data, groups=None), replace(rules, parts=np.flatnonzero(coef)))
+    @staticmethod
+    def _second_stage(study: Study, design: Design) -> SecondStage:
+        names = np.array(study.part_names, dtype=object)[design.kept]
+        # No criterion or p-value is computed here, so only the folds need the groups.
+        return SecondStage(prepare(replace(study, groups=None), design), open_rules(names))
+
+    def _screened(
+        self, study: Study, spec: Regression, coef: Array, intercept: float, covariate_coef: Array
+    ) -> tuple[Indices, Array | None]:
+        """Return what the second stage takes from a first stage with these coefficients."""
+        parts = np.flatnonzero(coef)
+        if not self.conservative:
+            return parts, None
+        free = free_coef(spec, intercept, covariate_coef)
+        fitted = spec.Z[:, parts] @ coef[parts] + spec.U @ free + spec.offset + spec.level
+        return parts, fitted[study.weights > 0]
 
     def _pairs_of_settings(
         self, alphas: Array, sizes: range, train: Study, whole: Study
     ) -> tuple[Array, Family]:
         """Return η for each penalty and, within it, each number of ratios."""
         design, spec = self._prepare(train)
-        path = self._path(train, design, spec, alphas)
-        data, predict = prepare(train, design), predictor(whole, design)
-        rules = open_rules(np.array(train.part_names, dtype=object)[design.kept])
-        etas: list[Array] = []
-        last: Search | None = None
+        path, second = (
+            self._solve_path(train, spec, alphas, False),
+            self._second_stage(train, design),
+        )
+        predict, etas = predictor(whole, design, second.data), []
         for at in reversed(range(len(alphas))):
-            coef = path.coefs[at, design.kept]
-            free = free_coef(spec, path.intercepts[at], path.covariate_coefs[at])
-            search = self._second_stage(train, spec, data, rules, coef, free)
-            if last is not None and not self.conservative:
-                search.steps += _still_best(last, set(search.rules.parts))
-            search.run(sizes[-1])
-            etas[:0], last = predict(search, sizes), search
-        return np.array(etas), train.family
+            first = path.coefs[at], path.intercepts[at], path.covariate_coefs[at]
+            models = second.models(*self._screened(train, spec, *first), sizes[-1])
+            etas.append(predict(models, sizes))
+        return np.vstack(etas[::-1]), train.family
 
     def _attainable(self, study: Study, spec: Regression, alphas: Array, sizes: range) -> Any:
         """Mark the pairs of settings at which all rows, not just a fold, keep enough parts."""
@@ -263,6 +272,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
     def _check_settings(self) -> None:
         super()._check_settings()
         one_of(self.conservative, "conservative", (False, True))
+        one_of(self.standardize, "standardize", (False, True))
         if isinstance(self.alpha, str):
             one_of(self.alpha, "alpha, unless it is a number or None,", ("lasso",))
 
@@ -275,9 +285,10 @@ class TwoStageLogRatioLasso(PenalizedModel):
         self.alpha_, count = self._choose(study, spec, alphas)
         first = self._solve_at_alpha(study, spec)
         self.lasso_coef_ = design.expand(first.coef)
-        data, names = prepare(study, design), np.array(study.part_names, dtype=object)[design.kept]
-        rules, free = open_rules(names), free_coef(spec, first.intercept, first.covariate_coef)
-        search = self._second_stage(study, spec, data, rules, first.coef, free)
+        second = self._second_stage(study, design)
+        data, names = second.data, second.rules.names
+        screened = self._screened(study, spec, first.coef, first.intercept, first.covariate_coef)
+        search = second.search(*screened)
         ending, fit = search.run(count), search.fit
         self.n_ratios_ = len(fit.pairs)
         self.ratios_ = pd.DataFrame(named(fit.pairs, names, fit.theta) | {"coef": abs(fit.theta)})
@@ -357,10 +368,3 @@ class TwoStageLogRatioLasso(PenalizedModel):
             notes.append(f"Coefficients are on the log odds of {self.classes_[1]!s}.")
         title = "Conservative two-stage" if self.conservative else "Two-stage"
         return Summary(f"{title} log-ratio lasso", facts, shown, notes)
-
-
-def _still_best(search: Search, parts: set[int]) -> list[Step]:
-    """Return the first steps of a search that one among only ``parts`` would take too."""
-    if not parts <= set(search.rules.parts):
-        return []
-    return list(takewhile(lambda step: parts >= set(step.fit.pairs[-1]), search.steps))

@@ -1,0 +1,255 @@
+"""A whole forward search among the ratios of some parts, for the logistic loss.
+
+Cross-validating the two-stage lasso takes thousands of steps on a few dozen parts, where Python
+would cost far more than the arithmetic. Each step projects the log parts off the model, in the
+curvature w. With H their Gram matrix and s their scores, the ratio (j, k) has the score statistic
+
+    T = (sⱼ − sₖ)²/(Hⱼⱼ + Hₖₖ − 2Hⱼₖ).
+
+The ratio with the largest T is refitted, and each other one until a bound shows that it gains less.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx.solvers.native import _logistic_addition as addition
+from logratio_cvx.solvers.native._by_reference import by_reference
+from logratio_cvx._base.jit import blas_call, kernel, loop, step
+from logratio_cvx.solvers.native._logistic_addition import (
+    descend,
+    evaluate,
+    factor,
+    gains_less,
+    multiply,
+    padded,
+    rounding,
+)
+from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
+
+
+class _Search(NamedTuple):
+    """The parts, the steps so far, and what one step knows of each part."""
+
+    logs: Array
+    projected: Array
+    weighted: Array
+    gram: Array
+    scores: Array
+    norms: Array
+    rises: Array
+    falls: Array
+    #: Whether a part stands for itself and any later ones that ratios connect it to.
+    leads: Indices
+    #: The model's columns, orthonormal over the real rows, which ``real`` marks.
+    plain: Array
+    real: Array
+    pairs: Indices
+    etas: Array
+
+
+class Steps(NamedTuple):
+    """The ratios in order of entry, η after each, and whether the next would have separated."""
+
+    pairs: Indices
+    etas: Array
+    separates: bool
+
+
+def forward(
+    logs: Array,
+    shared: Array,
+    target: Array,
+    weights: Array,
+    eta: Array,
+    count: int,
+    *,
+    least_curvature: float,
+    margin: float = math.inf,
+) -> Steps:
+    """Add up to ``count`` ratios to the model ``eta``, which is the fit on the columns ``shared``.
+
+    Parameters
+    ----------
+    logs : ndarray of shape (parts, n)
+        Of ratios that tie, the one of the earliest parts enters.
+    shared : ndarray of shape (q, n)
+    target, weights, eta : ndarray of shape (n,)
+    count : int
+    least_curvature : float
+        A model with less than this in some direction separates the classes, and does not enter.
+    margin : float, optional
+        Pass over a ratio that would lose even with this many times the largest gain per unit of T.
+    """
+    (q, n), parts = shared.shape, len(logs)
+    work, logs = addition.new_work(target, weights, eta, q + count), padded(logs)
+    plain, pairs = np.zeros_like(work.columns), np.zeros((count, 2), dtype=np.intp)
+    plain[:q, :n] = shared
+    search = _Search(
+        logs,
+        *np.empty((2, *logs.shape)),
+        np.empty((parts, parts)),
+        *np.empty((4, parts)),
+        np.ones(parts, dtype=np.intp),
+        plain,
+        padded(np.ones(n)),
+        pairs,
+        np.empty((count, logs.shape[1])),
+    )
+    # Below this deviance every row is on its own side, so the classes are separated.
+    least = 2 * math.log(2) * weights.min() if not (target * (1 - target)).any() else 0.0
+    taken, separates = _run(work, search, q, 0.999 * least, least_curvature, margin)
+    return Steps(pairs[:taken], search.etas[:taken, :n], separates)
+
+
+@step
+def _project(x: Array, basis: Array, q: int, w: Array, spare: Array) -> float:
+    """Take the first q of ``basis`` off x, in the metric w; return x's squared length before."""
+    multiply(spare, w, x)
+    before = dot(spare, x)
+    for j in range(q):
+        add_multiple(x, -dot(spare, basis[j]), basis[j])
+    return before
+
+
+@step
+def _orthonormalise(basis: Array, q: int, w: Array, spare: Array) -> None:
+    """Make row q a unit vector orthogonal to those before it. Twice is enough (Kahan)."""
+    for _ in range(2):
+        _project(basis[q], basis, q, w, spare)
+    scale(basis[q], 1 / math.sqrt(_project(basis[q], basis, 0, w, spare)))
+
+
+@blas_call
+def _products(a: Array, b: Array, out: Array) -> None:
+    np.dot(a, b.T, out)
+
+
+@loop
+def _reaches(x: Array, mean: Array) -> tuple[float, float]:
+    """Return the largest reach of the move x, and of −x."""
+    up, down = 0.0, 0.0
+    for i in range(len(x)):
+        reach = mean[i] * x[i] - min(x[i], 0.0)
+        up, down = max(up, reach), max(down, abs(x[i]) - reach)
+    return up, down
+
+
+@step
+def _screen(work: Any, search: Any, q: int) -> None:
+    """Fill in H and s. ``norms`` is H's diagonal less its rounding."""
+    _, mean, residual, w = work.start
+    columns, spare = work.columns, work.spare
+    for j in range(q):
+        assign(columns[j], search.plain[j])
+        _orthonormalise(columns, j, w, spare)
+    for j in range(len(search.logs)):
+        x = search.projected[j]
+        assign(x, search.logs[j])
+        before = _project(x, columns, q, w, spare)
+        multiply(search.weighted[j], w, x)
+        search.norms[j] = dot(search.weighted[j], x) - 1e-11 * before - 1e-23 * len(x)
+        search.scores[j] = dot(x, residual)
+        search.rises[j], search.falls[j] = _reaches(x, mean)
+    _products(search.projected, search.weighted, search.gram)
+
+
+@loop
+def _statistics(row: Array, scores: Array, norms: Array, score: float, norm: float) -> None:
+    """Turn a row of H into T, which is negative for a redundant ratio."""
+    for k in range(len(row)):
+        curvature = norm + norms[k] - 2 * row[k]
+        row[k] = (score - scores[k]) ** 2 / curvature if curvature > 0 else -1.0
+
+
+@step
+def _leader(search: Any) -> tuple[int, int]:
+    """Put T in place of H, and return the ratio with the largest; (0, 0) if all are redundant."""
+    T, leads, scores, norms = search.gram, search.leads, search.scores, search.norms
+    top, pair = 0.0, (0, 0)
+    for j in range(len(T)):
+        _statistics(T[j], scores, norms, scores[j], norms[j])
+        for k in range(j + 1, len(T) * leads[j]):
+            if T[j, k] > top and leads[k]:
+                top, pair = T[j, k], (j, k)
+    return pair
+
+
+@loop
+def _difference(out: Array, size: float, a: Array, b: Array) -> None:
+    for i in range(len(out)):
+        out[i] = size * (a[i] - b[i])
+
+
+@step
+def _gain(work: Any, search: Any, q: int, j: int, k: int, limits: tuple[float, ...]) -> float:
+    """Return the ratio's fall in deviance, or less if that cannot reach the cutoff."""
+    start, cutoff, least = limits
+    T, x, a, b = search.gram[j, k], work.columns[q], search.projected[j], search.projected[k]
+    slope = search.scores[j] - search.scores[k]
+    _difference(x, math.sqrt(T) / slope, a, b)
+    if T < cutoff:
+        _difference(work.clipped, T / slope, a, b)
+        if gains_less(work, q + 1, True, cutoff):
+            return 0.0
+    return descend(work, q + 1, math.sqrt(T), start, cutoff, least)
+
+
+@step
+def _choose(work: Any, search: Any, q: int, size: int, least: float, margin: float) -> float:
+    """Store the best ratio and its η as step ``size``; return its deviance, or NaN if none."""
+    start = evaluate(work, True)
+    _screen(work, search, q)
+    T, leads, scores = search.gram, search.leads, search.scores
+    rises, falls = search.rises, search.falls
+    first = chosen = _leader(search)
+    if first[1] == 0 or T[first] <= rounding(start):
+        return math.nan
+    best = _gain(work, search, q, first[0], first[1], (start, 0.0, least))
+    assign(search.etas[size], work.now.eta)
+    excess = max(best / T[first], 1.0)
+    for j in range(len(T)):
+        for k in range(j + 1, len(T) * leads[j]):
+            tie, slope = 1e-9 * best + 10 * rounding(start), scores[j] - scores[k]
+            if not (leads[k] and T[j, k] > 0 and margin * excess * T[j, k] >= best):
+                continue
+            # The reach of a ratio is at most the sum of its parts'.
+            reach = (
+                T[j, k] / abs(slope) * (rises[j] + falls[k] if slope > 0 else falls[j] + rises[k])
+            )
+            if (reach < 1 and (1 + reach) * T[j, k] < best - tie) or (j, k) == first:
+                continue
+            if start - best < least:
+                return start - best
+            gain = _gain(work, search, q, j, k, (start, best - tie, least))
+            excess = max(excess, gain / T[j, k])
+            if gain > best + tie or (gain > best - tie and (j, k) < chosen):
+                best, chosen = gain, (j, k)
+                assign(search.etas[size], work.now.eta)
+    search.pairs[size, 0], search.pairs[size, 1] = chosen
+    return start - best
+
+
+@kernel
+def _run(
+    buffers: addition.Work, state: _Search, q: int, least: float, flat: float, margin: float
+) -> tuple[int, bool]:
+    """Return the number of steps taken, and whether separation ended them."""
+    work, search = by_reference(buffers), by_reference(state)
+    plain, pairs = state.plain, state.pairs
+    for j in range(q):
+        _orthonormalise(plain, j, state.real, buffers.spare)
+    for size in range(len(pairs)):
+        deviance = _choose(work, search, q + size, size, least, margin)
+        if not deviance >= least:
+            return size, deviance < least
+        _difference(plain[q + size], 1.0, state.logs[pairs[size, 0]], state.logs[pairs[size, 1]])
+        _orthonormalise(plain, q + size, state.real, buffers.spare)
+        assign(buffers.start.eta, state.etas[size])
+        evaluate(work, True)
+        if not factor(work, plain, q + size + 1, buffers.start.curvature, -flat):
+            return size, True
+        state.leads[pairs[size, 1]] = 0
+    return len(pairs), False
