@@ -148,7 +148,7 @@ class NetworkLoss(SmoothLoss):
         return np.ptp(moves, axis=1)
 
     def between(self, etas: Array, shared: Array, own: Array) -> Array:
-        # Σₖ dₖ mₖmₖᵀ, with mₖ the mean of the columns over term k. It holds where no edge is a product.
+        # Σₖ dₖ mₖmₖᵀ, with mₖ the mean of the columns over term k, if no edge is a product.
         n, means = len(self.y), np.empty((len(own), shared.shape[1] + 1, self._size))
         means[:, :-1, :n], means[:, -1, :n], means[:, :, n] = shared.T, own, 0.0
         passes.average(self._first, self._a, self._b, self._forward(etas)[2], means)

@@ -67,6 +67,10 @@ class RiskSets(NamedTuple):
         high = np.where(weights > 0, np.searchsorted(keys, stops, "right"), low) - 1
         return cls(stop[events[example]], codes[events[example]], low, high, begin, end, events)
 
+    def last_at_risk(self, stays: NDArray[np.bool_]) -> Indices:
+        """Return ``high``, with the rows ``stays`` kept until their stratum's last event time."""
+        return np.where(stays, self.end - 1, self.high)
+
     def totals(self, network: Network, high: Indices) -> Indices:
         """Return the slot of the total risk at each event time, with rows leaving after ``high``.
 

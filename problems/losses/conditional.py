@@ -18,7 +18,7 @@ class Conditional(NetworkLoss):
     """L(η) = Σ_sets w·[log Σ_S exp(Σ_{j in S} ηⱼ) − Σ_cases ηᵢ].
 
     S runs over all ways to choose as many of the set's rows as it has cases. The sum is exact, by
-    the recursion of Gail, Lubin and Rubinstein (1981). A set with no case or no control adds nothing.
+    the recursion of Gail, Lubin and Rubinstein (1981). A set of one class adds nothing.
 
     Parameters
     ----------
@@ -53,9 +53,10 @@ class Conditional(NetworkLoss):
         if cases @ controls > MOST_PAIRS:
             largest = np.argmax(cases * controls)
             raise ValueError(
-                f"The sets hold {cases @ controls:,} pairs of a case and a control, above the limit "
-                f"of {MOST_PAIRS:,}; one has {cases[largest]} cases and {controls[largest]} controls. "
-                "Large sets need no conditioning: use family='binomial', with the set as a covariate."
+                f"The sets hold {cases @ controls:,} pairs of a case and a control, above the "
+                f"limit of {MOST_PAIRS:,}; one has {cases[largest]} cases and {controls[largest]} "
+                "controls. Large sets need no conditioning: use family='binomial', with the set "
+                "as a covariate."
             )
         telling = cases * controls > 0
         rows = np.flatnonzero(used & telling[codes])

@@ -64,7 +64,7 @@ class FineGray(Cox):
         return network.sums(np.tile(times, 2), count, np.append(observed, failed), scale)
 
     def _last_at_risk(self) -> Indices:
-        return np.where(self._competing & (self.weights > 0), self._sets.end - 1, self._sets.high)
+        return self._sets.last_at_risk(self._competing & (self.weights > 0))
 
     def _uncensored(self) -> Array:
         """Return G(T−) for each row: the chance in its stratum of no censoring before its time."""
