@@ -62,18 +62,19 @@ class Groups:
         return 1 + correlation * (_share(squares(self.sums(columns)), squares(columns)) - 1)
 
     def design_effect(self, columns: Array, r: Array, noise: Noise) -> Array:
-        """Return the larger of :meth:`inflation` and the sandwich's version of that factor.
+        """Return the factor by which the groups raise the variance of each columnᵀr.
 
         The sandwich allows any pattern within a group, such as visits that are more alike when
-        they are close in time. But it is noisy, and among hundreds of parts some would be lucky.
-        It is scaled up by as much as the fit has hidden of the common correlation.
+        they are close in time. It is scaled up by as much as the fit has hidden of the common
+        correlation. But it is noisy, and among hundreds of parts some would be lucky. So it is
+        averaged with :meth:`inflation`, which is steady, once that is brought to the same level.
         """
         pairs = self.sizes @ (self.sizes - 1) / len(r)
         seen = np.clip((np.sum(self.sums(r) ** 2) / (r @ r) - 1) / pairs, 0.0, 1.0)
         modelled, terms = self.inflation(columns, noise.correlation), columns * r[:, None]
         sandwich = _share(squares(self.sums(terms)), squares(terms))
-        hidden = _share(modelled, self.inflation(columns, seen))
-        return np.maximum(modelled, sandwich * np.maximum(hidden, 1.0))
+        sandwich *= np.maximum(_share(modelled, self.inflation(columns, seen)), 1.0)
+        return (sandwich + modelled * np.mean(_share(sandwich, modelled))) / 2
 
 
 def _share(top: Array, bottom: Array) -> Array:
