@@ -6,9 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from logratio_cvx._base.arrays import Array, Indices, refuse
-from logratio_cvx._base.messages import listed
-from logratio_cvx._data import inputs
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._data.covariates import encode_covariates
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._data.zeros.rules import row_blocks
 
@@ -38,8 +37,8 @@ class Design:
         logs = np.empty((len(parts), len(self.kept)), order=order)
         for rows in row_blocks(parts):
             used = parts[rows] if len(self.kept) == self.n_parts else parts[rows][:, self.kept]
-            logs[rows] = self.zeros._apply(used)
-        return np.log(logs, out=logs)
+            logs[rows] = self.zeros._logs(used)
+        return logs
 
     def contrasts(self, parts: Array, coefs: Array) -> Array:
         """Return Σ coefⱼ·log(partⱼ) over all parts, with the samples along the last axis."""
@@ -52,6 +51,14 @@ class Design:
         """Return η less the offset, given covariate ``columns``. Leading axes carry over."""
         eta = self.contrasts(parts, coefs) + np.asarray(intercepts)[..., None]
         return eta + covariate_coefs @ columns.T
+
+    def on_own_scale(self, parts: Array, coefs: Array, partial: bool = False) -> Array:
+        """Return new rows on the scale of the fit, if these ``coefs`` can tell the difference."""
+        used = np.atleast_2d(coefs).any(axis=0)
+        unbalanced = np.abs(coefs.sum(axis=-1)).max() > 1e-6 * np.abs(coefs).sum()
+        if used.any() and (unbalanced or self.zeros._depends_on_scale(parts[:, used])):
+            return self.zeros._on_own_scale(parts, partial)
+        return parts
 
     def expand(self, coef: Array) -> Array:
         """Spread the last axis from the kept parts to all parts."""
@@ -74,7 +81,7 @@ class Design:
 
     def notes(self) -> list[str]:
         """Say what was assumed, for a summary."""
-        changed = self.zeros.zero_share_ or self.zeros.method_ == "pseudocount"
+        changed = self.zeros.zero_share_ or self.zeros.method_ in ("pseudocount", "thinned")
         notes = [f"Zeros: {self.zeros._describe()}."] if changed else []
         if dropped := self.n_parts - len(self.kept):
             notes.append(
@@ -82,40 +89,3 @@ class Design:
             )
         notes += [f"The baseline of {name} is {x[0]}." for name, x in self.levels.items() if x]
         return notes
-
-
-def encode_covariates(
-    covariates: pd.DataFrame, all_levels: dict[str, list[str] | None], strict: bool = True
-) -> Array:
-    """Return numbers as they are, and an indicator for each category but the baseline."""
-    columns = [np.empty((len(covariates), 0))]
-    for name, levels in all_levels.items():
-        if levels is None:
-            columns.append(inputs.numbers(covariates[[name]]))
-            continue
-        text = _as_text(covariates[name])
-        if strict:
-            rule = f"the model knows only {listed(levels)}."
-            refuse(~np.isin(text, levels), text, f"Covariate {name!r}", rule, covariates.index)
-        columns.append(text[:, None] == np.array(levels[1:], dtype=object))
-    return np.hstack(columns, dtype=np.float64)
-
-
-def _as_text(column: pd.Series) -> Any:
-    rule = "a covariate cannot be missing."
-    refuse(
-        column.isna().to_numpy(),
-        column.to_numpy(),
-        f"Covariate {column.name!r}",
-        rule,
-        column.index,
-    )
-    return column.astype(str).to_numpy(dtype=object)
-
-
-def levels_of(column: pd.Series) -> list[str] | None:
-    """Return a covariate's categories with the baseline first, or None for a number."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        seen = set(_as_text(column))
-        return [level for level in map(str, column.cat.categories) if level in seen]
-    return None if column.infer_objects().dtype.kind in "biufmM" else sorted(set(_as_text(column)))

@@ -1,25 +1,36 @@
 """Read what the user passes to ``fit`` and ``predict``, and say where it is wrong."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from logratio_cvx._base.arrays import Array, refuse
 from logratio_cvx._base.messages import listed, warn
+from logratio_cvx._data import containers
+from logratio_cvx._data.labels import part_labels
+from logratio_cvx._data.missing import missing_words, with_nan
 
 
-def as_frame(X: Any) -> pd.DataFrame:
-    """Return X as a DataFrame with unique text names (x0, x1, … for an array), without a copy."""
+def as_frame(X: Any, covariates: Any = None) -> pd.DataFrame:
+    """Return X as a DataFrame with unique text names (x0, x1, … for an array), without a copy.
+
+    A table that keeps metadata apart from its parts gives up the ``covariates`` that it has there.
+    """
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported: convert it with X.toarray().")
-    if isinstance(X, pd.DataFrame):
-        frame = X.set_axis([str(name) for name in X.columns.tolist()], axis=1)
-    elif hasattr(X, "columns") and hasattr(X, "to_numpy"):
-        frame = pd.DataFrame({str(name): np.asarray(X[name]) for name in X.columns})
+    if (contents := containers.unpack(X)) is not None:
+        frame, metadata = contents
+        frame = frame.set_axis([str(name) for name in frame.columns.tolist()], axis=1)
+        if metadata.shape[1] and covariates is not None:
+            names = covariates if pd.api.types.is_list_like(covariates) else [covariates]
+            wanted = {name for name in names if isinstance(name, str)} - set(frame.columns)
+            if extra := [name for name in metadata.columns if name in wanted]:
+                frame = pd.concat([frame, metadata[extra].set_axis(frame.index)], axis=1)
     else:
         array = np.asarray(X)
         if array.ndim != 2:
@@ -41,7 +52,7 @@ def as_frame(X: Any) -> pd.DataFrame:
 
 def is_named(X: Any) -> bool:
     """Whether X carries its own column names."""
-    return hasattr(X, "columns")
+    return containers.has_sample_ids(X) or hasattr(X, "columns") or hasattr(X, "column_names")
 
 
 def numbers(frame: pd.DataFrame, named: bool = True) -> Array:
@@ -71,8 +82,8 @@ def numbers(frame: pd.DataFrame, named: bool = True) -> Array:
     return values
 
 
-def parts(frame: pd.DataFrame, named: bool = True) -> Array:
-    """Return the frame as non-negative parts, with something in every row."""
+def parts(frame: pd.DataFrame, named: bool = True, partial: bool = False) -> Array:
+    """Return the frame as non-negative parts, with something in every row unless ``partial``."""
     values = numbers(frame, named)
     if frame.shape[1] < 2:
         raise ValueError(
@@ -85,8 +96,13 @@ def parts(frame: pd.DataFrame, named: bool = True) -> Array:
             "Negative values in data are not parts. Pass raw amounts, not their logs, and name "
             "other columns in covariates=."
         )
+        if (np.abs(values.sum(axis=1)) <= 1e-3 * np.abs(values).sum(axis=1)).all():
+            rule = (
+                "Negative values in data are not parts. Every row adds up to zero, as clr scores "
+                "do. Pass the raw amounts, or np.exp(X), which has the same ratios."
+            )
         refuse(values < 0, values, "X", rule, frame.index, frame.columns if named else None)
-    if smallest == 0 and not (filled := values.any(axis=1)).all():
+    if smallest == 0 and not partial and not (filled := values.any(axis=1)).all():
         raise ValueError(
             f"Every part is zero in row {frame.index.tolist()[np.argmin(filled)]!r} of X, "
             "so that sample has no composition. Drop it."
@@ -98,19 +114,49 @@ def per_row(values: Any, name: str, X: Any, frame: pd.DataFrame) -> Any:
     """Return ``values`` as an array, after checking that it lines up with the rows of X."""
     if values is None:
         return None
-    array = np.asarray(values)
+    values = from_metadata(values, name, X)
+    array = with_nan(_in_days(values))
     if array.ndim == 0 or len(array) != len(frame):
         length = len(array) if array.ndim else "no"
         raise ValueError(f"X has {len(frame)} rows, but {name} has {length} values.")
-    labelled = isinstance(values, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame)
+    labelled = isinstance(values, pd.Series | pd.DataFrame) and containers.has_sample_ids(X)
     if labelled and not values.index.equals(frame.index):
         theirs, ours = values.index.tolist(), frame.index.tolist()
         at = next((i for i, label in enumerate(ours) if label != theirs[i]), 0)
+        ids = "X.index" if isinstance(X, pd.DataFrame) else "sample_ids"
         raise ValueError(
             f"The index of {name} disagrees with that of X: row {at} is {theirs[at]!r} in "
-            f"{name} and {ours[at]!r} in X. Align them with {name}.loc[X.index], or pass "
+            f"{name} and {ours[at]!r} in X. Align them with {name}.loc[{ids}], or pass "
             f"{name}.to_numpy() if the order is already right."
         )
+    return array
+
+
+def from_metadata(values: Any, name: str, X: Any) -> Any:
+    """Return the column of X's metadata that ``values`` names, or else ``values``."""
+    if not isinstance(values, str) or isinstance(X, pd.DataFrame):
+        return values
+    if (contents := containers.unpack(X)) is None or not contents.metadata.shape[1]:
+        return values
+    if values not in contents.metadata:
+        raise ValueError(
+            f"{name} names {values!r}, but the metadata of X has {listed(contents.metadata)}."
+        )
+    return contents.metadata[values]
+
+
+def _in_days(values: Any) -> Any:
+    """Return an array, with any durations as numbers of days."""
+    frame = None if isinstance(values, np.ndarray) else containers.as_pandas(values)
+    if frame is not None and any(dtype.kind == "m" for dtype in frame.dtypes):
+        return np.column_stack([_in_days(column) for _, column in frame.items()])
+    array = np.asarray(values if frame is None else frame)
+    if array.dtype.kind == "m":
+        return array / np.timedelta64(1, "D")
+    if array.dtype.kind == "O" and array.ndim == 2 and array.size:
+        return np.column_stack([_in_days(column).astype(object) for column in array.T])
+    if array.dtype.kind == "O" and array.ndim == 1 and infer_dtype(array) == "timedelta":
+        return (pd.to_timedelta(array) / pd.Timedelta(days=1)).to_numpy()
     return array
 
 
@@ -122,7 +168,7 @@ def response(y: Any, X: Any, frame: pd.DataFrame, width: int = 1) -> Any:
     if array.dtype.names:
         # scikit-survival's records put the event, a boolean, first.
         fields = sorted(array.dtype.names, key=lambda name: array.dtype[name].kind == "b")
-        array = np.column_stack([array[name] for name in fields])
+        array = np.column_stack([_in_days(array[name]) for name in fields])
     if array.dtype.kind == "c":
         raise ValueError("Complex data not supported: y must be real.")
     if width == 1 and array.shape[1:] == (1,):
@@ -132,19 +178,46 @@ def response(y: Any, X: Any, frame: pd.DataFrame, width: int = 1) -> Any:
         hint = " For time and event, use family='cox'." if array.shape[1:] == (2,) else ""
         raise ValueError(f"y must have one value per sample, but has shape {array.shape}.{hint}")
     refuse(pd.isna(array), array, "y", "a response cannot be missing. Drop that row.", frame.index)
+    rule = "that stands for a missing value. Drop such rows, or rename it if it is a real class."
+    refuse(missing_words(array), array, "y", rule, frame.index)
     return array
 
 
-def numeric_response(y: Any, rows: Any) -> Array:
-    """Return y as finite floats."""
+def numeric_response(
+    y: Any, rows: Any, mend: str = "For two classes, use family='binomial'."
+) -> Array:
+    """Return y as finite floats. ``mend`` is the advice for a y that holds labels."""
+    y = np.asarray(y)
+    columns = y.reshape(len(y), -1).T
+    if any(infer_dtype(x) in ("date", "datetime", "datetime64") for x in columns):
+        raise ValueError("y holds dates. Subtract each sample's starting date, to get durations.")
     try:
         values = np.asarray(y, dtype=np.float64)
-    except ValueError as error:
-        raise ValueError(
-            f"y must hold numbers ({error}). For two classes, use family='binomial'."
-        ) from error
+    except (TypeError, ValueError) as error:
+        stray = pd.to_numeric(pd.Series(y.ravel()), errors="coerce").isna().to_numpy()
+        if y.ndim > 1 or stray.mean() < 0.5:
+            rule = "y must hold numbers. Correct it, or drop the row."
+            if y.ndim > 1:
+                rule = "y must hold numbers: times, and a status that is 0 for censoring."
+            refuse(stray.reshape(y.shape), y, "y", rule, rows)
+        raise ValueError(f"y must hold numbers ({error}). {mend}") from error
     refuse(~np.isfinite(values), values, "y", "every value must be finite.", rows)
     return values
+
+
+def require_one_number(y: Any, X: Any, frame: pd.DataFrame) -> None:
+    """Refuse classes and survival times, for a method that has no ``family`` to advise."""
+    array, only = per_row(y, "y", X, frame), "This method fits least squares only"
+    if array is None:
+        return
+    if array.dtype.names or array.shape[1:] in ((2,), (3,)):
+        raise ValueError(
+            f"y must have one value per sample, but has shape {array.shape}. {only}: for time "
+            "and event, see LogRatioLasso(family='cox')."
+        )
+    if array.dtype.kind in "OUS" and not (pd.isna(array) | missing_words(array)).any():
+        mend = f"{only}: code two classes as 0 and 1, or see LogRatioLasso(family='binomial')."
+        numeric_response(array.reshape(len(array), -1)[:, 0], frame.index, mend)
 
 
 def locate(wanted: Any, names: Sequence[str], argument: str, kind: str = "column") -> list[int]:
@@ -204,7 +277,9 @@ def per_part_numbers(values: Any, argument: str) -> Array:
 def like(estimator: Any, X: Any, values: Array, kept: Any = slice(None)) -> Any:
     """Return a transformer's ``kept`` columns with the labels of X, if X is a DataFrame."""
     if not isinstance(X, pd.DataFrame):
-        return values
+        if not containers.has_sample_ids(X):
+            return values
+        X = as_frame(X)
     columns = X.columns
     if hasattr(estimator, "feature_names_in_"):
         columns = columns[columns.map(str).get_indexer(estimator.feature_names_in_)]
@@ -217,25 +292,55 @@ def forget_fit(estimator: Any) -> None:
         delattr(estimator, name)
 
 
-def remember_columns(estimator: Any, X: Any, frame: pd.DataFrame) -> None:
-    """Set scikit-learn's ``n_features_in_`` and ``feature_names_in_``."""
+def remember_columns(estimator: Any, X: Any, frame: pd.DataFrame, y: Any = None) -> None:
+    """Set scikit-learn's ``n_features_in_`` and ``feature_names_in_``, and the names to show."""
     estimator.n_features_in_ = frame.shape[1]
+    estimator._labels = part_labels(X.taxonomy) if containers.is_table(X) else {}
+    name = y if isinstance(y, str) else getattr(y, "name", None)
+    estimator._response = name if isinstance(name, str) else ""
     if is_named(X):
         estimator.feature_names_in_ = frame.columns.to_numpy(dtype=object)
     else:
         vars(estimator).pop("feature_names_in_", None)
 
 
-def match_columns(estimator: Any, X: Any) -> pd.DataFrame:
+def match_columns(estimator: Any, X: Any, covariates: Collection[str] = ()) -> pd.DataFrame:
     """Return the columns that ``estimator`` was fitted on: by name if both sides have names."""
-    frame, names = as_frame(X), getattr(estimator, "feature_names_in_", None)
-    if names is not None and is_named(X):
-        if missing := [name for name in names if name not in frame.columns]:
-            raise ValueError(
-                f"X lacks {len(missing)} of the columns that the model was fitted on: "
-                f"{listed(missing)}. If a part was not detected, add it as a column of zeros."
-            )
-        return frame[list(names)]
+    return complete_columns(estimator, X, covariates=covariates)[0]
+
+
+def complete_columns(
+    estimator: Any, X: Any, optional: Collection[str] = (), covariates: Collection[str] = ()
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the columns of the fit, with zeros for absent ``optional`` ones, and their names."""
+    names = getattr(estimator, "feature_names_in_", None)
+    frame = as_frame(X, names)
+    if names is None or not is_named(X):
+        return _by_position(estimator, frame, names), []
+    present = set(frame.columns)
+    absent = [name for name in names if name not in present]
+    if not absent:
+        return frame[list(names)], []
+    covariates = covariates or getattr(getattr(estimator, "_design", None), "levels", ())
+    if needed := [name for name in absent if name in covariates]:
+        raise ValueError(f"X lacks covariates that the model was fitted with: {listed(needed)}.")
+    if not (present - set(covariates)).intersection(names):
+        raise ValueError(
+            f"X lacks {len(absent)} of the columns that the model was fitted on, and has none of "
+            f"them: it has {listed(frame.columns, 3)}, not {listed(absent, 3)}."
+        )
+    if needed := sorted(set(absent) - set(optional), key=list(names).index):
+        mend = " If a part was not detected, add it as a column of zeros"
+        if optional and hasattr(estimator, "_design"):
+            mend += ", or pass absent_as_zero=True"
+        raise ValueError(
+            f"X lacks {len(needed)} of the columns that the model was fitted on: "
+            f"{listed(needed)}.{mend}."
+        )
+    return frame.reindex(columns=list(names), fill_value=0.0), absent
+
+
+def _by_position(estimator: Any, frame: pd.DataFrame, names: Any) -> pd.DataFrame:
     if frame.shape[1] != estimator.n_features_in_:
         raise ValueError(
             f"X has {frame.shape[1]} features, but {type(estimator).__name__} "

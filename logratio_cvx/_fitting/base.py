@@ -1,5 +1,7 @@
 """What every fitted log-contrast model can do: predict, score and describe itself."""
 
+import zlib
+from collections.abc import Sequence
 from copy import copy
 from typing import Any, Self
 
@@ -10,13 +12,24 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from logratio_cvx._base.arrays import Array, as_weights
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.doubts import Doubt, StudyWarning, announce
+from logratio_cvx._base.messages import listed, warn
 from logratio_cvx._data import inputs
 from logratio_cvx._data.design import Design
+from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.outputs import Outputs
-from logratio_cvx._fitting.study import Study, read_offset, read_study, split_columns
+from logratio_cvx._fitting.study import (
+    Study,
+    read_offset,
+    read_outcome,
+    read_study,
+    read_weights,
+    split_columns,
+)
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.families.base import Family
+from logratio_cvx.families.binomial import Binomial
 
 
 def _is_classifier(model: "LogContrastModel") -> bool:
@@ -32,6 +45,8 @@ class LogContrastModel(Outputs, BaseEstimator):
 
     family: Any
     covariates: Any
+    #: Reasons not to trust the fit, each with its mend. Files of earlier releases hold none.
+    doubts_: Sequence[str] = ()
 
     @staticmethod
     def _suits(family: Family) -> bool:
@@ -41,6 +56,16 @@ class LogContrastModel(Outputs, BaseEstimator):
     @property
     def _family(self) -> Family:
         return as_family(self.family, self._suits)
+
+    @property
+    def _fitted_family(self) -> Family:
+        return self._family.knowing(vars(self))
+
+    @property
+    def case_(self) -> Any:
+        """Of two classes, the one on whose log odds the coefficients are."""
+        classes, family = self.classes_, self._family
+        return (family.ordered(classes) if isinstance(family, Binomial) else classes)[-1]
 
     @property
     def _any_family(self) -> Family:
@@ -64,8 +89,10 @@ class LogContrastModel(Outputs, BaseEstimator):
 
         Parameters
         ----------
-        X : DataFrame or array-like of shape (n, columns)
-            The raw parts (counts, proportions or concentrations), and any covariates.
+        X : table or array-like of shape (n, columns)
+            The raw parts (counts, proportions or concentrations), and any covariates: a pandas,
+            polars or Arrow frame, a ``Table``, an AnnData or a ``biom.Table``. With the last
+            three, ``covariates`` and each argument below can name columns of the metadata.
         y : array-like of shape (n,), or (n, 2) for Cox
         sample_weight : array-like of shape (n,), optional
         groups : array-like of shape (n,), optional
@@ -92,6 +119,8 @@ class LogContrastModel(Outputs, BaseEstimator):
         self, X: Any, y: Any, sample_weight: Any, offset: Any, groups: Any, strata: Any = None
     ) -> Study:
         inputs.forget_fit(self)
+        if not self._suits(as_family("binomial")) and self._family.name == "gaussian":
+            inputs.require_one_number(y, X, inputs.as_frame(X))
         study = read_study(
             X,
             y,
@@ -102,24 +131,39 @@ class LogContrastModel(Outputs, BaseEstimator):
             groups=groups,
             strata=strata,
         )
-        inputs.remember_columns(self, X, inputs.as_frame(X))
+        inputs.remember_columns(self, X, inputs.as_frame(X, self.covariates), y)
+        self.doubts_ = announce(study_doubts(study, getattr(self, "zeros", "auto")))
         return study
 
+    def _doubt(self, message: str) -> None:
+        """Warn of a reason not to trust the fit, and keep it for the summary."""
+        self.doubts_ = [*self.doubts_, *announce([Doubt(message)])]
+
+    def _doubts(self) -> list[str]:
+        """Return the doubts for a summary."""
+        return list(self.doubts_)
+
     def _store(
-        self, study: Study, design: Design, coef: Array, intercept: float, covariate_coef: Array
+        self, study: Study, design: Design, coef: Array, intercept: Any, covariate_coef: Array
     ) -> None:
         """Keep a fit whose ``coef`` covers the kept parts."""
         design.zeros._warn()
         self._design = design
         self._has_offset = bool(study.offset.any())
+        self._y_checksum = zlib.crc32(np.ascontiguousarray(study.y).tobytes())
         self.n_samples_ = len(study)
         self.part_names_ = np.array(study.part_names, dtype=object)
         self.covariate_names_ = np.array(design.covariate_names, dtype=object)
         self.coef_ = design.expand(coef)
-        self.intercept_ = float(intercept)
+        self.intercept_: Any = intercept if np.ndim(intercept) else float(intercept)
         self.covariate_coef_ = covariate_coef
         if study.classes is not None:
-            self.classes_ = study.classes
+            # scikit-learn's scorers take two classes to be sorted, whichever is the case.
+            is_binomial = isinstance(study.family, Binomial)
+            self.classes_ = np.sort(study.classes) if is_binomial else study.classes
+        if study.family.learns:
+            eta = self._eta(study.parts, study.covariates) + study.offset
+            vars(self).update(study.family.learn(study.y, study.weights, study.strata, eta))
 
     def _resampler(self, random_state: Any, n_jobs: int | None) -> Self:
         """Return the model with the settings that one call to a bootstrap overrides."""
@@ -129,52 +173,103 @@ class LogContrastModel(Outputs, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
-    def _linear_predictor(self, X: Any, offset: Any = None) -> Array:
+    def _eta(self, parts: Array, covariates: pd.DataFrame) -> Array:
+        columns = self._design.encode(covariates)
+        return self._design.linear_predictor(
+            parts, columns, self.coef_, self.intercept_, self.covariate_coef_
+        )
+
+    def _linear_predictor(self, X: Any, offset: Any = None, absent_as_zero: bool = False) -> Array:
         check_is_fitted(self)
-        frame = inputs.match_columns(self, X)
+        design, names = self._design, self.part_names_
+        optional = names if absent_as_zero else names[~self.get_support()]
+        frame, absent = inputs.complete_columns(self, X, list(optional))
         if self._has_offset and offset is None:
             raise ValueError("The model was fitted with an offset, so pass offset= here too.")
-        parts, _, covariates = split_columns(frame, list(self._design.levels), inputs.is_named(X))
-        eta = self._design.linear_predictor(
-            parts,
-            self._design.encode(covariates),
-            self.coef_,
-            self.intercept_,
-            self.covariate_coef_,
+        # Unless the user says that they are zeros, absent parts may have held any share.
+        unknown = [] if absent_as_zero else sorted(set(absent).intersection(names[design.kept]))
+        parts, _, covariates = split_columns(
+            frame, list(design.levels), inputs.is_named(X), bool(unknown)
         )
-        return eta + read_offset(offset, X, frame)
+        if unknown and design.zeros._uses_totals and self.coef_.any():
+            self._warn_of_totals(parts, unknown)
+        parts = design.on_own_scale(parts, self.coef_, bool(unknown))
+        return self._eta(parts, covariates) + read_offset(offset, X, frame)
 
-    def predict(self, X: Any, offset: Any = None) -> Any:
-        """Predict the mean, the class, or for Cox the log relative hazard. Parts match by name."""
-        eta = self._linear_predictor(X, offset)
-        return self._family.predict(eta, getattr(self, "classes_", None))
+    def _warn_of_totals(self, parts: Array, absent: list[str]) -> None:
+        zeros = self._design.zeros
+        if zeros._depends_on_scale(parts[:, self.get_support()]):
+            warn(
+                f"X lacks {listed(absent, 3)}. They have no coefficient, but the rule "
+                f"{zeros.method_!r} uses each sample's total, so they were read as zeros. Add "
+                "them to X, or pass absent_as_zero=True if they were not detected.",
+                StudyWarning,
+            )
+
+    def predict(self, X: Any, offset: Any = None, *, absent_as_zero: bool = False) -> Any:
+        """Predict the mean, the class, or for Cox the log relative hazard.
+
+        Parameters
+        ----------
+        X : table or array-like
+            Parts match by name, and those that the model does not use may be absent. Counts,
+            proportions and percentages are converted to the scale of the fit where that is
+            sound. Where it is not, and the scale matters, there is a ``StudyWarning``.
+        offset : array-like of shape (n,), optional
+        absent_as_zero : bool, default False
+            Read any part that X lacks as not detected, even one that the model uses.
+        """
+        eta = self._linear_predictor(X, offset, absent_as_zero)
+        return self._fitted_family.predict(eta, getattr(self, "classes_", None))
 
     @available_if(_is_classifier)
-    def decision_function(self, X: Any, offset: Any = None) -> Array:
-        """Return the log odds of ``classes_[1]``."""
-        return self._linear_predictor(X, offset)
+    def decision_function(
+        self, X: Any, offset: Any = None, *, absent_as_zero: bool = False
+    ) -> Array:
+        """Return the log odds of ``classes_[1]``, or with more classes a score for each."""
+        eta = self._linear_predictor(X, offset, absent_as_zero)
+        return self._fitted_family.decision(eta)
 
     @available_if(_is_classifier)
-    def predict_proba(self, X: Any, offset: Any = None) -> Array:
-        """Return the probability of each of ``classes_``."""
-        return self._family.probabilities(self._linear_predictor(X, offset))
+    def predict_proba(self, X: Any, offset: Any = None, *, absent_as_zero: bool = False) -> Array:
+        """Return the probability of each of ``classes_``. The arguments are as for ``predict``."""
+        eta = self._linear_predictor(X, offset, absent_as_zero)
+        return self._fitted_family.probabilities(eta)
 
     def _read_outcome(self, X: Any, y: Any) -> Array:
         """Return a held-out y as numbers; unlike a training y, it may hold a single class."""
         frame = inputs.as_frame(X)
-        y = inputs.response(y, X, frame, self._family.width)
+        y = read_outcome(y, X, frame, self._family)[0]
         return self._family.read_held_out(y, frame.index, getattr(self, "classes_", None))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        *,
+        absent_as_zero: bool = False,
+    ) -> float:
         """Return R², accuracy, the share of Poisson deviance explained, or Harrell's C."""
-        eta = self._linear_predictor(X, offset)
-        weights = as_weights(sample_weight, "sample_weight", eta.shape[-1])
-        return self._family.score(self._read_outcome(X, y), eta, weights)
+        eta = self._linear_predictor(X, offset, absent_as_zero)
+        weights = read_weights(sample_weight, X, inputs.as_frame(X))
+        return self._fitted_family.score(self._read_outcome(X, y), eta, weights)
 
     def get_support(self, indices: bool = False) -> Any:
-        """Return a mask of the parts that the model uses, or their positions."""
+        """Return a mask of the parts that the model uses, or their positions among the parts.
+
+        Covariates have no entry. So with ``covariates=`` the mask does not fit the columns of X,
+        and scikit-learn's ``RFE`` and ``SelectFromModel`` do not suit the model.
+        """
         check_is_fitted(self)
-        return np.flatnonzero(self.coef_) if indices else self.coef_ != 0
+        used = np.atleast_2d(self.coef_).any(axis=0)
+        return np.flatnonzero(used) if indices else used
+
+    def get_selected_names(self) -> list[str]:
+        """Return the names of the parts that the model uses, in the order of X."""
+        used = self.get_support()
+        return self.part_names_[used].tolist()
 
     def _coefficient_table(self) -> pd.DataFrame:
         return pd.DataFrame({"part": self.part_names_, "coef": self.coef_}, self.part_names_)
@@ -194,7 +289,9 @@ class LogContrastModel(Outputs, BaseEstimator):
         tags.target_tags.positive_only = self._any_family.is_positive
         if _is_classifier(self):
             tags.estimator_type = "classifier"
-            tags.classifier_tags = ClassifierTags(poor_score=True, multi_class=False)
+            tags.classifier_tags = ClassifierTags(
+                poor_score=True, multi_class=self._any_family.many_classes
+            )
         else:
             tags.estimator_type = "regressor"
             tags.regressor_tags = RegressorTags(poor_score=True)

@@ -122,7 +122,7 @@ class _Precomputed(LogContrastModel):
         self.family, self.eta, self.classes = family, eta, classes
         self.classes_ = classes
 
-    def _linear_predictor(self, X: Any, offset: Any = None) -> Array:
+    def _linear_predictor(self, X: Any, offset: Any = None, absent_as_zero: bool = False) -> Array:
         return self.eta
 
 

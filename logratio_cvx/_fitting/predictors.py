@@ -5,8 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._data import inputs
-from logratio_cvx._data.design import encode_covariates, levels_of
+from logratio_cvx._data.covariates import (
+    check_covariates,
+    encode_covariates,
+    find_covariates,
+    levels_of,
+)
+from logratio_cvx._fitting.checks.values import composition_doubt
+from logratio_cvx._fitting.study import read_outcome
 from logratio_cvx.families._choice import as_family
 
 
@@ -17,21 +25,33 @@ class Predictors(NamedTuple):
     y: Array
     names: list[str]
     covariates: Array
+    doubts: list[Doubt]
 
 
-def read_predictors(X: Any, y: Any, family: Any = "gaussian", covariates: Any = None) -> Predictors:
-    """Check the user's predictors and response."""
-    frame, kind = inputs.as_frame(X), as_family(family)
-    others = frame.iloc[:, sorted(set(inputs.locate(covariates, frame.columns, "covariates")))]
+def read_predictors(
+    X: Any, y: Any, family: Any = None, covariates: Any = None, instead: str = ""
+) -> Predictors:
+    """Check the user's predictors and response.
+
+    ``family`` is None for a method that has no such setting, so that no message advises it.
+    ``instead`` tells a user who has passed parts of a whole what takes those.
+    """
+    frame, kind = inputs.as_frame(X, covariates), as_family(family or "gaussian")
+    others = frame.iloc[:, sorted(find_covariates(frame, covariates))]
     if others.shape[1] == frame.shape[1]:
         raise ValueError("Every column of X is a covariate, so there is nothing to select.")
     columns = frame.drop(columns=others.columns) if others.shape[1] else frame
     values = inputs.numbers(columns, inputs.is_named(X))
-    target = kind.read(inputs.response(y, X, frame, kind.width), frame.index)[0]
+    if family is None:
+        inputs.require_one_number(y, X, frame)
+    y, doubts = read_outcome(y, X, frame, kind)
+    target = kind.read(y, frame.index)[0]
     if len(target) < 2:
         raise ValueError("X has 1 sample, but a fit needs at least 2.")
+    check_covariates(others)
+    doubts += filter(None, [composition_doubt(values, instead)])
     encoded = encode_covariates(others, {str(name): levels_of(x) for name, x in others.items()})
-    return Predictors(values, target, columns.columns.tolist(), encoded)
+    return Predictors(values, target, columns.columns.tolist(), encoded, doubts)
 
 
 def centre_columns(values: Array, centre: bool = True) -> tuple[Array, Array, Array]:

@@ -3,6 +3,7 @@
 Every bootstrap and subsampling has the same policy. A single group is refused. A resample that
 cannot determine the answer is left out, and counted in a warning. Any other error stops the run,
 and says where it arose. A warning is passed on once, with the number of resamples that raised it.
+Doubts about the study are not: they are settled on all its rows.
 """
 
 from collections import Counter
@@ -14,6 +15,7 @@ import pandas as pd
 from sklearn.utils import check_random_state
 
 from logratio_cvx._base.arrays import Indices, as_count
+from logratio_cvx._base.doubts import StudyWarning
 from logratio_cvx._base.messages import warn
 from logratio_cvx._data.zeros.replacer import ZeroWarning
 from logratio_cvx._fitting.study import Study
@@ -133,5 +135,7 @@ def _warn_once_each(caught: tuple[list[Warning], ...], noun: str) -> None:
     firsts = [{(type(item), str(item)[:14]): item for item in items} for items in caught]
     examples = {kind: item for items in reversed(firsts) for kind, item in items.items()}
     for kind, count in Counter(kind for items in firsts for kind in items).items():
+        if issubclass(kind[0], StudyWarning):
+            continue
         where = "" if kind[0] is ZeroWarning else f"In {count} of {len(caught)} {noun}: "
         warn(f"{where}{examples[kind]}", kind[0])

@@ -31,17 +31,23 @@ from logratio_cvx._base.kinds import (
     same,
 )
 from logratio_cvx._data.design import Design
-from logratio_cvx._data.zeros.replacer import ZeroReplacer
+from logratio_cvx._data.scale import KINDS, Scale
+from logratio_cvx._data.zeros.replacer import METHODS, ZeroReplacer
 from logratio_cvx._fitting.cross_validation import CrossValidation
 
+_SCALE = record(
+    Scale, **plain(kind=kinds.choice(*KINDS), least=FINITE, typical=FINITE, most=FINITE)
+)
 _ZERO_STATE = {
-    "rule": Field("method_", kinds.choice("pseudocount", "multiplicative", "gbm", "czm")),
+    "rule": Field("method_", kinds.choice(*METHODS[1:])),
     **same(FINITE, "zero_share"),
     **same(FLAG, "keeps_total"),
     **same(NUMBERS, "limits"),
     **same(WHOLE, "n_stated_limits"),
     **same(FINITES, "totals", optional=True),
     **same(WHOLES, "fingerprints", optional=True),
+    **same(FINITE, "depth", optional=True),
+    **same(_SCALE, "scale", optional=True),
 }
 
 
@@ -60,6 +66,10 @@ def _read_zeros(entries: Any) -> ZeroReplacer:
         raise Damaged("should all be above 0", "limits")
     if replacer.method_ == "gbm" and not {"totals", "fingerprints"} <= set(entries):
         raise Damaged("lacks the totals or the fingerprints of the GBM rule")
+    if replacer.method_ == "thinned" and not state.get("depth_", 0) > 0:
+        raise Damaged("should be above 0", "depth")
+    if "scale_" in state and not 0 <= state["scale_"].least <= state["scale_"].typical:
+        raise Damaged("should hold totals that ascend from 0", "scale")
     return replacer
 
 
@@ -89,13 +99,19 @@ DATA = {
     **same(WHOLE, "n_samples"),
     "n_columns": Field("n_features_in_", WHOLE),
     "columns": Field("feature_names_in_", NAMES, optional=True),
+    **same(TEXTS, "doubts", optional=True),
+    "labels": Field("_labels", kinds.by_name(TEXT), optional=True),
+    "response": Field("_response", TEXT, optional=True),
 }
 LINEAR = same(FINITES, "coef") | same(FINITE, "intercept")
 LOG_CONTRAST = {
     "parts": Field("part_names_", NAMES),
-    **LINEAR,
+    **same(kinds.or_per_class(FINITES, 1), "coef"),
+    **same(kinds.or_per_class(FINITE, 0), "intercept"),
     "covariate_columns": Field("covariate_names_", NAMES),
-    **same(FINITES, "covariate_coef"),
+    **same(kinds.or_per_class(FINITES, 1), "covariate_coef"),
+    **same(FINITES, "thresholds", optional=True),
+    **same(FINITE, "sigma", optional=True),
     **same(CLASSES, "classes", optional=True),
     "needs_offset": Field("_has_offset", FLAG),
     "design": Field("_design", _DESIGN),

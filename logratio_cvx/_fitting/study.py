@@ -8,8 +8,12 @@ import pandas as pd
 from sklearn.base import clone
 
 from logratio_cvx._base.arrays import Array, Indices, as_vector, as_weights, refuse
-from logratio_cvx._data import inputs
-from logratio_cvx._data.design import Design, levels_of
+from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._data import containers, inputs
+from logratio_cvx._data.covariates import check_covariates, find_covariates, levels_of
+from logratio_cvx._data.design import Design
+from logratio_cvx._data.missing import missing_words
+from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros.prevalence import prevalent_parts
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx.families.base import Family
@@ -20,7 +24,8 @@ class Study:
     """Raw parts, raw covariates and a numeric response. Nothing in it is learned from the data.
 
     ``classes`` holds the labels behind a binomial y, and ``groups`` ties rows together. Within each
-    of the ``strata`` the loss compares rows with each other, and with no others.
+    of the ``strata`` the loss compares rows with each other, and with no others. ``doubts`` arose
+    in reading, and ``limits`` are the detection limits that the table itself states.
     """
 
     parts: Array
@@ -33,6 +38,8 @@ class Study:
     offset: Array
     groups: Any
     strata: Any = None
+    doubts: tuple[Doubt, ...] = ()
+    limits: dict[str, float] | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -53,7 +60,7 @@ class Study:
     @property
     def labels(self) -> Any:
         """The response, with classes as the user named them."""
-        return self.y if self.classes is None else self.classes[self.y.astype(int)]
+        return self.family.labels(self.y, self.classes)
 
     @property
     def balance(self) -> Array | None:
@@ -67,17 +74,17 @@ class Study:
     def check_outcome(self, rows: Indices) -> None:
         """Refuse rows that cannot be fitted, as when they lack a class or have no event."""
         used = rows[self.weights[rows] > 0]
-        self.family.read(self.labels[used], self.covariates.index[used])
+        self.family.check(self.y[used], self.classes, self.covariates.index[used])
 
 
 def split_columns(
-    frame: pd.DataFrame, covariates: Any, named: bool
+    frame: pd.DataFrame, covariates: Any, named: bool, partial: bool = False
 ) -> tuple[Array, list[str], pd.DataFrame]:
     """Return the parts, their names and the covariates of a table."""
-    positions = list(dict.fromkeys(inputs.locate(covariates, frame.columns, "covariates")))
+    positions = find_covariates(frame, covariates)
     others = frame.iloc[:, positions]
     parts = frame.drop(columns=others.columns) if positions else frame
-    return inputs.parts(parts, named or bool(positions)), parts.columns.tolist(), others
+    return inputs.parts(parts, named or bool(positions), partial), parts.columns.tolist(), others
 
 
 def read_study(
@@ -92,28 +99,65 @@ def read_study(
     strata: Any = None,
 ) -> Study:
     """Check the arguments of ``fit``."""
-    frame = inputs.as_frame(X)
+    frame = inputs.as_frame(X, covariates)
     n = len(frame)
-    y = inputs.response(y, X, frame, family.width)
+    family = family.for_response(inputs.from_metadata(y, "y", X))
+    y, doubts = read_outcome(y, X, frame, family)
     if n < 2:
         raise ValueError("X has 1 sample, but a fit needs at least 2.")
     values, classes = family.read(y, frame.index)
     parts, names, others = split_columns(frame, covariates, inputs.is_named(X))
-    weights = as_weights(
-        inputs.per_row(sample_weight, "sample_weight", X, frame), "sample_weight", n
-    )
+    check_covariates(others)
+    weights = read_weights(sample_weight, X, frame)
     if not weights.any():
         raise ValueError("All sample weights are zero: at least one must be positive.")
     if not weights.all():
-        family.read(y[weights > 0], frame.index[weights > 0])
+        family.check(values[weights > 0], classes, frame.index[weights > 0])
     groups, offset = read_groups(groups, X, frame), read_offset(offset, X, frame)
+    if family.per_class and offset.any():
+        raise ValueError(
+            f"The {family.label} family takes no offset: added to every class, it changes nothing."
+        )
     if strata is not None and not family.takes_strata:
         raise ValueError(
             f"The {family.label} family has no strata. Name that column in covariates= to adjust "
             "for it, or pass it as groups= to keep its rows together."
         )
     strata = read_groups(strata, X, frame, "strata")
-    return Study(parts, names, others, family, values, classes, weights, offset, groups, strata)
+    study = Study(parts, names, others, family, values, classes, weights, offset, groups, strata)
+    if not containers.is_table(X):
+        return replace(study, doubts=tuple(doubts))
+    doubts += [Doubt(message) for message in getattr(X, "doubts", ())]
+    limits = X.detection_limits[X.detection_limits.index.isin(names)].to_dict()
+    return replace(study, doubts=tuple(doubts), limits=limits or None)
+
+
+def read_outcome(y: Any, X: Any, frame: pd.DataFrame, family: Family) -> tuple[Any, list[Doubt]]:
+    """Return y lined up with X, and the doubt about a survival status that had to be recoded."""
+    y = inputs.response(y, X, frame, family.width)
+    if family.name != "cox" or y.ndim != 2 or set(y[:, -1].tolist()) != {1, 2}:
+        return y, []
+    events = y[:, -1] == 2
+    message = (
+        "The status in y is coded 1 and 2. As in R's survival package, 1 was read as censored and "
+        f"2 as the event ({events.sum()} of {len(y)} samples). To be sure, or if they are two "
+        "causes, pass 1 for the event and 0 for the rest."
+    )
+    return np.column_stack([y[:, :-1], events]), [Doubt(message)]
+
+
+def read_weights(sample_weight: Any, X: Any, frame: pd.DataFrame) -> Array:
+    """Return the rows' weights, one by default."""
+    return as_weights(
+        _complete(sample_weight, "sample_weight", X, frame), "sample_weight", len(frame)
+    )
+
+
+def _complete(values: Any, name: str, X: Any, frame: pd.DataFrame) -> Any:
+    array = inputs.per_row(values, name, X, frame)
+    if array is not None:
+        refuse(pd.isna(array), array, name, "every value must be finite.", frame.index)
+    return array
 
 
 def read_groups(groups: Any, X: Any, frame: pd.DataFrame, name: str = "groups") -> Any:
@@ -125,6 +169,8 @@ def read_groups(groups: Any, X: Any, frame: pd.DataFrame, name: str = "groups") 
                 f"{name} must have one label per sample, but has shape {labels.shape}."
             )
         refuse(pd.isna(labels), labels, name, "every sample needs a group.", frame.index)
+        rule = "that stands for a missing value. Give each such sample its own label, or drop it."
+        refuse(missing_words(labels), labels, name, rule, frame.index)
         if labels.dtype.kind == "O" and len(set(map(type, labels))) > 1:
             return labels.astype(str)  # splitters sort the labels
     return labels
@@ -134,16 +180,22 @@ def read_offset(offset: Any, X: Any, frame: pd.DataFrame) -> Array:
     """Return the offset, zero by default."""
     if offset is None:
         return np.zeros(len(frame))
-    return as_vector(inputs.per_row(offset, "offset", X, frame), "offset")
+    return as_vector(_complete(offset, "offset", X, frame), "offset")
+
+
+def as_replacer(zeros: str | ZeroReplacer) -> ZeroReplacer:
+    """Return an unfitted replacer for the setting ``zeros``."""
+    return clone(zeros) if isinstance(zeros, ZeroReplacer) else ZeroReplacer(zeros)
 
 
 def learn_design(study: Study, zeros: str | ZeroReplacer, min_prevalence: float = 0.0) -> Design:
     """Learn from the rows of ``study``. A part that is zero in all of them is always left out."""
     parts = study.parts if study.weights.all() else study.parts[study.weights > 0]
     kept = prevalent_parts(parts, min_prevalence)[1]
-    replacer = clone(zeros) if isinstance(zeros, ZeroReplacer) else ZeroReplacer(zeros)
-    replacer._learn(
-        parts if len(kept) == parts.shape[1] else parts[:, kept], study.part_names, kept
-    )
+    replacer = as_replacer(zeros)
+    if replacer.method in ("auto", "multiplicative") and replacer.detection_limits is None:
+        replacer.detection_limits = study.limits
+    used = parts if len(kept) == parts.shape[1] else parts[:, kept]
+    replacer._learn(used, study.part_names, kept, measure(parts))
     levels = {str(name): levels_of(column) for name, column in study.covariates.items()}
     return Design(kept, parts.shape[1], replacer, levels)

@@ -129,7 +129,7 @@ def covariance_test(
         classical test of the same step, which ignores the selection and is far too small; it is
         NaN where the unpenalised fit has no maximum, as when the classes separate. A drop has no
         test. The first log-ratio step adds two parts, named ``"a / b"``. ``attrs`` holds
-        ``sigma``, ``sigma_source``, ``df``, ``null_law`` and ``notes``.
+        ``sigma``, ``sigma_source``, ``df``, ``null_law``, ``notes`` and ``doubts``.
 
     See Also
     --------
@@ -178,6 +178,7 @@ def covariance_test(
         "null_law": f"F(2, {noise.df})" if np.isfinite(noise.df) else "Exp(1)",
         "first_step": [data.names[j] for knot in knots[:1] for j in knot.columns],
         "notes": data.notes,
+        "doubts": data.doubts,
     }
     return table
 

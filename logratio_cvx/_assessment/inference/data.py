@@ -1,14 +1,17 @@
 """The data as the tests need them: checked, logged if they are parts, and free of covariates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import orth
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.doubts import announce
 from logratio_cvx._base.messages import one_of, warn
+from logratio_cvx._data import inputs
 from logratio_cvx._data.design import Design
+from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.predictors import read_predictors
 from logratio_cvx._fitting.study import Study, learn_design, read_study
 from logratio_cvx.families._choice import as_family
@@ -37,6 +40,8 @@ class Centred:
     zero_sum : bool
     notes : list of str
         What was assumed so far.
+    doubts : list of str
+        Reasons not to trust any test on these data.
     """
 
     X: Array
@@ -47,6 +52,7 @@ class Centred:
     family: str
     zero_sum: bool
     notes: list[str]
+    doubts: list[str] = field(default_factory=list)
 
     def problem(self, lam: float) -> Regression:
         """Return the Gaussian lasso on these data."""
@@ -108,13 +114,16 @@ def centre_logs(study: Study, design: Design, zero_sum: bool) -> Centred:
 
 
 def read_parts(
-    X: Any, y: Any, family: str, covariates: Any, zeros: Any, zero_sum: bool = True
+    X: Any, y: Any, family: str | None, covariates: Any, zeros: Any, zero_sum: bool = True
 ) -> Centred:
-    """Read X as raw parts."""
-    study = read_study(X, y, as_family(family), covariates=covariates)
+    """Read X as raw parts. ``family`` is None for a test that has no such setting."""
+    if family is None:
+        inputs.require_one_number(y, X, inputs.as_frame(X))
+    study = read_study(X, y, as_family(family or "gaussian"), covariates=covariates)
     design = learn_design(study, zeros)
     design.zeros._warn()
     data = centre_logs(study, design, zero_sum)
+    data.doubts.extend(announce(study_doubts(study, zeros)))
     if not zero_sum and np.ptp(totals := study.parts.sum(axis=1)) <= 1e-3 * totals.max():
         data.notes.append(
             "Every sample has the same total, so absolute amounts are unknown. A sum other than "
@@ -123,10 +132,13 @@ def read_parts(
     return data
 
 
-def read(X: Any, y: Any, model: str, family: str, covariates: Any, zeros: Any) -> Centred:
+def read(X: Any, y: Any, model: str, family: str | None, covariates: Any, zeros: Any) -> Centred:
     """Read X as the model takes it."""
     one_of(model, "model", MODELS)
     if model == "lasso":
-        values, target, names, C = read_predictors(X, y, family, covariates)
-        return centre(np.array(values), target, C, names, family, False, [])
+        instead = "For parts of a whole, use model='log-ratio'."
+        values, target, names, C, doubts = read_predictors(X, y, family, covariates, instead)
+        data = centre(np.array(values), target, C, names, family or "gaussian", False, [])
+        data.doubts.extend(announce(doubts))
+        return data
     return read_parts(X, y, family, covariates, zeros)

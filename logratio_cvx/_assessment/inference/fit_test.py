@@ -1,6 +1,6 @@
 """Do ratios suffice? The two tests of Σβ = 0 in section 5 of Bates and Tibshirani (2019)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ class FitTest(Report):
         The lasso's penalty.
     level : float
         The confidence behind :attr:`conclusion`.
-    notes : list of str
+    notes, doubts : list of str
     """
 
     method: str
@@ -51,6 +51,7 @@ class FitTest(Report):
     alpha: float | None
     level: float
     notes: list[str]
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def conclusion(self) -> str:
@@ -82,7 +83,7 @@ class FitTest(Report):
         if selective:
             facts["Selected"] = f"{listed(self.parts)} at alpha = {self.alpha:.4g}"
         title = f"{'Selective' if selective else 'F'} test of the log-ratio model"
-        return Summary(title, facts, notes=[self.conclusion, *self.notes])
+        return Summary(title, facts, notes=[self.conclusion, *self.notes], doubts=self.doubts)
 
 
 def _sum_in_full_model(data: Centred) -> tuple[float, float]:
@@ -163,7 +164,7 @@ def log_ratio_fit_test(
     one_of(method, "method", ("f", "selective"))
     one_of(alternative, "alternative", truncated.ALTERNATIVES)
     level = as_level(level, "level")
-    data = read_parts(X, y, "gaussian", covariates, zeros, zero_sum=False)
+    data = read_parts(X, y, None, covariates, zeros, zero_sum=False)
     if method == "f":
         if alpha is not None:
             raise ValueError(
@@ -198,4 +199,5 @@ def log_ratio_fit_test(
         alpha=alpha,
         level=level,
         notes=data.notes,
+        doubts=data.doubts,
     )

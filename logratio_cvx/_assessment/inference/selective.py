@@ -17,8 +17,10 @@ from logratio_cvx._assessment.inference.polyhedron import (
     why_empty,
 )
 from logratio_cvx._base.arrays import Array, as_level
+from logratio_cvx._base.doubts import announce
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import inputs
+from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.study import read_study
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
 from logratio_cvx.families._choice import as_family
@@ -54,6 +56,7 @@ def _from_fitted(
     y = inputs.response(y, X, frame)
     study = read_study(frame, y, as_family("gaussian"), covariates=list(design.levels))
     data = centre_logs(study, design, zero_sum=True)
+    data.doubts.extend(announce(study_doubts(study, model.zeros)))
     lam, coef = model.alpha_ * len(study), model.coef_[design.kept]
     spec = data.problem(lam)
     if len(study) != model.n_samples_ or spec.certify(coef).gap > max(1e-6, 10 * model.gap_):
@@ -140,7 +143,7 @@ def selective_inference(
         ``variable``, ``estimate`` (the refit, not the lasso's coefficient), the two-sided
         ``p_value``, ``ci_lower`` and ``ci_upper``. An end may be infinite. The table is empty,
         with a warning, if nothing is selected. ``attrs`` holds ``alpha``, ``cross_validated``,
-        ``sigma``, ``sigma_source``, ``level``, ``standard_errors`` and ``notes``.
+        ``sigma``, ``sigma_source``, ``level``, ``standard_errors``, ``notes`` and ``doubts``.
 
     Examples
     --------
@@ -160,7 +163,7 @@ def selective_inference(
         data, selection = _from_fitted(model, X, y, solver, tol)
         alpha = model.alpha_
     elif isinstance(model, str):
-        data = read(X, y, model, "gaussian", covariates, zeros)
+        data = read(X, y, model, None, covariates, zeros)
         alpha, selection = fit_lasso(data, alpha, solver, tol, random_state)
     else:
         raise ValueError(
@@ -192,5 +195,6 @@ def selective_inference(
         "level": level,
         "standard_errors": errors,
         "notes": data.notes,
+        "doubts": data.doubts,
     }
     return table

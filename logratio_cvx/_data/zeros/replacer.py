@@ -10,11 +10,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array, Indices, as_number, refuse
+from logratio_cvx._base.doubts import Doubt, StudyWarning, announce
 from logratio_cvx._base.messages import listed, one_of, warn
 from logratio_cvx._data import inputs
-from logratio_cvx._data.zeros import rules
+from logratio_cvx._data.scale import Scale, convert, is_whole, measure
+from logratio_cvx._data.zeros import rules, thinning
 
-METHODS = ("auto", "pseudocount", "multiplicative", "gbm", "czm")
+METHODS = ("auto", "pseudocount", "multiplicative", "gbm", "czm", "thinned")
+_FOR_COUNTS = ("gbm", "czm", "thinned")
 
 
 class ZeroWarning(UserWarning):
@@ -37,13 +40,16 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    method : {"auto", "pseudocount", "multiplicative", "gbm", "czm"}, default "auto"
+    method : {"auto", "pseudocount", "multiplicative", "gbm", "czm", "thinned"}, default "auto"
         - ``"pseudocount"`` adds ``pseudocount`` to every value.
         - ``"multiplicative"`` turns a zero into ``fraction`` of its part's detection limit. If the
           training rows all have one total, the other parts shrink in proportion to keep it.
         - ``"gbm"``, the geometric Bayesian-multiplicative rule, is for counts. It takes its prior
           from the other training rows, and leaves observed counts as they are.
         - ``"czm"``, the count zero multiplicative rule, gives a zero ``fraction`` of half a count.
+        - ``"thinned"`` is for counts whose depth follows the outcome. A value's log becomes the
+          mean of log(1 + count) over all ways to thin its sample to ``depth`` reads. Nothing is
+          drawn at random, and a zero becomes 1.
         - ``"auto"`` leaves positive data alone, adds 1 to whole-number counts that hold zeros, and
           otherwise replaces a zero by 0.65 of its column's smallest positive value. It warns.
     detection_limits : float, array-like, Series or dict, optional
@@ -54,6 +60,9 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     adjust : bool, default True
         For ``"gbm"`` and ``"czm"``: a replacement above its part's smallest positive training
         proportion becomes ``fraction`` of that proportion, as in zCompositions.
+    depth : float, optional
+        For ``"thinned"``: the common number of reads. By default, the 5% quantile of the training
+        totals. A sample with fewer reads only has 1 added.
 
     Attributes
     ----------
@@ -63,6 +72,8 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         The share of training values that were zero.
     limits_ : ndarray of shape (parts,)
         The detection limits; for ``"gbm"`` and ``"czm"``, the smallest positive proportions.
+    depth_ : float
+        For ``"thinned"``.
 
     Examples
     --------
@@ -81,20 +92,24 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         pseudocount: float = 1.0,
         fraction: float = 0.65,
         adjust: bool = True,
+        depth: float | None = None,
     ) -> None:
         self.method = method
         self.detection_limits = detection_limits
         self.pseudocount = pseudocount
         self.fraction = fraction
         self.adjust = adjust
+        self.depth = depth
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the rule from the parts in X."""
         inputs.forget_fit(self)
         frame = inputs.as_frame(X)
-        self._learn(inputs.parts(frame, inputs.is_named(X)), frame.columns.tolist())
+        parts = inputs.parts(frame, inputs.is_named(X))
+        self._learn(parts, frame.columns.tolist())
         inputs.remember_columns(self, X, frame)
         self._warn()
+        announce(filter(None, [self._doubt(parts)]))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -102,13 +117,22 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self, "limits_")
         frame = inputs.match_columns(self, X)
         parts = inputs.parts(frame, inputs.is_named(X))
+        if self._depends_on_scale(parts):
+            parts = self._on_own_scale(parts)
         positive = np.vstack([self._apply(parts[rows]) for rows in rules.row_blocks(parts)])
         return inputs.like(self, X, positive)
 
     def _learn(
-        self, parts: Array, names: list[str] | None = None, kept: Indices | None = None
+        self,
+        parts: Array,
+        names: list[str] | None = None,
+        kept: Indices | None = None,
+        scale: Scale | None = None,
     ) -> Self:
-        """Learn from checked parts, without a warning. They are the ``kept`` ones of ``names``."""
+        """Learn from checked parts, without a warning.
+
+        They are the ``kept`` ones of a table that has these ``names`` and this ``scale``.
+        """
         one_of(self.method, "The method for zeros", METHODS)
         as_number(self.pseudocount, "pseudocount", positive=True)
         as_number(self.fraction, "fraction", positive=True, most=1.0)
@@ -116,7 +140,8 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         stated = self._stated_limits(names)[slice(None) if kept is None else kept]
         smallest, totals = parts.min(axis=0), parts.sum(axis=1)
         self.zero_share_ = 0.0 if smallest.all() else float(np.mean(parts == 0))
-        counts = bool(self.zero_share_) and bool((parts == np.round(parts)).all())
+        self.scale_ = measure(parts) if scale is None else scale
+        counts = bool(self.zero_share_) and (self.scale_.kind == "counts" or is_whole(parts))
         closed = len(parts) > 1 and bool(np.ptp(totals) <= 1e-3 * totals.max())
         self.method_ = self.method
         if self.method == "auto":
@@ -124,12 +149,13 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self.method_ = "pseudocount" if adds else "multiplicative"
         self.keeps_total_ = closed and self.method == "multiplicative"
         self.n_stated_limits_ = int(np.sum(~np.isnan(stated)))
+        if self.method == "thinned" or (self.method in _FOR_COUNTS and self.zero_share_):
+            self._require_counts()
+        if self.method == "thinned":
+            self.depth_ = self._depth_for(totals)
+        elif self.depth is not None:
+            raise ValueError(f"depth is for the method 'thinned', not {self.method!r}.")
         if self.method in ("gbm", "czm"):
-            if self.zero_share_ and not counts and (closed or totals.max() <= 1):
-                raise ValueError(
-                    f"The method {self.method!r} needs counts, since it uses each sample's depth, "
-                    "but X holds proportions. Pass the counts, or use 'multiplicative'."
-                )
             smallest = rules.smallest_positive(parts / np.where(totals > 0, totals, 1)[:, None])
         elif self.zero_share_:
             smallest = rules.smallest_positive(parts)
@@ -137,6 +163,61 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self.totals_, self.fingerprints_ = parts.sum(axis=0), np.sort(rules.fingerprints(parts))
         self.limits_ = np.where(np.isnan(stated), smallest, stated)
         return self
+
+    def _require_counts(self) -> None:
+        scale = self.scale_
+        # Estimated counts need not be whole, but no sequenced sample has as few as 100.
+        if scale.is_relative or (scale.kind == "amounts" and scale.most <= 105):
+            held = "percentages" if scale.most > 2 and scale.kind != "shares" else "proportions"
+            raise ValueError(
+                f"The method {self.method!r} needs counts, since it uses each sample's depth, "
+                f"but X holds {held}. Pass the counts, or use 'multiplicative'."
+            )
+
+    def _depth_for(self, totals: Array) -> float:
+        """Return the number of reads to which samples with these totals are thinned."""
+        if self.depth is not None:
+            return as_number(self.depth, "depth", positive=True)
+        return float(np.quantile(totals[totals > 0], thinning.QUANTILE, method="lower"))
+
+    def _doubt(self, parts: Array) -> Doubt | None:
+        """Return the doubt about a pseudocount that swamps the values to which it is added."""
+        if self.method != "pseudocount":
+            return None
+        added, scale = as_number(self.pseudocount, "pseudocount", positive=True), measure(parts)
+        if scale.kind == "counts":
+            return None
+        swamped = np.count_nonzero((parts > 0) & (parts < added)) / np.count_nonzero(parts)
+        if swamped < 0.5 and not (scale.is_relative and added >= 0.005 * scale.whole):
+            return None
+        return Doubt(
+            f"X holds {scale.kind}, not counts, and the pseudocount of {added:g} is above "
+            f"{swamped:.0%} of its positive values. That flattens their ratios, and makes "
+            "coefficients too large. Pass the counts, or use zeros='multiplicative'."
+        )
+
+    def _depends_on_scale(self, parts: Array) -> bool:
+        """Whether the ratios of these rows, once replaced, would change with their units."""
+        return self.method_ in ("pseudocount", "thinned") or not parts.all()
+
+    @property
+    def _uses_totals(self) -> bool:
+        """Whether a value's replacement depends on the other parts of its row."""
+        return self.method_ in _FOR_COUNTS or self.keeps_total_
+
+    def _on_own_scale(self, parts: Array, partial: bool = False) -> Array:
+        """Return new rows on the scale of the training rows, or warn that they are not."""
+        scale = getattr(self, "scale_", None)
+        if scale is None:
+            # Earlier files lack the scale, but these rules were chosen for counts alone.
+            chosen = self.method == "auto" or self.method_ in _FOR_COUNTS
+            if self.method_ == "multiplicative" or not (chosen and self.zero_share_):
+                return parts
+            scale = Scale("counts")
+        parts, doubt = convert(parts, scale, partial)
+        if doubt:
+            warn(doubt, StudyWarning)
+        return parts
 
     def _stated_limits(self, names: list[str]) -> Array:
         """Return the user's detection limit for each part, NaN where there is none."""
@@ -155,10 +236,18 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         refuse((limits <= 0) | np.isinf(limits), limits, "detection_limits", rule, names)
         return limits
 
+    def _logs(self, parts: Array) -> Array:
+        """Return the logs of checked parts, with their zeros replaced."""
+        if self.method_ == "thinned":
+            return thinning.thinned_logs(parts, self.depth_)
+        return np.log(self._apply(parts))
+
     def _apply(self, parts: Array) -> Array:
         """Replace the zeros of checked parts. Positive parts may come back as the same array."""
         if self.method_ == "pseudocount":
             return parts + self.pseudocount
+        if self.method_ == "thinned":
+            return np.exp(self._logs(parts))
         if parts.all():
             return parts
         totals = parts.sum(axis=1, keepdims=True)
@@ -181,6 +270,11 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         share = f"{self.zero_share_:.1%}"
         if self.method_ == "pseudocount":
             return f"{self.pseudocount:g} was added to every value ({share} were zero)"
+        if self.method_ == "thinned":
+            return (
+                f"counts were thinned to {self.depth_:,.0f} reads, and 1 was added "
+                f"({share} were zero)"
+            )
         if not self.zero_share_:
             return "there were none"
         if self.method_ != "multiplicative":

@@ -42,7 +42,7 @@ def benjamini_hochberg(
     [['x1', -1]]
     """
     fdr, frame, intercept = as_level(fdr, "fdr"), inputs.as_frame(X), bool(fit_intercept)
-    (values, target), (n, p) = read_centred(X, y, intercept), frame.shape
+    (values, target, _), (n, p) = read_centred(X, y, intercept), frame.shape
     if n <= p + intercept:
         raise ValueError(
             f"t-tests on {p} columns need at least {p + intercept + 1} rows, but X has {n}. "

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import linalg
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.doubts import announce
 from logratio_cvx._base.messages import listed
 from logratio_cvx._fitting.predictors import centre_columns, read_predictors
 
@@ -22,10 +23,11 @@ def unit_columns(values: Array, centre: bool) -> tuple[Array, Array]:
     return columns / np.where(norms > 0, norms, 1.0), norms
 
 
-def read_centred(X: Any, y: Any, centre: bool) -> tuple[Array, Array]:
-    """Return X as floats, and y less its mean if ``centre``."""
-    data = read_predictors(X, y)
-    return data.X, centre_columns(data.y[:, None], centre)[0][:, 0]
+def read_centred(X: Any, y: Any, centre: bool) -> tuple[Array, Array, list[str]]:
+    """Return X as floats, y less its mean if ``centre``, and the doubts, after warning of them."""
+    instead = "To control the false discovery rate among parts of a whole, use debiased_lasso."
+    data = read_predictors(X, y, instead=instead)
+    return data.X, centre_columns(data.y[:, None], centre)[0][:, 0], announce(data.doubts)
 
 
 class LeastSquares(NamedTuple):

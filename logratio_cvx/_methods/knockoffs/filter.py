@@ -27,6 +27,7 @@ from logratio_cvx._base.kinds import (
 )
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data import inputs
+from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.outputs import Outputs
 from logratio_cvx._fitting.summary import Summary
@@ -175,7 +176,7 @@ class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
         """
         inputs.forget_fit(self)
         settings, frame, intercept = self._settings(), inputs.as_frame(X), bool(self.fit_intercept)
-        values, target = read_centred(X, y, intercept)
+        values, target, self.doubts_ = read_centred(X, y, intercept)
         self.s_: Array | None = None
         self.sigma_: float | None = None
         self.n_samples_, self.n_added_rows_ = len(target), 0
@@ -200,7 +201,7 @@ class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
             label="draws",
         )
         self._select(list(results), frame.columns)
-        inputs.remember_columns(self, X, frame)
+        inputs.remember_columns(self, X, frame, y)
         return self
 
     def _settings(self) -> Settings:
@@ -269,12 +270,18 @@ class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
         kept, frame = self.get_support(indices=True), inputs.match_columns(self, X)
         return inputs.like(self, X, inputs.numbers(frame, inputs.is_named(X))[:, kept], kept)
 
+    def get_selected_names(self) -> list[str]:
+        """Return the names of the selected variables, in the order of X."""
+        used = self.get_support()
+        return self.table_["variable"][used].tolist()
+
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"selection": self.table_}
 
     def _figures(self) -> dict[str, str]:
         return {"statistics": "plot_knockoff_statistics"}
 
+    @labelled
     def summary(self) -> Summary:
         """Return the selection, what is promised of it, and why it is empty if it is."""
         check_is_fitted(self)

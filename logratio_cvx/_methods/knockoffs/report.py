@@ -49,7 +49,13 @@ def summarize(model: Any) -> Summary:
     if model.statistic in ("trex", "trex_path"):
         facts["Certificate"] = describe_gap(model.gap_, model.solver)
     notes = [*([] if len(chosen) else _why_empty(model)), *_obstacles(model), *_promises(model)]
-    return Summary("Knockoff filter", facts, {"Selected": chosen.drop(columns="selected")}, notes)
+    return Summary(
+        "Knockoff filter",
+        facts,
+        {"Selected": chosen.drop(columns="selected")},
+        notes,
+        list(getattr(model, "doubts_", ())),
+    )
 
 
 def _why_empty(model: Any) -> Iterator[str]:

@@ -11,15 +11,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx import problems
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.doubts import announce
 from logratio_cvx._base.kinds import (
     NAMES,
     Field,
 )
 from logratio_cvx._data import inputs
+from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._methods.trex.model import SAVED_GAP, SAVED_RESULTS, TrexModel, best_subproblem
-from logratio_cvx._methods.trex.scaling import Standardized, rescale, standardize
+from logratio_cvx._methods.trex.scaling import Standardized, read, rescale
 
 
 def _resampled(
@@ -141,8 +143,9 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
         """
         inputs.forget_fit(self)
         self._check_settings()
-        data = standardize(X, y)
-        inputs.remember_columns(self, X, inputs.as_frame(X))
+        given = read(X, y)
+        data, self.doubts_ = rescale(*given[:3]), announce(given.doubts)
+        inputs.remember_columns(self, X, inputs.as_frame(X), y)
         self._names = np.array(data.names, dtype=object)
         penalized, final = self._minimise(problems.trex(data.X, data.y, self.phi), self._names)
         self._bootstrap(partial(_resampled, data, self.phi), *data.X.shape)
@@ -161,9 +164,10 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
         return tags
 
     def predict(self, X: Any) -> Array:
-        """Predict y. Columns match by name."""
+        """Predict y. Columns match by name, and those that were not selected may be absent."""
         check_is_fitted(self)
-        values = inputs.numbers(inputs.match_columns(self, X), inputs.is_named(X))
+        frame = inputs.complete_columns(self, X, self._names[self.coef_ == 0].tolist())[0]
+        values = inputs.numbers(frame, inputs.is_named(X))
         return values @ self.coef_ + self.intercept_
 
     def get_support(self, indices: bool = False) -> Any:
@@ -171,15 +175,21 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return np.flatnonzero(self.coef_) if indices else self.coef_ != 0
 
+    def get_selected_names(self) -> list[str]:
+        """Return the names of the selected variables, in the order of X."""
+        used = self.get_support()
+        return self._names[used].tolist()
+
     def _tables(self) -> dict[str, pd.DataFrame]:
         coefficients = pd.DataFrame({"variable": self._names, "coef": self.coef_}, self._names)
         others = pd.DataFrame({"term": ["intercept"], "coef": [self.intercept_]})
         return self._with_own_tables({"coefficients": coefficients, "covariates": others})
 
     def _representative(self, X: Any, y: Any, **keywords: Any) -> tuple[problems.Spec, str]:
-        data = standardize(X, y)
+        data = rescale(*read(X, y)[:3])
         return best_subproblem(problems.trex(data.X, data.y, self.phi))
 
+    @labelled
     def summary(self) -> Summary:
         """Return the selected variables, the certificate and any ties."""
         check_is_fitted(self)

@@ -9,14 +9,14 @@ from scipy import sparse
 
 from logratio_cvx import problems
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.doubts import announce
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data import inputs
-from logratio_cvx._fitting.predictors import read_predictors
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._methods.trex.checkpoint import Checkpoint
 from logratio_cvx._methods.trex.copies import Copies
 from logratio_cvx._methods.trex.model import INTERPOLATES, fits_exactly
-from logratio_cvx._methods.trex.scaling import Standardized, rescale
+from logratio_cvx._methods.trex.scaling import Standardized, read, rescale
 from logratio_cvx.solvers.dispatch import Session, warn_uncertified
 from logratio_cvx.solvers.parallel import one_blas_thread
 from logratio_cvx.solvers.trex_batch import (
@@ -188,7 +188,8 @@ def trex_landscape(
     >>> landscape.values.shape, sorted(landscape.ties()["variable"])
     ((20, 2), ['x3', 'x7'])
     """
-    values, target, names, _ = read_predictors(X, y)
+    values, target, names, _, doubts = read(X, y)
+    announce(doubts)
     data, session = rescale(values, target, names), Session(solver, tol)
     problem = problems.trex(data.X, data.y, phi)
     indices = everything = np.arange(problem.size)

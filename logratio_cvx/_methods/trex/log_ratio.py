@@ -14,6 +14,7 @@ from logratio_cvx._base.kinds import (
     same,
 )
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.study import Study, learn_design, read_study
@@ -144,6 +145,7 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         design = learn_design(sample, self.zeros, self.min_prevalence)
         return _problem(sample, design, self.phi), design.kept
 
+    @labelled
     def summary(self) -> Summary:
         """Return the ratios, the coefficients, the certificate and what was assumed."""
         check_is_fitted(self)

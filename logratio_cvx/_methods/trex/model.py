@@ -189,7 +189,9 @@ class TrexModel(Outputs):
         if len(self.ties_) > 1 and self.minimum_ and not self.interpolates_:
             tables = tables | {"Tied minima": self.ties_}
             notes = [*notes, _describe_ties(len(self.ties_), self.method == "global")]
-        return Summary(title, facts, tables, notes + self._notes())
+        return Summary(
+            title, facts, tables, notes + self._notes(), list(getattr(self, "doubts_", ()))
+        )
 
     def _with_own_tables(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         if self.n_bootstraps:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx._fitting.predictors import centre_columns, read_predictors
+from logratio_cvx._base.doubts import announce
+from logratio_cvx._fitting.predictors import Predictors, centre_columns, read_predictors
 
 # Beyond this, or below its inverse, products of squares leave the range of floats.
 _EXTREME = 1e70
@@ -24,9 +25,16 @@ class Standardized:
     names: list[str]
 
 
+def read(X: Any, y: Any) -> Predictors:
+    """Check the user's predictors and response."""
+    return read_predictors(X, y, instead="For parts of a whole, use LogRatioTREX.")
+
+
 def standardize(X: Any, y: Any) -> Standardized:
-    """Check the user's predictors and response, and put them on the TREX's scale."""
-    return rescale(*read_predictors(X, y)[:3])
+    """Check the data, warn of any doubts, and put them on the TREX's scale."""
+    data = read(X, y)
+    announce(data.doubts)
+    return rescale(*data[:3])
 
 
 def rescale(values: Array, target: Array, names: list[str]) -> Standardized:
