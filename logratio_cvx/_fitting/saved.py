@@ -113,6 +113,7 @@ LOG_CONTRAST = {
     **same(FINITES, "thresholds", optional=True),
     **same(FINITE, "sigma", optional=True),
     **same(CLASSES, "classes", optional=True),
+    "response_checksum": Field("_y_checksum", WHOLE, optional=True),
     "needs_offset": Field("_has_offset", FLAG),
     "design": Field("_design", _DESIGN),
 }

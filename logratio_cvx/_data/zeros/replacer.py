@@ -167,7 +167,7 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _require_counts(self) -> None:
         scale = self.scale_
         # Estimated counts need not be whole, but no sequenced sample has as few as 100.
-        if scale.is_relative or (scale.kind == "amounts" and scale.most <= 105):
+        if scale.is_relative or (scale.kind == "amounts" and 50 <= scale.most <= 105):
             held = "percentages" if scale.most > 2 and scale.kind != "shares" else "proportions"
             raise ValueError(
                 f"The method {self.method!r} needs counts, since it uses each sample's depth, "

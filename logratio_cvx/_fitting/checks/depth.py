@@ -155,7 +155,7 @@ class _Adjustment:
         known = known[:, np.ptp(known, axis=0) > 0]
         U, singular, _ = np.linalg.svd(self._centred(known) / known.std(axis=0), False)
         self.basis = U[:, singular > 1e-8]
-        self.rank = self.basis.shape[1] + self.sets.max() + 1
+        self.rank = self.basis.shape[1] + int(self.sets.max()) + 1
 
     def _centred(self, columns: Array) -> Array:
         sums = np.zeros((self.sets.max() + 1, columns.shape[1]))
