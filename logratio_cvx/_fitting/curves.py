@@ -10,8 +10,7 @@ from logratio_cvx._base.arrays import Array, as_vector, refuse
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import inputs
 from logratio_cvx._data.visits import as_names
-from logratio_cvx._fitting.study import Study, read_groups
-from logratio_cvx.families.cox import Survival
+from logratio_cvx._fitting.study import read_groups
 from logratio_cvx.families.fine_gray import FineGray
 
 
@@ -26,15 +25,6 @@ def _has_survival(model: Any) -> bool:
 
 class Curves:
     """The part of ``LogContrastModel`` that turns η into probabilities over time."""
-
-    def _learn_baseline(self: Any, study: Study) -> None:
-        """Set ``baseline_hazard_`` from the stored fit."""
-        if isinstance(study.family, Survival):
-            columns = self._design.encode(study.covariates)
-            eta = study.offset + self._design.linear_predictor(
-                study.parts, columns, self.coef_, self.intercept_, self.covariate_coef_
-            )
-            self.baseline_hazard_ = study.family.baseline(study.y, study.weights, study.strata, eta)
 
     @available_if(_has_survival)
     def predict_survival(

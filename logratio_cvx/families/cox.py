@@ -82,10 +82,11 @@ class Survival(Family):
         shift = log_unit(np.concatenate([train, test])) - log_unit(train)
         return super().held_out_deviance(y, weights, strata, etas, train, test) + 2 * shift
 
-    def baseline(self, y: Array, weights: Array, strata: Any, eta: Array) -> pd.DataFrame:
+    def learn(self, y: Array, weights: Array, strata: Any, eta: Array) -> dict[str, Any]:
         """Return the log of the cumulative hazard at η = 0, for each stratum and event time.
 
         A stratum's last row is at the end of its follow-up. Without strata the label is empty.
+        The table is not in ``learns``, since version 1 files predict without it.
         """
         loss = self._loss_class(y, weights, **self.settings, strata=strata)
         stratum, time, step = loss.baseline(eta)
@@ -101,7 +102,7 @@ class Survival(Family):
         table = pd.DataFrame({"stratum": labels[stratum], "time": time})
         table["log_cumulative_hazard"] = hazard
         table = table.drop_duplicates(["stratum", "time"], keep="last")
-        return table.sort_values("stratum", kind="stable", ignore_index=True)
+        return {"baseline_hazard_": table.sort_values("stratum", kind="stable", ignore_index=True)}
 
 
 @dataclass(frozen=True)

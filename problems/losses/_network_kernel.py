@@ -10,7 +10,7 @@ and an edge's share is its part of that sum.
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx.solvers.native._jit import kernel
+from logratio_cvx._base.jit import kernel
 
 # Between these, no product of two totals leaves the range of floats.
 _LEAST, _MOST = 1e-140, 1e140
