@@ -17,6 +17,8 @@ from ._base.doubts import StudyWarning as StudyWarning
 from ._data.io.reader import read_table as read_table
 from ._data.io.table import ReadingWarning as ReadingWarning
 from ._data.io.table import Table as Table
+from ._data.trajectories import TrajectoryMeans as TrajectoryMeans
+from ._data.visits import start_stop_rows as start_stop_rows
 from ._data.zeros.prevalence import PrevalenceFilter as PrevalenceFilter
 from ._data.zeros.replacer import ZeroReplacer as ZeroReplacer
 from ._data.zeros.replacer import ZeroWarning as ZeroWarning
@@ -30,6 +32,7 @@ from ._methods.lasso.estimator import log_ratio_path as log_ratio_path
 from ._methods.plr.estimator import PLRLasso as PLRLasso
 from ._methods.plr.estimator import plr_path as plr_path
 from ._methods.stepwise.estimator import StepwiseLogRatio as StepwiseLogRatio
+from ._methods.tree.estimator import TreeLogRatioLasso as TreeLogRatioLasso
 from ._methods.trex.estimator import TREX as TREX
 from ._methods.trex.landscape import trex_landscape as trex_landscape
 from ._methods.trex.log_ratio import LogRatioTREX as LogRatioTREX

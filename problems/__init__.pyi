@@ -6,6 +6,7 @@ from .base import Spec as Spec
 from .direction import debiasing_direction as debiasing_direction
 from .generalized import generalized_lasso as generalized_lasso
 from .knockoff import knockoff_sdp as knockoff_sdp
+from .multinomial import multinomial_regression as multinomial_regression
 from .penalized import Regression as Regression
 from .penalized import regression as regression
 from .plr import plr_lasso as plr_lasso

@@ -139,7 +139,7 @@ class TrexProblem:
         sizes = np.linalg.norm(duals, axis=1) * np.linalg.norm(V, axis=1)
         cones = (sizes + np.einsum("ij,ij->i", duals, V)) / 2
         bounds = _dual_values(duals @ self.y, self.dual_norms(C), cones)
-        gaps = np.array([relative_gap(*pair) for pair in zip(objectives, bounds, strict=True)])
+        gaps = np.array(list(map(relative_gap, objectives.tolist(), bounds.tolist())))
         if self.zero_sum:
             gaps[np.abs(coefs.sum(axis=1)) > 1e-11 * lengths] = np.inf
         return Certificates(objectives, bounds, gaps, C)

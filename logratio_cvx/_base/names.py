@@ -7,6 +7,11 @@ FAMILIES = {
     "binomial": "Binomial",
     "poisson": "Poisson",
     "cox": "Cox",
+    "fine-gray": "FineGray",
+    "conditional": "Conditional",
+    "multinomial": "Multinomial",
+    "ordinal": "Ordinal",
+    "scaled": "Scaled",
 }
 
 #: The back ends, in the order that ``auto`` tries them.

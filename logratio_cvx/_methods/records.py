@@ -77,6 +77,7 @@ _RECORDS = (
         "--phi --fdr --statistic --knockoffs --knockoff-offset --n-draws",
         ordinary=True,
     ),
+    Method("tree", "TreeLogRatioLasso"),
     Method("log-contrast", "LogContrastRegression"),
 )
 METHODS = {method.name: method for method in _RECORDS}

@@ -80,7 +80,7 @@ PROBLEM = (
     option(
         "--alpha",
         _penalty,
-        "the penalty; cross-validated by default. Also lasso (two-stage)",
+        "a number, lasso or theory; cross-validated by default",
         metavar="X",
     ),
     option("--l1-ratio", float, "below 1, the elastic net"),

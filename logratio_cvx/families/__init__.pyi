@@ -1,7 +1,12 @@
 from .base import Family as Family
 from .binomial import Binomial as Binomial
+from .conditional import Conditional as Conditional
 from .cox import Cox as Cox
 from .custom import Custom as Custom
+from .fine_gray import FineGray as FineGray
 from .gaussian import Gaussian as Gaussian
 from .huber import Huber as Huber
+from .multinomial import Multinomial as Multinomial
+from .ordinal import Ordinal as Ordinal
 from .poisson import Poisson as Poisson
+from .scaled import Scaled as Scaled

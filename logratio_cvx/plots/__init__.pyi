@@ -18,6 +18,8 @@ from ._plr import plot_unit_balls as plot_unit_balls
 from ._stepwise import plot_effects as plot_effects
 from ._stepwise import plot_ratio_graph as plot_ratio_graph
 from ._stepwise import plot_scree as plot_scree
+from ._survival import plot_survival as plot_survival
+from ._tree import plot_tree as plot_tree
 from ._trex import plot_landscape as plot_landscape
 from ._trex import plot_sparsity as plot_sparsity
 from ._trex import plot_trex_contours as plot_trex_contours

@@ -8,12 +8,30 @@ from logratio_cvx._base.messages import one_of
 from logratio_cvx._base.names import FAMILIES
 from logratio_cvx.problems.losses.base import Loss, SmoothLoss
 from logratio_cvx.problems.losses.binomial import Binomial
+from logratio_cvx.problems.losses.conditional import Conditional
 from logratio_cvx.problems.losses.cox import Cox
+from logratio_cvx.problems.losses.fine_gray import FineGray
 from logratio_cvx.problems.losses.gaussian import Gaussian
 from logratio_cvx.problems.losses.huber import Huber
+from logratio_cvx.problems.losses.multinomial import Multinomial
+from logratio_cvx.problems.losses.ordinal import Ordinal
 from logratio_cvx.problems.losses.poisson import Poisson
+from logratio_cvx.problems.losses.scaled import Scaled
 
-__all__ = ["Binomial", "Cox", "Gaussian", "Huber", "Loss", "Poisson", "SmoothLoss"]
+__all__ = [
+    "Binomial",
+    "Conditional",
+    "Cox",
+    "FineGray",
+    "Gaussian",
+    "Huber",
+    "Loss",
+    "Multinomial",
+    "Ordinal",
+    "Poisson",
+    "Scaled",
+    "SmoothLoss",
+]
 
 #: A family's name, or a function of ``(y, weights)`` such as a :class:`Loss` subclass.
 Family = str | Callable[[ArrayLike, ArrayLike | None], Loss]

@@ -16,6 +16,7 @@ import math
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import loop
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._jit import kernel, step
 from logratio_cvx.solvers.native._trex_face import (
@@ -234,9 +235,14 @@ def _advance(f: Face, count: int, length: float) -> int:
         if theta[i] < -length * x[i] and x[i] < noise:
             length, blocker = -theta[i] / x[i], i
     if length < np.inf:
-        for i in range(count):
-            theta[i] = max(theta[i] + length * x[i], 0.0)
+        _move(theta, length, x)
     return blocker
+
+
+@loop
+def _move(theta: Array, length: float, x: Array) -> None:
+    for i in range(len(theta)):
+        theta[i] = max(theta[i] + length * x[i], 0.0)
 
 
 @step

@@ -48,7 +48,7 @@ def add_to_pool(f: Face, j: int) -> None:
 def keep_in_pool(f: Face, j: int) -> None:
     """Move a pooled column to the front, where it stays for the later subproblems."""
     k = f.cells[KEPT]
-    if j >= 0 and f.in_pool[j] > k and k < 2 * len(f.theta):
+    if j >= 0 and f.in_pool[j] > k and k < 3 * f.cells[SIZE]:
         at, other = f.in_pool[j] - 1, f.pool[k]
         f.pool[at], f.in_pool[other] = other, at + 1
         f.pool[k], f.in_pool[j], f.cells[KEPT] = j, k + 1, k + 1
