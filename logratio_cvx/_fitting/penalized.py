@@ -18,6 +18,7 @@ from logratio_cvx._fitting.study import Study, learn_design, read_study
 from logratio_cvx._fitting.twins import share_among_twins
 from logratio_cvx.families.base import Family
 from logratio_cvx.families.huber import Huber
+from logratio_cvx.families.scaled import Scaled
 from logratio_cvx.problems import Regression
 from logratio_cvx.problems.multinomial import by_class
 from logratio_cvx.solvers import Fit, solve, solve_path
@@ -33,7 +34,7 @@ class PenalizedModel(PenalizedResults):
 
     def __init__(
         self,
-        alpha: float | None = None,
+        alpha: float | str | None = None,
         *,
         family: Any = "gaussian",
         l1_ratio: float = 1.0,
@@ -76,7 +77,7 @@ class PenalizedModel(PenalizedResults):
         if self.huber_delta is None:
             return family
         delta = as_number(self.huber_delta, "huber_delta", positive=True)
-        return replace(family, delta=delta) if isinstance(family, Huber) else family
+        return replace(family, delta=delta) if isinstance(family, Huber | Scaled) else family
 
     def _problem(self, study: Study, design: Design) -> Regression:
         """Return the problem at any penalty. Its first columns are the kept parts."""
@@ -117,16 +118,28 @@ class PenalizedModel(PenalizedResults):
         return design, by_class(self._problem(study, design))
 
     def _grid(self, study: Study, spec: Regression) -> Array:
-        return penalty_grid(spec, study.weights.sum(), self.alphas, self.alpha_min_ratio)
+        first = self._first_problem(study, spec)
+        return penalty_grid(first, study.weights.sum(), self.alphas, self.alpha_min_ratio)
+
+    def _first_problem(self, study: Study, spec: Regression) -> Regression:
+        """Return the problem whose ``lam_max`` starts the path."""
+        return spec
+
+    def _solve_lams(self, study: Study, spec: Regression, lams: Array, verbose: bool) -> Path:
+        return solve_path(spec, lams, self.solver, tol=self.tol, verbose=verbose)
+
+    def _solve_one(self, study: Study, spec: Regression, start: Array | None) -> Fit:
+        return solve(spec, self.solver, tol=self.tol, start=start)
 
     def _path(
         self, study: Study, design: Design, spec: Regression, alphas: Array, verbose: bool = False
     ) -> PenaltyPath:
-        return self._for_all_parts(self._solve_path(study, spec, alphas, verbose), alphas, study, design)
+        return self._for_all_parts(
+            self._solve_path(study, spec, alphas, verbose), alphas, study, design
+        )
 
     def _solve_path(self, study: Study, spec: Regression, alphas: Array, verbose: bool) -> Path:
-        lams = alphas * study.weights.sum()
-        path = solve_path(spec, lams, self.solver, tol=self.tol, verbose=verbose)
+        path = self._solve_lams(study, spec, alphas * study.weights.sum(), verbose)
         coefs, intercepts = _tidy(spec, path.coefs, path.intercepts)
         return replace(path, coefs=coefs, intercepts=intercepts)
 
@@ -181,21 +194,31 @@ class PenalizedModel(PenalizedResults):
 
     def _solve_at_alpha(self, study: Study, spec: Regression, start: Array | None = None) -> Fit:
         lam = self.alpha_ * study.weights.sum()
-        fit = solve(spec.at(lam), self.solver, tol=self.tol, start=start)
+        fit = self._solve_one(study, spec.at(lam), start)
         self.gap_, self.solver_ = fit.gap, fit.solver
-        self.alpha_max_ = spec.lam_max() / study.weights.sum()
+        self.alpha_max_ = self._first_problem(study, spec).lam_max() / study.weights.sum()
         coefs, intercepts = _tidy(spec, fit.coef[None], np.array([fit.intercept]))
         return replace(fit, coef=coefs[0], intercept=intercepts[0])
 
     def _check_settings(self) -> None:
         one_of(self.rule, "rule", ("min", "1se"))
 
+    def _given_alpha(self, study: Study, design: Design) -> float:
+        if not (isinstance(self.alpha, str) and self.alpha == "theory"):
+            return as_number(self.alpha, "alpha")
+        if not isinstance(study.family, Scaled):
+            raise ValueError(
+                "alpha='theory' needs family='scaled', whose penalty does not depend on the noise "
+                f"level, but the family is {study.family.label}."
+            )
+        return study.family.theoretical_alpha(study.weights.sum(), len(design.kept))
+
     def _fit(self, study: Study) -> None:
         design, spec = self._prepare(study)
         if self.alpha is None:
             alphas = np.sort(self._grid(study, spec))[::-1]
         else:
-            alphas = np.array([as_number(self.alpha, "alpha")])
+            alphas = np.array([self._given_alpha(study, design)])
         cautions = self._check(study, design, spec, alphas[-1])
         self.alpha_, start = float(alphas[0]), None
         if self.alpha is None:
@@ -227,9 +250,13 @@ class PenalizedModel(PenalizedResults):
 
     def _representative(self, X: Any, y: Any, **keywords: Any) -> tuple[Regression, str]:
         study = read_study(X, y, self._family, covariates=self.covariates, **keywords)
-        spec = by_class(self._problem(study, self._design)).at(self.alpha_ * study.weights.sum())
+        spec, name = self._problem_at_alpha(study)
         chosen = " (cross-validated)" * (self.alpha is None)
-        return spec, f"the {study.family.label} problem at alpha = {self.alpha_:.4g}{chosen}"
+        return spec, f"the {name} at alpha = {self.alpha_:.4g}{chosen}"
+
+    def _problem_at_alpha(self, study: Study) -> tuple[Regression, str]:
+        spec = by_class(self._problem(study, self._design)).at(self.alpha_ * study.weights.sum())
+        return spec, f"{study.family.label} problem"
 
 
 def _tidy(spec: Regression, coefs: Array, intercepts: Array) -> tuple[Array, Array]:

@@ -11,8 +11,9 @@ from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.cross_validation import CrossValidation
 from logratio_cvx._fitting.path import PenaltyPath
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._fitting.summary import describe_gap
+from logratio_cvx._fitting.summary import describe_gap, ratio_table
 from logratio_cvx.problems import Regression, losses
+from logratio_cvx.problems.losses.scaled import Scaled
 from logratio_cvx.solvers import Fit
 
 # A mean logistic loss below this puts the typical fitted probability within 3% of 0 or 1.
@@ -63,9 +64,14 @@ class PenalizedResults(LogContrastModel):
             )
         elif searched and self.alphas_[0] == self.alpha_ < 0.999 * self.alpha_max_:
             remarks.append("The chosen alpha is the largest that was tried: extend alphas upward.")
+        eta, columns, loss = fitted_predictor(spec, fit), spec.Z.shape[1], spec.loss
+        if isinstance(loss, Scaled) and self.alpha_max_ and loss.sigma(eta) == loss.floor:
+            self._doubt(
+                "At this alpha the fit passes through the training rows, so sigma has fallen to "
+                "zero (it is held at a floor), and is no estimate of the noise. Use a larger alpha."
+            )
         if not study.family.is_classifier:
             return remarks
-        eta, columns = fitted_predictor(spec, fit), spec.Z.shape[1]
         if study.family.is_split_by(study.y[used], eta[..., used]):
             remarks.append(
                 "The classes are separable: the fit splits the training rows perfectly, so alpha "
@@ -90,19 +96,34 @@ class PenalizedResults(LogContrastModel):
             facts["alpha"] += f" ({len(results.folds)}-fold cross-validation, rule {self.rule!r})"
             error = f"{results.mean[at]:.4g} ± {results.standard_error[at]:.2g}"
             facts["Held-out error"] = f"{error} ({results.measure})"
+        elif isinstance(self.alpha, str):
+            facts["alpha"] += " (from theory)"
         if self.l1_ratio != 1:
             facts["l1_ratio"] = f"{self.l1_ratio:g}"
         if getattr(self, "standardize", False):
             facts["Penalty"] = "standardised by each part's clr deviation"
         if self._family.has_intercept and not self._family.per_class:
             facts["Intercept"] = f"{self.intercept_:.4g}"
-        facts |= self._family.knowing(vars(self)).facts(getattr(self, "classes_", None))
+        facts |= self._fitted_family.facts(getattr(self, "classes_", None))
         return facts | {"Certificate": describe_gap(self.gap_, self.solver_, self._gap_source)}
 
     def _covariate_table(self) -> pd.DataFrame:
         if self._family.per_class:
             return self._other_terms()
         return pd.DataFrame({"covariate": self.covariate_names_, "coef": self.covariate_coef_})
+
+    def _pairs(self, coef: Array, names: Any, blocks: Any) -> pd.DataFrame:
+        """Write coefficients as ratios within their zero-sum blocks, for each class if several."""
+        if coef.ndim > 1:
+            tables = [self._pairs(row, names, blocks) for row in coef]
+            pairs = pd.concat(tables, ignore_index=True)
+            pairs.insert(0, "class", np.repeat(self.classes_, [len(table) for table in tables]))
+            return pairs
+        tables = [
+            ratio_table(coef[blocks == b], names[blocks == b]) for b in set(blocks[coef != 0])
+        ]
+        pairs = pd.concat(tables or [ratio_table(coef, names)])
+        return pairs.sort_values("coef", ascending=False, kind="stable", ignore_index=True)
 
     def _by_class(self, heading: str, names: Any, coef: Array) -> pd.DataFrame:
         """Return a row per name and a column per class."""

@@ -1,8 +1,12 @@
 """Put the parts on one scale, through the penalty, so that the coefficients still sum to zero."""
 
+from copy import copy
+
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx.problems.penalties import NormPenalty, Penalty
+from logratio_cvx.problems.penalties.group import GroupL2
 
 # A deviation below this is the rounding of the logs.
 _FLAT = 1e-9
@@ -23,3 +27,18 @@ def clr_deviations(Z: Array, weights: Array, blocks: Indices | None = None) -> A
         deviations[blocks == block] = np.sqrt(np.einsum("i,ij,ij->j", shares, scores, scores))
     # Proportional parts must get the very same weight, to be found to be twins.
     return np.where(deviations > _FLAT, deviations.round(11), 1.0)
+
+
+def standardized(penalty: Penalty, Z: Array, weights: Array) -> Penalty:
+    """Return the penalty with its weights multiplied by the clr deviations."""
+    if not (isinstance(penalty, NormPenalty) and any(map(penalty._is_plainly, ("l1", "group")))):
+        raise ValueError(
+            "standardize=True scales the weights of an L1 or GroupL2 penalty, and cannot know what "
+            f"that means for your own {type(penalty).__name__}."
+        )
+    deviations, scaled = clr_deviations(Z, weights, penalty.blocks), copy(penalty)
+    if isinstance(penalty, GroupL2):
+        totals = penalty.layout.totals
+        deviations = np.sqrt(totals(deviations**2) / totals(np.ones(len(deviations))))
+    scaled._arrange(penalty.weights * deviations, penalty.blocks)
+    return scaled

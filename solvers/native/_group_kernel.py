@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx.solvers.native._jit import kernel, loop, step
+from logratio_cvx._base.jit import kernel, loop, step
 
 
 class Model(NamedTuple):

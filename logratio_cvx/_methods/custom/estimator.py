@@ -7,13 +7,14 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.kinds import TABLE, same
-from logratio_cvx._base.messages import warn
+from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel
+from logratio_cvx._fitting.standardizing import standardized
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._fitting.summary import Summary, ratio_table
+from logratio_cvx._fitting.summary import Summary
 from logratio_cvx.problems import Regression, regression
 from logratio_cvx.problems.losses import _make_loss
 from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
@@ -31,10 +32,14 @@ class LogContrastRegression(PenalizedModel):
     alpha : float, optional
         The penalty, ``lam / n``. By default it is chosen by cross-validation.
     family : str, family or Loss class, default "gaussian"
-    penalty : callable, optional
+    penalty : callable or Penalty, optional
         Given the number of parts, returns a :class:`~.penalties.Penalty`; by default ``L1``. Its
         constraints should include the zero sum. It always gets every part, in the order of X's
-        columns: those that a fold or ``min_prevalence`` leaves out are held at zero.
+        columns: those that a fold or ``min_prevalence`` leaves out are held at zero. For a group
+        lasso, use :class:`~.penalties.GroupL2`.
+    standardize : bool, default False
+        As for :class:`LogRatioLasso`, if the penalty is ``L1`` or ``GroupL2``. A group gets the
+        root mean square of its parts' deviations.
     covariates, zeros, min_prevalence, alphas, alpha_min_ratio, cv, rule, scoring
         As for :class:`LogRatioLasso`.
     solver, tol, n_jobs, random_state, verbose
@@ -65,10 +70,11 @@ class LogContrastRegression(PenalizedModel):
 
     def __init__(
         self,
-        alpha: float | None = None,
+        alpha: float | str | None = None,
         family: Any = "gaussian",
         penalty: Any = None,
         *,
+        standardize: bool = False,
         covariates: Any = None,
         zeros: Any = "auto",
         min_prevalence: float = 0.0,
@@ -84,14 +90,14 @@ class LogContrastRegression(PenalizedModel):
         verbose: bool = False,
     ) -> None:
         self.alpha, self.family, self.penalty, self.covariates = alpha, family, penalty, covariates
-        self.zeros, self.min_prevalence = zeros, min_prevalence
+        self.standardize, self.zeros, self.min_prevalence = standardize, zeros, min_prevalence
         self.alphas, self.alpha_min_ratio = alphas, alpha_min_ratio
         self.cv, self.rule, self.scoring, self.solver, self.tol = cv, rule, scoring, solver, tol
         self.n_jobs, self.random_state, self.verbose = n_jobs, random_state, verbose
 
     def _problem(self, study: Study, design: Design) -> Regression:
         make = L1 if self.penalty is None else self.penalty
-        penalty = make(design.n_parts) if callable(make) else None
+        penalty = make(design.n_parts) if callable(make) else make
         if not isinstance(penalty, Penalty):
             raise ValueError(
                 "penalty must be a function from the number of parts to a Penalty, such as "
@@ -102,20 +108,22 @@ class LogContrastRegression(PenalizedModel):
                 f"The penalty has size {len(penalty.weights)}, but X has {design.n_parts} parts."
             )
         given = self._shared_arguments(study, design)
+        if len(design.kept) < design.n_parts:
+            penalty = penalty.on(design.kept, design.n_parts)
+        one_of(self.standardize, "standardize", (False, True))
         return regression(
             given["Z"],
             _make_loss(given["family"], study.y, study.weights),
-            penalty
-            if len(design.kept) == design.n_parts
-            else penalty.on(design.kept, design.n_parts),
+            standardized(penalty, given["Z"], study.weights) if self.standardize else penalty,
             0.0,
             covariates=given["covariates"],
             offset=study.offset,
         )
 
     def _describe(self, fit: Fit, study: Study, design: Design) -> None:
-        closed = abs(self.coef_.sum()) <= 1e-5 * np.abs(self.coef_).sum()
-        self.ratios_ = ratio_table(self.coef_ * closed, self.part_names_)
+        closed = (abs(self.coef_.sum(axis=-1)) <= 1e-5 * np.abs(self.coef_).sum(axis=-1)).all()
+        blocks = np.zeros(design.n_parts, dtype=int)
+        self.ratios_ = self._pairs(self.coef_ * closed, self.part_names_, blocks)
         if not closed:
             self._fit_notes.append(
                 "The coefficients do not sum to zero, so the model is not one of ratios, and "
@@ -124,7 +132,10 @@ class LogContrastRegression(PenalizedModel):
             warn(self._fit_notes[-1])
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"ratios": self.ratios_} | super()._tables()
+        return super()._tables() | {"ratios": self.ratios_}
+
+    def _figures(self) -> dict[str, str]:
+        return {"contrast": "plot_contrast"} | super()._figures()
 
     @labelled
     def summary(self) -> Summary:
@@ -132,7 +143,9 @@ class LogContrastRegression(PenalizedModel):
         check_is_fitted(self)
         tables = {
             "Log-contrast": self._contrast_table(),
-            "Log-ratios": self.ratios_,
             "Covariates": self._covariate_table(),
+            "Log-ratios": self.ratios_[: 0 if self._family.per_class else None],
         }
-        return Summary("Log-contrast regression", self._facts(), tables, self._notes())
+        return Summary(
+            "Log-contrast regression", self._facts(), tables, self._notes(), list(self.doubts_)
+        )

@@ -15,17 +15,18 @@ from logratio_cvx._base.messages import listed, one_of
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
-from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel, PenaltyPath
+from logratio_cvx._fitting.penalized import PENALIZED, PenaltyPath
 from logratio_cvx._fitting.standardizing import clr_deviations
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._fitting.summary import Summary, ratio_table
+from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._fitting.twins import find_twins
+from logratio_cvx._methods.lasso.correlated import CORRELATED, CorrelatedRows
 from logratio_cvx._methods.lasso.options import on_all_parts, read_part_groups, read_penalty_weights
 from logratio_cvx.problems import Regression, zero_sum_lasso
 from logratio_cvx.solvers import Fit
 
 
-class LogRatioLasso(PenalizedModel):
+class LogRatioLasso(CorrelatedRows):
     """Sparse regression on log-ratios of parts (Bates and Tibshirani 2019).
 
     Minimises loss/n + alpha·Σ wⱼ(l1_ratio·|βⱼ| + (1 − l1_ratio)·βⱼ²/2) subject to Σβ = 0, on the
@@ -34,11 +35,13 @@ class LogRatioLasso(PenalizedModel):
 
     Parameters
     ----------
-    alpha : float, optional
-        The penalty, ``lam / n``. By default it is chosen by cross-validation.
-    family : {"gaussian", "huber", "binomial", "poisson", "cox"}, default "gaussian"
-        A binomial model is a classifier. A Cox y has two columns, time then event; ties follow
-        Breslow's rule. It may also be an object from ``families``, or your own ``Loss`` class.
+    alpha : float or "theory", optional
+        The penalty, ``lam / n``. By default it is chosen by cross-validation. ``"theory"`` is for
+        the scaled family.
+    family : str, family or Loss class, default "gaussian"
+        Also ``"huber"``, ``"scaled"``, ``"poisson"``; the classifiers ``"binomial"``,
+        ``"multinomial"`` and ``"ordinal"``; and ``"cox"`` (y is time then event), ``"fine-gray"``
+        and ``"conditional"``. The objects in ``families`` have their settings.
     l1_ratio : float, default 1
         Below 1, the elastic net.
     covariates : list of str or int, optional
@@ -59,9 +62,16 @@ class LogRatioLasso(PenalizedModel):
     constraints : callable or list of callables, optional
         Given the cvxpy vector ``beta``, returns cvxpy constraints. Index it by position or name,
         as in ``lambda beta: [beta["Dialister"] >= 0]``. Needs a conic solver.
+    correlation : {"exchangeable", "ar1", "independence"}, optional
+        Solve estimating equations (GEE), with this working correlation among the rows of each of
+        ``groups``. For the gaussian, binomial and poisson families.
+    rho : float, optional
+        Fix that correlation. By default it is estimated at each penalty.
+    visits : str, optional
+        For ``"ar1"``, the covariate that orders a subject's rows. By default their order in X does.
     huber_delta : float, optional
         Where Huber's loss turns linear, in the units of y. By default 1.345 robust standard
-        deviations of y.
+        deviations of y. For the scaled family it is in units of σ, and off by default.
     zeros : str or ZeroReplacer, default "auto"
         How zeros are replaced: see :class:`ZeroReplacer`. It is learned inside each fold.
     min_prevalence : float, default 0
@@ -89,7 +99,8 @@ class LogRatioLasso(PenalizedModel):
     Attributes
     ----------
     coef_ : ndarray of shape (parts,)
-        In the order of ``part_names_``.
+        In the order of ``part_names_``. For the multinomial family this and the next two have a
+        first axis for ``classes_``, and ``ratios_`` a first column.
     intercept_ : float
     covariate_coef_ : ndarray
         In the order of ``covariate_names_``.
@@ -106,7 +117,14 @@ class LogRatioLasso(PenalizedModel):
         After cross-validation: the penalties; their held-out ``mean``, ``standard_error`` and
         ``folds``; and the result of :func:`log_ratio_path` on all rows.
     classes_ : ndarray
-        For the binomial family. Coefficients are on the log odds of the second.
+        For a classifier. Binomial coefficients are on the log odds of ``case_``.
+    thresholds_, sigma_
+        Of the ordinal family, and of the scaled family.
+    rho_, scale_, last_move_ : float
+        With ``correlation``: its value, the mean squared Pearson residual, and how far the last
+        round moved the fit. ``objective_`` and ``gap_`` are then those of that round alone.
+    standard_errors_ : DataFrame
+        With ``correlation`` and ``alpha=0``: ``term``, ``coef``, ``robust_se`` and ``model_se``.
 
     Examples
     --------
@@ -117,12 +135,14 @@ class LogRatioLasso(PenalizedModel):
     """
 
     _saved = saved.sections(
-        saved.LOG_CONTRAST, saved.PENALIZED_GAP, same(TABLE, "ratios", "unpaired") | PENALIZED
+        saved.LOG_CONTRAST,
+        saved.PENALIZED_GAP,
+        same(TABLE, "ratios", "unpaired") | PENALIZED | CORRELATED,
     )
 
     def __init__(
         self,
-        alpha: float | None = None,
+        alpha: float | str | None = None,
         *,
         family: Any = "gaussian",
         l1_ratio: float = 1.0,
@@ -132,6 +152,9 @@ class LogRatioLasso(PenalizedModel):
         standardize: bool = False,
         part_groups: Any = None,
         constraints: Any = None,
+        correlation: str | None = None,
+        rho: float | None = None,
+        visits: str | None = None,
         huber_delta: float | None = None,
         zeros: Any = "auto",
         min_prevalence: float = 0.0,
@@ -170,6 +193,9 @@ class LogRatioLasso(PenalizedModel):
         self.standardize = standardize
         self.part_groups = part_groups
         self.constraints = constraints
+        self.correlation = correlation
+        self.rho = rho
+        self.visits = visits
 
     def _blocks(self, study: Study, design: Design) -> Any:
         """Return the zero-sum block of each column: the kept parts, then any constant parts."""
@@ -197,17 +223,16 @@ class LogRatioLasso(PenalizedModel):
     def _describe(self, fit: Fit, study: Study, design: Design) -> None:
         blocks, kept = self._blocks(study, design), self.part_names_[design.kept]
         names = np.append(kept, np.full(len(blocks) - len(kept), None))
-        in_blocks = (blocks == b for b in np.unique(blocks[fit.support]))
-        tables = [ratio_table(fit.coef[at], names[at]) for at in in_blocks]
-        pairs = pd.concat(tables or [ratio_table(fit.coef, names)])
-        pairs = pairs.sort_values("coef", ascending=False, kind="stable", ignore_index=True)
+        pairs = self._pairs(fit.coef, names, blocks)
         above, below = pairs["numerator"].notna(), pairs["denominator"].notna()
         self.ratios_ = pairs[above & below].reset_index(drop=True)
         alone = {
             "part": pairs["numerator"].where(above, pairs["denominator"]),
             "coef": pairs["coef"].where(above, -pairs["coef"]),
         }
+        alone = {"class": pairs["class"]} | alone if "class" in pairs else alone
         self.unpaired_ = pd.DataFrame(alone)[above != below].reset_index(drop=True)
+        super()._describe(fit, study, design)
         self._fit_notes += self._structure_notes(fit, study, design)
 
     def _structure_notes(self, fit: Fit, study: Study, design: Design) -> list[str]:
@@ -222,7 +247,7 @@ class LogRatioLasso(PenalizedModel):
                 notes.append(f"Parts alone in a group are in no ratio: {listed(alone)}.")
         if self.constraints is not None:
             notes.append("The fit obeys your own constraints.")
-        used = np.flatnonzero(fit.coef[: len(kept)])
+        used = np.flatnonzero(np.atleast_2d(fit.coef)[:, : len(kept)].any(axis=0))
         sets = find_twins(design.logs(study.parts), study.weights, used)
         return notes + [
             f"The data cannot tell these parts apart: {listed(kept[columns])}." for columns in sets
@@ -234,10 +259,15 @@ class LogRatioLasso(PenalizedModel):
         return super()._why_empty()
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return super()._tables() | {"ratios": self.ratios_}
+        tables = super()._tables() | {"ratios": self.ratios_}
+        if hasattr(self, "standard_errors_"):
+            tables["standard_errors"] = self.standard_errors_
+        return tables
 
     def _figures(self) -> dict[str, str]:
-        return super()._figures() | ({"ratios": "plot_ratios"} if len(self.ratios_) else {})
+        paired = len(self.ratios_) and not self._family.per_class
+        figures = {"contrast": "plot_contrast"} | super()._figures()
+        return figures | ({"ratios": "plot_ratios"} if paired else {})
 
     @labelled
     def summary(self) -> Summary:
@@ -246,16 +276,17 @@ class LogRatioLasso(PenalizedModel):
         tables = {
             "Log-contrast": self._contrast_table(),
             "Covariates": self._covariate_table(),
-            "Log-ratios": self.ratios_,
+            "Standard errors": getattr(self, "standard_errors_", pd.DataFrame()),
+            "Log-ratios": self.ratios_[: 0 if self._family.per_class else None],
             "Unpaired logs": self.unpaired_,
         }
         notes = self._notes()
-        if min(np.sum(self.coef_ > 0), np.sum(self.coef_ < 0)) > 1:
+        if len(tables["Log-ratios"]) and min(np.sum(self.coef_ > 0), np.sum(self.coef_ < 0)) > 1:
             notes.append(
                 "The pairing is not unique: other ratios of these parts give the same "
                 "log-contrast. For a few named ratios, use TwoStageLogRatioLasso(alpha='lasso')."
             )
-        return Summary("Log-ratio lasso", self._facts(), tables, notes)
+        return Summary("Log-ratio lasso", self._facts(), tables, notes, self._doubts())
 
 
 def log_ratio_path(

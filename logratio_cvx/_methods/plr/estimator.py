@@ -307,7 +307,9 @@ class PLRLasso(PenalizedModel):
                 "A balance of r parts against s is √(rs/(r + s)) times the log of the ratio of "
                 "their geometric means. Its coefficient holds the other balances fixed."
             )
-        return Summary("L1-plr lasso", self._facts(), tables, notes + self._notes())
+        return Summary(
+            "L1-plr lasso", self._facts(), tables, notes + self._notes(), list(self.doubts_)
+        )
 
     def _reading(self, n_internal: int) -> str:
         """Say what the ties mean."""
