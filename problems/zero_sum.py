@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from logratio_cvx._base.arrays import as_matrix
 from logratio_cvx.problems.losses import Family, _make_loss
+from logratio_cvx.problems.multinomial import by_class
 from logratio_cvx.problems.penalized import Regression, regression
 from logratio_cvx.problems.penalties import L1
 
@@ -67,6 +68,7 @@ def zero_sum_lasso(
     Z = as_matrix(Z, "Z")
     loss = _make_loss(family, y, sample_weight)
     penalty = L1(Z.shape[1], penalty_weights, zero_sum, l1_ratio)
-    return regression(
+    spec = regression(
         Z, loss, penalty, lam, covariates=covariates, offset=offset, fit_intercept=fit_intercept
     )
+    return by_class(spec)
