@@ -37,9 +37,7 @@ class StartStopRows:
     def __repr__(self) -> str:
         rows = f"{counted(len(self.y), 'row')} of {counted(self.groups.nunique(), 'subject')}"
         events = counted(int((self.y["event"] != 0).sum()), "event")
-        return (
-            f"<StartStopRows: {rows}, {events}; {len(self.left_out):,} left out>"
-        )
+        return f"<StartStopRows: {rows}, {events}; {len(self.left_out):,} left out>"
 
 
 def start_stop_rows(

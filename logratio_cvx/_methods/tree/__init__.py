@@ -1,0 +1,1 @@
+"""The log-ratio lasso on the clades of a tree."""
