@@ -17,9 +17,9 @@ from logratio_cvx._data.zeros.replacer import ZeroReplacer
 class TrajectoryMeans(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
     """Average each subject's log parts over a window, as in coda4microbiome (Calle et al. 2023).
 
-    A subject's logs are joined by straight lines, and the area under them is divided by the window's
-    length. The result is the exponential of that: a row of positive parts per subject, for any
-    estimator. Samples of one time are averaged as logs, and those beyond the window guide the lines.
+    A subject's logs are joined by straight lines, and the area under them is divided by the
+    window's length. Its exponential is a row of positive parts per subject, for any estimator.
+    Samples of one time are averaged as logs, and those beyond the window guide the lines.
 
     Parameters
     ----------
@@ -29,7 +29,7 @@ class TrajectoryMeans(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         The columns of X that hold them. Or pass their values to ``fit`` and ``transform``.
     ends : {"nearest", "pooled"}, default "nearest"
         What a subject has at an end of the window that its samples do not reach: the value of its
-        nearest sample, or the mean of all training samples within a tenth of the window of that end.
+        nearest sample, or the mean of all training samples within a tenth of the window of it.
     zeros : str or ZeroReplacer, default "auto"
 
     Attributes
@@ -96,7 +96,8 @@ class TrajectoryMeans(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             )
         if single:
             warn(
-                f"Subjects with samples at only one time have no trajectory, so that one visit stands for the window: {listed(single)}."
+                "Subjects with only one visit have no trajectory of their own, so their rows are "
+                f"rougher than the rest: {listed(single)}."
             )
         index = pd.Index(list(means), name=who.name)
         return pd.DataFrame(np.exp(list(means.values())), index, logs.columns)

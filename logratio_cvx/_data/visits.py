@@ -54,8 +54,8 @@ def start_stop_rows(
     """Let each sample stand for its subject until the next sample, or the end of follow-up.
 
     The tables are joined by the subject's name, in any order. A sample taken on or after the last
-    day is left out, and the event goes to the sample before it. A warning names any subject or event
-    that no sample covers.
+    day is left out, and the event goes to the sample before it. A warning names any subject or
+    event that no sample covers.
 
     Parameters
     ----------
@@ -170,8 +170,8 @@ def _elapsed(column: pd.Series, zero: pd.Series | None) -> Array:
         return as_times(column)
     if (column.dtype.kind == "M") != (zero.dtype.kind == "M"):
         raise ValueError(
-            f"One of {column.name!r} and {zero.name!r} holds dates, and the other does not. Convert "
-            "both with pd.to_datetime, or both to numbers."
+            f"One of {column.name!r} and {zero.name!r} holds dates, and the other does not. "
+            "Convert both with pd.to_datetime, or both to numbers."
         )
     if column.dtype.kind == "M":
         return as_times((column - zero).rename(column.name))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from logratio_cvx._data.labels import labelled
 from logratio_cvx.plots._style import BLUE, COLOURS, GREY, VERMILION, axes, label
@@ -44,7 +45,7 @@ def plot_tree(model: Any, ax: Axes | None = None, *, most: int = 25) -> Axes:
         return ax
     values = coefs.to_numpy(float)[rows] * chosen[rows, None]
     left, right = min(values.min(), 0.0), max(values.max(), 0.0)
-    ticks = ax.xaxis.get_major_locator().tick_values(left, right)[::2]
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(left, right)
     _branches(ax, parents, chosen[rows], left - 0.75 * (right - left), 0.65 * (right - left), right)
     height = 0.7 / values.shape[1]
     for k, (name, column) in enumerate(zip(coefs, values.T, strict=True)):
@@ -56,7 +57,7 @@ def plot_tree(model: Any, ax: Axes | None = None, *, most: int = 25) -> Axes:
         ax.legend(frameon=False, fontsize="small", ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
     ax.axvline(0, color=GREY, linewidth=0.8)
     _name_rows(ax, outline.iloc[rows], chosen[rows])
-    ax.set_xticks([x for x in np.union1d(ticks, 0) if 1.1 * left <= x <= 1.1 * right])
+    ax.set_xticks([x for x in ticks if 1.1 * left <= x <= 1.1 * right])
     hidden = np.count_nonzero(size) - chosen.sum()
     ax.set_xlabel("coefficient of the clade" + f" ({hidden} smaller ones not shown)" * bool(hidden))
     return ax

@@ -30,8 +30,8 @@ def read_tree(given: Any, parts: list[str]) -> Tree:
         ranks = taxonomy.from_annotations(parts, pd.DataFrame(index=parts))
         if ranks.empty:
             raise ValueError(
-                "tree is needed: a DataFrame with a row per part and a column per rank, or a Newick "
-                "tree. From read_table, pass tree=table.taxonomy or tree=table.tree."
+                "tree is needed: a DataFrame with a row per part and a column per rank, or a "
+                "Newick tree. From read_table, pass tree=table.taxonomy or tree=table.tree."
             )
         return _from_ranks(ranks, parts)
     if isinstance(given, pd.DataFrame | pd.Series):
@@ -85,8 +85,8 @@ def _match(tips: list[str], parts: list[str], tree: Tree, what: str) -> list[int
                 f"{listed(tips, 3)}. Parts match by name."
             )
         raise ValueError(
-            f"The {what} lacks {counted(len(missing), 'part')} of X: {listed(missing)}. Add them to "
-            "it, drop them from X, or name those that are not parts in covariates=."
+            f"The {what} lacks {counted(len(missing), 'part')} of X: {listed(missing)}. Add them "
+            "to it, drop them from X, or name those that are not parts in covariates=."
         )
     if twice := [name for j, name in enumerate(parts) if uses[j] > 1]:
         raise ValueError(f"The {what} holds these parts more than once: {listed(twice)}.")
