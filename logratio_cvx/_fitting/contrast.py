@@ -41,12 +41,12 @@ def contrast_of(model: Any) -> Contrast:
 
 def _directions(model: LogContrastModel) -> tuple[str, str]:
     """Say what a lower and a higher linear predictor mean."""
-    response, classes = getattr(model, "_response", ""), list(getattr(model, "classes_", ()))
+    response, classes = model._response, list(getattr(model, "classes_", ()))
     if model._family.is_survival:
         return "lower risk", "higher risk"
     if not classes or model._family.per_class:
         return f"lower {response or 'outcome'}", f"higher {response or 'outcome'}"
-    classes.sort(key=lambda name: name == getattr(model, "case_", None))
+    classes.sort(key=lambda name: name == model.case_)
     low, high = str(classes[0]), str(classes[-1])
     prefix = f"{response or 'class'} = "
     return f"towards {prefix}{low}", f"towards {prefix}{high}"

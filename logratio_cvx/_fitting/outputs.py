@@ -20,6 +20,8 @@ class Outputs:
     _chooses_ratios: ClassVar[bool] = False
     #: What to show in place of a part's name, as ``_data.labels.labelled`` does.
     _labels: Mapping[str, str] = {}
+    #: The name that y had, for axes and sentences.
+    _response: str = ""
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Return the results by file name. Those of ``coefficients`` are indexed by column."""

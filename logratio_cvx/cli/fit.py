@@ -6,6 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from logratio_cvx import ZeroWarning, trex_landscape
+from logratio_cvx._data.labels import part_labels, relabel
+from logratio_cvx._fitting.summary import Summary
+from logratio_cvx._report.page import StudyReport, build
+from logratio_cvx._report.subject import Subject
 from logratio_cvx._saving.store import model_text
 from logratio_cvx.cli import options, results, terminal, writing
 from logratio_cvx.cli.analysis import Analysis, prepare
@@ -13,7 +17,7 @@ from logratio_cvx.cli.origin import write_origin
 
 
 def run(arguments: Namespace) -> None:
-    """Say what is assumed, fit, print the summary and write the results."""
+    """Say what is assumed, fit, write the results, and end on the answer and any doubts."""
     if arguments.landscape and arguments.method not in options.methods_with("--landscape"):
         raise ValueError(
             f"--landscape does not apply to --method {arguments.method}, only to trex."
@@ -23,28 +27,32 @@ def run(arguments: Namespace) -> None:
     analysis = prepare(arguments)
     assumed = terminal.bulleted(f"Assumed for {arguments.table.name}", analysis.table.notes)
     terminal.say(assumed)
-    model, warned = analysis.model, fit_model(analysis)
-    summary = model.summary()
-    notes = dict.fromkeys(map(terminal.with_flags, [*summary.notes, *warned]))
-    report = repr(replace(summary, notes=list(notes)))
-    terminal.say(report)
-    texts = {
-        writing.MODEL: model_text(model, origin=write_origin(arguments, analysis.table)),
-        "summary.txt": f"{assumed}\n{report}\n",
-    }
-    landscape = None
-    if arguments.landscape:
-        shared = ("phi", "solver", "tol", "n_jobs", "verbose")
-        landscape = trex_landscape(analysis.X, analysis.y, **{x: getattr(model, x) for x in shared})
-    for name, table in results.tables(analysis, landscape):
-        texts[f"{name}.csv"] = writing.csv_text(table)
-    files = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
-    if arguments.figures != "none":
-        files |= _figures(analysis, landscape, arguments.figures)
+    summary = _fit(analysis, arguments)
+    described = repr(replace(summary, doubts=[]))
+    terminal.say(described)
+    files, page, interrupt = _files(analysis, arguments), None, None
+    try:
+        page = _report(analysis, arguments, summary.doubts)
+    except KeyboardInterrupt as stop:
+        # The report takes longer than the fit, which is worth keeping without it.
+        interrupt = stop
+    ending = _ending(page, summary.doubts)
+    texts = {"summary.txt": f"{assumed}\n{described}\n{ending}"}
+    if page is not None:
+        texts[results.REPORT] = page.html
+        texts |= {f"{name}.csv": writing.csv_text(table) for name, table in page.tables.items()}
+        files |= _figures(results.report_figures(page), arguments.figures)
+    files = {name: _encoded(text) for name, text in texts.items()} | files
     # Another run may have finished in the meantime.
     writing.check_targets(arguments, targets)
     writing.write_folder(arguments.out, files, results.RESULT_FILES)
     terminal.say(f"\nWritten to {arguments.out}: {', '.join(files)}")
+    if page is not None:
+        terminal.say(f"Open {arguments.out / results.REPORT} first.")
+    if ending:
+        terminal.say(ending.rstrip())
+    if interrupt:
+        raise interrupt
 
 
 def fit_model(analysis: Analysis) -> list[str]:
@@ -60,9 +68,71 @@ def fit_model(analysis: Analysis) -> list[str]:
     return messages
 
 
-def _figures(analysis: Analysis, landscape: Any, suffix: str) -> dict[str, bytes]:
+def _fit(analysis: Analysis, arguments: Namespace) -> Summary:
+    """Fit the model. Return its summary, with every doubt so far, in the command line's terms."""
+    model, warned = analysis.model, fit_model(analysis)
+    model._labels = part_labels(analysis.table.taxonomy)
+    model._response = f"the time to {arguments.event}" if arguments.event else arguments.response
+    summary = model.summary()
+    raised = relabel([*analysis.table.doubts, *summary.doubts, *warned], model._labels)
+    doubts = list(dict.fromkeys(map(terminal.with_flags, raised)))
+    notes = [note for note in map(terminal.with_flags, summary.notes) if note not in doubts]
+    return replace(summary, notes=notes, doubts=doubts)
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="backslashreplace")
+
+
+def _files(analysis: Analysis, arguments: Namespace) -> dict[str, bytes]:
+    """Return the model, its tables and its figures."""
+    model, landscape = analysis.model, None
+    texts = {writing.MODEL: model_text(model, origin=write_origin(arguments, analysis.table))}
+    if arguments.landscape:
+        shared = ("phi", "solver", "tol", "n_jobs", "verbose")
+        landscape = trex_landscape(analysis.X, analysis.y, **{x: getattr(model, x) for x in shared})
+    for name, table in results.tables(analysis, landscape):
+        texts[f"{name}.csv"] = writing.csv_text(table)
+    files = {name: _encoded(text) for name, text in texts.items()}
+    return files | _figures(results.figures(analysis, landscape), arguments.figures)
+
+
+def _report(analysis: Analysis, arguments: Namespace, doubts: list[str]) -> StudyReport | None:
+    if arguments.report == "none":
+        return None
+    model = analysis.model
+    subject = Subject(
+        model,
+        analysis.X,
+        analysis.y,
+        analysis.keywords,
+        model._response,
+        model._labels,
+        analysis.table.notes,
+        doubts,
+        arguments.command_line,
+        terminal.with_flags,
+        quick=arguments.report == "quick",
+        n_jobs=arguments.n_jobs,
+        random_state=arguments.random_state or 0,
+    )
+    try:
+        return build(subject, arguments.verbose)
+    except Exception as error:  # Whatever went wrong, the fit is still good.
+        terminal.complain("warning", f"{results.REPORT} was not written: {error!r}")
+        return None
+
+
+def _ending(page: StudyReport | None, doubts: list[str]) -> str:
+    """Return the answer and then the doubts, which come last so that they are read."""
+    lists = {} if page is None else {"Answer": [page.answer]}
+    lists["Doubts"] = doubts if page is None else page.doubts
+    return "".join(f"\n{terminal.bulleted(name, items)}" for name, items in lists.items() if items)
+
+
+def _figures(figures: Any, suffix: str) -> dict[str, bytes]:
     files = {}
-    for name, draw in results.figures(analysis, landscape):
+    for name, draw in figures if suffix != "none" else ():
         try:
             files[f"{name}.{suffix}"] = results.render(draw, suffix)
         except ValueError as error:

@@ -8,26 +8,31 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from logratio_cvx import plots
+from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._methods.trex.landscape import Landscape
+from logratio_cvx._report import page as reporting
+from logratio_cvx._report.cells import with_labels
 from logratio_cvx.cli.analysis import Analysis
 from logratio_cvx.cli.predict import predictions
 from logratio_cvx.cli.writing import MODEL
 
 _TABLES = (
     *("ratios", "steps", "restarts", "selection", "coefficients", "covariates", "balances"),
-    *("cross_validation", "fitted"),
+    *("cross_validation", "fitted", "nodes", *reporting.TABLES),
 )
 _FIGURES = (
     *("ratios", "fit", "cross_validation", "path", "balances", "partition"),
     *("scree", "ratio_graph", "effects", "statistics", "landscape", "sparsity"),
+    *("contrast", "held_out", "q_values"),
 )
+REPORT = "report.html"
 #: Whatever any fit can write. ``--force`` removes these, so that no stale one stays behind.
 RESULT_FILES = (
     MODEL,
     "summary.txt",
+    REPORT,
     *(f"{name}.csv" for name in (*_TABLES, "landscape")),
     *(f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf", "svg")),
 )
@@ -38,9 +43,10 @@ def tables(analysis: Analysis, landscape: Landscape | None) -> Iterator[tuple[st
     model = analysis.model
     for name, table in model._tables().items():
         if name == "coefficients":
+            sizes = np.abs(np.atleast_2d(model.coef_)).max(axis=0)
+            table = table.iloc[np.argsort(-sizes, kind="stable")]
             table = table.join(analysis.table.taxonomy.reindex(table.index))
-            table = table.sort_values("coef", key=np.abs, ascending=False, kind="stable")
-        yield name, table
+        yield name, with_labels(table, model._labels)
     if _predicts(model):
         yield "fitted", predictions(model, analysis.X, analysis.keywords.get("offset"), analysis.y)
     if landscape is not None:
@@ -55,8 +61,11 @@ def figures(analysis: Analysis, landscape: Landscape | None) -> Iterator[tuple[s
     """Yield the name of each figure that the fitted model has, and a function that draws it."""
     model = analysis.model
     if _predicts(model):
-        yield "fit", partial(_plot_training_fit, analysis)
-    for name, function in model._figures().items():
+        offset = analysis.keywords.get("offset")
+        yield "fit", partial(plots.plot_fit, model, analysis.X, analysis.y, offset=offset)
+    has_contrast = isinstance(model, LogContrastModel) and model.coef_.any()
+    shared = {"contrast": "plot_contrast"} if has_contrast else {}
+    for name, function in (shared | model._figures()).items():
         yield name, partial(getattr(plots, function), model)
     if landscape is not None:
         restarts = model if model.method == "q" else None
@@ -64,11 +73,15 @@ def figures(analysis: Analysis, landscape: Landscape | None) -> Iterator[tuple[s
         yield "sparsity", partial(plots.plot_sparsity, landscape, restarts)
 
 
-def _plot_training_fit(analysis: Analysis) -> Axes:
-    offset = analysis.keywords.get("offset")
-    ax = plots.plot_fit(analysis.model, analysis.X, analysis.y, offset=offset)
-    ax.set_title("Training samples: new ones will fit less well", fontsize="medium")
-    return ax
+def report_figures(page: reporting.StudyReport) -> Iterator[tuple[str, Callable]]:
+    """Yield the figures of the report that a paper may need as files."""
+    if page.accuracy is not None:
+        yield "held_out", partial(plots.plot_held_out, page.accuracy)
+    if page._found.q_values is not None:
+        yield (
+            "q_values",
+            partial(plots.plot_forest, page._found.q_values, labels=page.model._labels),
+        )
 
 
 def render(draw: Callable, suffix: str) -> bytes:

@@ -23,6 +23,8 @@ _PHRASES = {
     "sum_to(rank, taxonomy=)": "--taxonomy",
     "Pass your own, such as model-X knockoffs, with fit(X, y, knockoffs=...), or drop": "Drop",
     "force names ": "--first names ",
+    "pass the estimator to held_out_accuracy": "see the report",
+    "TwoStageLogRatioLasso(alpha='lasso')": "--method two-stage --alpha lasso",
     "Read it with read_table.": "Give it as TABLE.",
 }
 _ARGUMENT = re.compile(r"(?<![\w'/-])(\w+)=(?:'([\w-]+)'|(True|False)|(?=([^\s),.])?))")

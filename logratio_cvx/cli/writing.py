@@ -1,35 +1,17 @@
-"""Write results so that a failure leaves the earlier ones whole, and a name is never a formula."""
+"""Write results so that a failure leaves the earlier ones whole."""
 
 import os
-import tempfile
 from argparse import Namespace
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from logratio_cvx._base.atomic import write_atomically
+from logratio_cvx._base.atomic import move, scratch_folder, write_atomically
 from logratio_cvx._base.messages import listed
+from logratio_cvx._report.cells import csv_text
 
 MODEL = "model.json"
-
-
-def _as_cell(value: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if isinstance(value, list):
-        value = "; ".join(value)
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """Return the table's columns as CSV, at full precision."""
-    cells = table.reset_index(drop=True)
-    for name in cells.select_dtypes(exclude=["number", "bool", "boolean"]):
-        cells[name] = pd.Series([_as_cell(cell) for cell in cells[name]], dtype=object)
-    # With CRLF as the line end, a name that holds either character is quoted.
-    return cells.rename(columns=_as_cell).to_csv(index=False, lineterminator="\r\n")
 
 
 def check_targets(arguments: Namespace, targets: Collection[Path]) -> None:
@@ -64,14 +46,14 @@ def write_folder(folder: Path, files: Mapping[str, bytes], earlier: Collection[s
     is_new = not folder.exists()
     folder.parent.mkdir(parents=True, exist_ok=True)
     home = folder.parent if is_new else folder
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=home) as scratch:
+    with scratch_folder(home) as scratch:
         new, old = Path(scratch, "new"), Path(scratch, "old")
         new.mkdir()
         old.mkdir()
         for name, content in files.items():
             (new / name).write_bytes(content)
         if is_new:
-            new.rename(folder)
+            move(new, folder)
             return
         # The model leaves first and arrives last, so a folder that has one is never a mixture.
         leaving = sorted((x for x in earlier if (folder / x).exists()), key=lambda x: x != MODEL)
@@ -84,9 +66,9 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
     done = []
     try:
         for source, target in moves:
-            source.replace(target)
+            move(source, target)
             done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
-            target.replace(source)
+            move(target, source)
         raise

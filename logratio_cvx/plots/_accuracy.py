@@ -124,9 +124,10 @@ def plot_fit(
         _rocs_by_class(ax := axes(ax, 4.8, 4.6), observed, risks, model.classes_)
     elif hasattr(model, "classes_"):
         eta, name = model._linear_predictor(X, offset), type(model).__name__
+        name += ", across sets" * family.is_matched
         _roc(ax := axes(ax, 4.8, 4.6), observed > 0, eta, f"{name}: {{AUC}}")
-        case = label(getattr(model, "case_", model.classes_[1]), 24)
-        ax.set_ylabel(f"true positive rate ({response_name(model) or 'class'} {case})")
+        case = label(model.case_, 24)
+        ax.set_ylabel(f"true positive rate ({response_name(model) or 'class'} = {case})")
     else:
         score, fitted = model.score(X, y, **extra), model.predict(X, **extra)
         _scatter(ax := axes(ax, 4.8, 4.6), fitted, observed, "fitted", response_name(model))
@@ -174,8 +175,8 @@ def plot_held_out(result: HeldOutAccuracy, ax: Axes | None = None, *, n_groups: 
     elif family.many_classes:
         risks = said.risk if family.per_class else said.probabilities
         _rocs_by_class(ax, study.y, risks, study.classes, study.weights)
-    elif study.balance is not None:
-        is_case, rival = study.balance > 0, result._baseline_forecast
+    elif study.balance is not None or family.is_matched:
+        is_case, rival = study.y == study.y.max(), result._baseline_forecast
         _roc(ax, is_case, _within_strata(said.risk, study.strata), "the model", study.weights)
         if result._is_adjusted:
             _roc(
@@ -183,7 +184,7 @@ def plot_held_out(result: HeldOutAccuracy, ax: Axes | None = None, *, n_groups: 
             )
         if study.classes is not None:
             ax.set_ylabel(
-                f"true positive rate ({response or 'class'} {label(study.classes[1], 24)})"
+                f"true positive rate ({response or 'class'} = {label(study.classes[1], 24)})"
             )
     else:
         _scatter(ax, said.prediction, study.y, "predicted", response)
@@ -222,7 +223,10 @@ def plot_calibration(result: HeldOutAccuracy, ax: Axes | None = None) -> Axes:
         raise ValueError("This family predicts only an order of risk, which has no calibration.")
     ax, response = axes(ax, 4.8, 4.6), label(result._response, 32)
     if "outcome" in table:
-        sets = [(f"{response} {label(x, 24)}", y) for x, y in table.groupby("outcome", sort=False)]
+        sets = [
+            (f"{response or 'class'} = {label(x, 24)}", y)
+            for x, y in table.groupby("outcome", sort=False)
+        ]
         ax.set(xlabel="predicted probability", ylabel="observed share")
         ax.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
     else:
@@ -231,7 +235,7 @@ def plot_calibration(result: HeldOutAccuracy, ax: Axes | None = None) -> Axes:
         ax.set_ylabel(f"mean observed {response}".strip())
     for k, (name, rows) in enumerate(sets):
         colour = COLOURS[k % len(COLOURS)]
-        ax.plot(rows["predicted"], rows["observed"], "o-", color=colour, label=name.strip())
+        ax.plot(rows["predicted"], rows["observed"], "o-", color=colour, label=name)
     start = table["predicted"].iloc[0]
     ax.axline((start, start), slope=1, label="observed = predicted", **_GUIDE)
     ax.set_title("Held-out samples\nCalibration", fontsize="medium")

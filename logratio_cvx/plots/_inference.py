@@ -111,9 +111,11 @@ def plot_selective_intervals(table: pd.DataFrame, ax: Axes | None = None) -> Axe
     low, high = min((estimate - half).min(), 0), max((estimate + half).max(), 0)
     room = high - low or 1.0
     drawn = np.clip(ends, low - room, high + room)
-    ax.hlines(rows, *drawn, color=BLUE, linewidth=2, label="selective")
+    ax.hlines(rows, *drawn, color=BLUE, linewidth=2, label="valid after selection")
     if half.any():
-        ax.hlines(rows + 0.25, estimate - half, estimate + half, color=ORANGE, label="naive")
+        ax.hlines(
+            rows + 0.25, estimate - half, estimate + half, color=ORANGE, label="naive: ignores it"
+        )
     for marker, beyond in (("<", ends < drawn), (">", ends > drawn)):
         ax.plot(drawn[beyond], rows[beyond.nonzero()[1]], marker, color=BLUE)
     ax.plot(estimate, rows, "o", color=BLUE)

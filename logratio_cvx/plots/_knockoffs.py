@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import as_count
+from logratio_cvx._data.labels import labelled
 from logratio_cvx.plots._style import BLACK, BLUE, GREY, VERMILION, axes, label
 
 
+@labelled
 def plot_knockoff_statistics(model: Any, ax: Axes | None = None, *, top: int | None = None) -> Axes:
     """Plot the largest statistics by size, with the threshold.
 
@@ -51,11 +53,15 @@ def plot_knockoff_statistics(model: Any, ax: Axes | None = None, *, top: int | N
     if np.isfinite(model.threshold_):
         ax.axvline(model.threshold_, color=BLACK, linestyle="--", linewidth=1, label="threshold")
         if count == 1:
-            ax.axvline(-model.threshold_, color=BLACK, linestyle="--", linewidth=1)
+            mirror = "its mirror: bars beyond\nit count the false ones"
+            ax.axvline(-model.threshold_, color=BLACK, linestyle=":", linewidth=1, label=mirror)
     ax.axvline(0, color=BLACK, linewidth=0.6)
     ax.set_yticks(rows, [label(name) for name in table["variable"]], fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)
-    ax.set_xlabel("Statistic W" if count == 1 else f"Mean e-value over {count} draws")
+    by_how_much = "statistic W: by how much a variable beat its knockoff"
+    ax.set_xlabel(by_how_much if count == 1 else f"mean e-value over {count} draws")
+    if len(table) < len(model.table_):
+        ax.set_ylabel(f"the largest {len(table)} of {len(model.table_)}")
     total = model.table_["selected"].sum()
     ax.set_title(f"{total} of {len(model.table_)} variables selected at FDR {model.fdr:g}")
     # The bars can fill either side, so the legend stands outside.

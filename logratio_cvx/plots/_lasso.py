@@ -80,10 +80,10 @@ def plot_path(model: Any, ax: Axes | None = None, *, n_labels: int = 8) -> Axes:
     lack = "fit a lasso with alpha=None, or pass the result of log_ratio_path or plr_path."
     path = model if isinstance(model, PenaltyPath) else _result(model, "path_", lack)
     order = np.argsort(-path.alphas, kind="stable")
-    alphas, coefs = path.alphas[order], path.coefs[order]
+    alphas, coefs = path.alphas[order], path.magnitudes[order]
     used = np.flatnonzero(coefs.any(axis=0))
     entry = (coefs[:, used] != 0).argmax(axis=0)
-    chosen = np.abs(getattr(model, "coef_", np.zeros(coefs.shape[1])))
+    chosen = np.abs(np.atleast_2d(getattr(model, "coef_", np.zeros(coefs.shape[1])))).max(axis=0)
     ranked = used[np.lexsort((-np.abs(coefs[:, used]).sum(axis=0), entry, -chosen[used]))]
     ax, lines = axes(ax, 8.0, 4.4), []
     ax.axhline(0, color=GREY, linewidth=0.6)
@@ -97,7 +97,9 @@ def plot_path(model: Any, ax: Axes | None = None, *, n_labels: int = 8) -> Axes:
         lines.append(ax.axvline(model.alpha_, color=BLACK, linestyle=":", label="chosen alpha"))
     _penalty_axis(ax, alphas)
     _sizes_on_top(ax, alphas, coefs)
-    ax.set_ylabel("coefficient")
+    ax.set_ylabel("size over the classes" if path.classes else "coefficient of log(part)")
+    if len(ranked) > n_labels:
+        lines += ax.plot([], [], color=GREY, linewidth=0.6, label="other parts")
     if lines:
         names = [str(line.get_label()) for line in lines]
         place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
@@ -147,8 +149,9 @@ def plot_cross_validation(model: Any, ax: Axes | None = None) -> Axes:
     ax.axvline(chosen, color=BLACK, linestyle=":", label=f"chosen (rule {model.rule})")
     if by_penalty:
         _penalty_axis(ax, x)
+    ax.set_title("These errors chose the model, so the least is optimistic", fontsize="small")
     if hasattr(model, "path_"):
-        _sizes_on_top(ax, x, model.path_.coefs)
+        _sizes_on_top(ax, x, model.path_.magnitudes)
     return _finish_errors(ax, results.measure, None if by_penalty else "steps of the search")
 
 
@@ -182,7 +185,13 @@ def plot_ratios(model: Any, ax: Axes | None = None, *, top: int = 20) -> Axes:
     """
     ratios = _result(model, "ratios_", "it is not a model of pairwise ratios.")
     pairs = ratios[["numerator", "denominator", "coef"]].to_numpy()
-    terms = [(f"{label(a, 36)} / {label(b, 36)}", size, BLUE) for a, b, size in pairs]
+    heads = (
+        [f"{label(x, 16)}: " for x in ratios["class"]] if "class" in ratios else [""] * len(pairs)
+    )
+    terms = [
+        (f"{head}{label(a, 36)} / {label(b, 36)}", size, BLUE)
+        for head, (a, b, size) in zip(heads, pairs, strict=True)
+    ]
     alone = getattr(model, "unpaired_", pd.DataFrame()).to_numpy()
     terms += [(f"{label(part)} (unpaired)", size, ORANGE) for part, size in alone]
     shown = sorted(terms, key=lambda term: -abs(term[1]))[:top]
@@ -190,7 +199,9 @@ def plot_ratios(model: Any, ax: Axes | None = None, *, top: int = 20) -> Axes:
     ax = bars(ax, names, sizes, colours, len(terms))
     if terms:
         ax.axvline(0, color=BLACK, linewidth=0.6)
-    ax.set_xlabel("coefficient of the log-ratio")
+    is_one_of_many = len(pairs) > 1 and not getattr(model, "_chooses_ratios", True)
+    caveat = "\n(one of many pairings: plot_contrast shows the model itself)" * is_one_of_many
+    ax.set_xlabel(f"coefficient of the log-ratio{caveat}")
     return ax
 
 
@@ -223,5 +234,6 @@ def plot_stability(model: Any, ax: Axes | None = None, *, top: int = 20) -> Axes
     if np.isfinite(model.expected_false_):
         text += f": expected false selections ≤ {model.expected_false_:.3g}"
     ax.axvline(model.threshold, color=VERMILION, linestyle="--", linewidth=1)
-    ax.set(xlim=(0, 1), xlabel=f"share of subsamples that select the part\n({text})")
+    key = f"blue: stable; dashed: {text}"
+    ax.set(xlim=(0, 1), xlabel=f"share of subsamples that select the part\n({key})")
     return ax

@@ -12,6 +12,7 @@ from scipy.optimize import isotonic_regression
 
 from logratio_cvx import compositions
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._data.labels import labelled, relabel
 from logratio_cvx._data.partition import Partition
 from logratio_cvx._fitting.penalized import PenaltyPath
 from logratio_cvx._methods.plr.balances import balance_name, part_list
@@ -23,6 +24,7 @@ _DARK = "#444444"
 _FORK_TEXT: dict[str, Any] = {"ha": "right", "va": "center", "size": 8, "linespacing": 1.5}
 
 
+@labelled
 def plot_fusing_path(
     source: PLRLasso | PenaltyPath, ax: Axes | None = None, *, n_labels: int = 16
 ) -> Axes:
@@ -98,6 +100,7 @@ def _group_colours(groups: list[list[str]]) -> dict[str, str]:
     return {part: hue for group, hue in zip(largest, palette, strict=False) for part in group}
 
 
+@labelled
 def plot_partition(model: PLRLasso, ax: Axes | None = None, *, max_leaves: int = 30) -> Axes:
     """Draw the partition as a tree, with each balance's coefficient and the groups in colour.
 
@@ -168,6 +171,7 @@ def _forks_to_draw(tree: Partition, coef: Array, max_leaves: int) -> list[int]:
     return forks
 
 
+@labelled
 def plot_balances(
     source: PLRLasso | BalanceBootstrap, ax: Axes | None = None, *, top: int = 25
 ) -> Axes:
@@ -189,20 +193,26 @@ def plot_balances(
     """
     if not isinstance(source, PLRLasso | BalanceBootstrap):
         raise ValueError(f"Expected a PLRLasso or its bootstrap, but got {type(source).__name__}.")
-    table = (source if isinstance(source, PLRLasso) else source._model).balances_
+    model = source if isinstance(source, PLRLasso) else source._model
+    table = model.balances_
     if isinstance(source, BalanceBootstrap):
         table = table.assign(**source.intervals)
-    total = len(table)
+    table, total = relabel(table, model._labels), len(table)
     shown = np.sort(np.argsort(-table.coef.abs().to_numpy(), kind="stable")[:top])
     table, rows = table.iloc[shown], np.arange(len(shown))
     ax = axes(ax, 8.5, 1.4 + 0.36 * len(table))
     ax.axvline(0, color=GREY, lw=0.8)
-    strong, legend = table.coef.to_numpy() != 0, ("not zero", "zero")
-    lower, upper, measure = np.zeros(len(table)), table.coef.to_numpy(), "olr coefficient"
+    strong, legend = table.coef.to_numpy() != 0, ("in the model", "zero: tied parts")
+    lower, upper, measure = (
+        np.zeros(len(table)),
+        table.coef.to_numpy(),
+        "coefficient of the balance",
+    )
     if isinstance(source, BalanceBootstrap):
         lower, upper = table.ci_lower.to_numpy(), table.ci_upper.to_numpy()
-        strong, legend = table.excludes_zero.to_numpy(), ("excludes zero", "holds zero")
+        strong, legend = table.excludes_zero.to_numpy(), ("interval excludes zero", "holds zero")
         measure += f", with {100 * source.level:g}% bootstrap interval"
+        measure += "\n(after selection: the choice of alpha and groups is ignored)"
     for chosen, name, hue, face in zip(
         (strong, ~strong), legend, (BLUE, ORANGE), (BLUE, "white"), strict=True
     ):

@@ -10,16 +10,16 @@ from sklearn.model_selection import LeaveOneGroupOut
 from logratio_cvx._assessment.held_out.calibration import calibration_table
 from logratio_cvx._assessment.held_out.forecast import (
     Forecast,
+    for_folds,
     forecast,
     forecast_without_parts,
-    read_outcome,
+    read_data,
 )
 from logratio_cvx._assessment.held_out.intervals import Jackknife, noise_share
 from logratio_cvx._assessment.held_out.measures import Measure, Weighted, measures_for
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
 from logratio_cvx._base.arrays import Array, Indices, as_number
 from logratio_cvx._base.messages import counted
-from logratio_cvx._data import inputs
 from logratio_cvx._data.zeros.replacer import ZeroWarning
 from logratio_cvx._fitting.cross_validation import make_splits
 from logratio_cvx._fitting.outputs import Outputs
@@ -97,14 +97,14 @@ def held_out_accuracy(
     if as_number(level, "level", positive=True, most=1.0) == 1:
         raise ValueError("level must be below 1, such as 0.95.")
     given = {"sample_weight": sample_weight, "offset": offset, "groups": groups, "strata": strata}
-    study, frame = read_outcome(estimator, X, y, given), inputs.as_frame(X)
+    frame, study = read_data(estimator, X, y, given)
     splits = _splits(study, cv, random_state)
-    shared = (estimator, frame, study)
+    shared = (for_folds(estimator, study), frame, study)
     trains = [train for train, _ in splits]
     folds = list(
         run_tasks(_run_fold, shared, trains, n_jobs=n_jobs, verbose=verbose, label="held-out folds")
     )
-    name = getattr(y, "name", None)
+    name = y if isinstance(y, str) else getattr(y, "name", None)
     return _assess(study, splits, folds, level, "" if name is None else str(name))
 
 
@@ -174,6 +174,7 @@ def _assess(
             f"The held-out rows have no {measures[0].name}: their outcome does not vary enough."
         )
     notes = ["The score is the mean over the groups, each scored on its own."] * int(by_study)
+    known = [doubt.message for doubt in whole.doubts]
     return HeldOutAccuracy(
         found,
         (float(gains[0][0]), float(gains[0][1])),
@@ -182,8 +183,8 @@ def _assess(
         table,
         level,
         _describe(study, len(folds), units),
-        notes + _passed_on(folds),
-        _doubts(study, found, units, by_study),
+        notes + _passed_on(folds, known),
+        known + _doubts(study, found, units, by_study),
         measures,
         study,
         full,
@@ -242,11 +243,13 @@ def _describe(study: Study, n_folds: int, units: Indices) -> str:
     return f"{samples} in {counted(n_folds, 'fold')}, which keep each of {count:,} groups whole"
 
 
-def _passed_on(folds: list[_Fold]) -> list[str]:
+def _passed_on(folds: list[_Fold], known: list[str]) -> list[str]:
     """Return the folds' warnings, one of each kind. Those that begin alike differ in figures."""
     firsts = [{message[:14]: message for message in x.warnings} for x in folds]
     examples = {kind: message for found in reversed(firsts) for kind, message in found.items()}
     counts = Counter(kind for found in firsts for kind in found)
+    for message in known:
+        del counts[message[:14]]
     return [f"In {n} of {len(folds)} folds: {examples[kind]}" for kind, n in counts.items()]
 
 

@@ -6,16 +6,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import clone, is_classifier
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.model_selection import GridSearchCV, PredefinedSplit, RandomizedSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from logratio_cvx._base.arrays import Array, Indices, as_weights
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._base.messages import listed, warn
 from logratio_cvx._data import inputs
-from logratio_cvx._data.design import levels_of
+from logratio_cvx._data.covariates import levels_of
 from logratio_cvx._fitting.base import LogContrastModel
-from logratio_cvx._fitting.study import Study, read_groups, read_offset
+from logratio_cvx._fitting.cross_validation import make_splits
+from logratio_cvx._fitting.study import Study, as_replacer, read_groups, read_offset, read_weights
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.families.base import Family
@@ -64,9 +66,10 @@ def _last_step(estimator: Any) -> Any:
     return _last_step(estimator.estimator) if is_search else estimator
 
 
-def read_outcome(estimator: Any, X: Any, y: Any, given: dict[str, Any]) -> Study:
-    """Return the study without its parts, which the estimator reads for itself in each fold."""
-    last, frame = _last_step(estimator), inputs.as_frame(X)
+def read_data(estimator: Any, X: Any, y: Any, given: dict[str, Any]) -> tuple[pd.DataFrame, Study]:
+    """Return X, and the study without its parts, which the estimator reads in each fold."""
+    last = _last_step(estimator)
+    frame = inputs.as_frame(X, covariates := getattr(last, "covariates", None))
     if not hasattr(estimator, "predict"):
         raise ValueError(
             f"{type(estimator).__name__} only selects variables, so it has no accuracy to measure."
@@ -74,20 +77,20 @@ def read_outcome(estimator: Any, X: Any, y: Any, given: dict[str, Any]) -> Study
     if isinstance(estimator, LogContrastModel):
         # A bad cell is better named now than in whichever fold first meets it.
         order = ("sample_weight", "offset", "groups", "strata")
-        study = clone(estimator)._read(X, y, *(given[name] for name in order))
-        return replace(study, parts=study.parts[:, :0], part_names=[])
-    family = _family_of(last, y)
+        study = (reader := clone(estimator))._read(X, y, *(given[name] for name in order))
+        doubts = tuple(map(Doubt, reader.doubts_))
+        return frame, replace(study, parts=study.parts[:, :0], part_names=[], doubts=doubts)
+    family = _family_of(last, inputs.per_row(y, "y", X, frame)).for_response(y)
     values, classes = family.read(inputs.response(y, X, frame, family.width), frame.index)
-    weights = inputs.per_row(given["sample_weight"], "sample_weight", X, frame)
-    others = inputs.locate(getattr(last, "covariates", None), frame.columns, "covariates")
-    return Study(
+    others = inputs.locate(covariates, frame.columns, "covariates")
+    return frame, Study(
         np.empty((len(frame), 0)),
         [],
         frame.iloc[:, others],
         family,
         values,
         classes,
-        as_weights(weights, "sample_weight", len(frame)),
+        read_weights(given["sample_weight"], X, frame),
         read_offset(given["offset"], X, frame),
         read_groups(given["groups"], X, frame),
         read_groups(given["strata"], X, frame, "strata"),
@@ -100,6 +103,26 @@ def _family_of(last: Any, y: Any) -> Family:
     if not is_classifier(last):
         return as_family("gaussian")
     return as_family("binomial" if len(pd.unique(np.ravel(y))) <= 2 else "multinomial")
+
+
+def for_folds(estimator: Any, study: Study) -> Any:
+    """Return the estimator with settings that hold for any rows, taken out of their table."""
+    if not isinstance(estimator, LogContrastModel):
+        return estimator
+    model, settings = clone(estimator), estimator.get_params(deep=False)
+    if pd.api.types.is_list_like(settings.get("cv")) or isinstance(
+        settings.get("cv"), PredefinedSplit
+    ):
+        # These name rows by their place among all of them, so only their number carries over.
+        model.set_params(cv=max(len(make_splits(study, settings["cv"], 0)), 2))
+    zeros = as_replacer(settings["zeros"])
+    if (
+        study.limits
+        and zeros.method in ("auto", "multiplicative")
+        and zeros.detection_limits is None
+    ):
+        model.set_params(zeros=zeros.set_params(detection_limits=study.limits))
+    return model
 
 
 def forecast(estimator: Any, frame: pd.DataFrame, study: Study, train: Indices) -> tuple[Any, Any]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -59,14 +58,15 @@ def _auc(study: Study, said: Forecast) -> Weighted:
     return mean
 
 
-def _own_score(use_risk: bool, study: Study, said: Forecast) -> Weighted:
-    eta, extra = (said.risk if use_risk else said.eta), {}
-    if study.strata is not None:
-        extra["strata"] = study.strata
+def _own_score(study: Study, said: Forecast) -> Weighted:
+    family, y = study.family, study.y
 
     def score(weights: Array) -> float:
-        enough = np.count_nonzero(weights) > 1 and np.ptp(study.y[weights > 0], axis=0).any()
-        return study.family.score(study.y, eta, weights, **extra) if enough else np.nan
+        if np.count_nonzero(weights) < 2 or not np.ptp(y[weights > 0], axis=0).any():
+            return np.nan
+        if family.per_row:
+            return family.score(y, said.eta, weights)
+        return family.score_within(y, said.risk, weights, study.strata)
 
     return score
 
@@ -120,15 +120,16 @@ def measures_for(study: Study, said: Forecast) -> tuple[Measure, ...]:
     family = study.family
     if not family.per_row:
         meaning = "How often, of two samples, the one that has the event first has the higher risk."
-        if not family.is_survival:
+        if family.is_matched:
             meaning = "How often, within a matched set, a case has a higher risk than a control."
-        score = partial(_own_score, True)
         # Without censoring, a concordance of n times has the variance 1/(9n) by chance.
-        return (Measure(family.score_name, score, "share", f"{meaning} {_PERFECT}", 0.5, 9 / 4),)
+        return (
+            Measure(family.score_name, _own_score, "share", f"{meaning} {_PERFECT}", 0.5, 9 / 4),
+        )
     if not family.is_classifier and study.balance is None:
         meaning = "The share of the variation that is predicted. 0 is no better than the average."
         return (
-            Measure(family.score_name, partial(_own_score, False), "explained", meaning, 0.0),
+            Measure(family.score_name, _own_score, "explained", meaning, 0.0),
             *_OF_NUMBERS,
         )
     meaning = "How often, of two samples from different classes, the model ranks them rightly."

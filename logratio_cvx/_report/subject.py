@@ -1,0 +1,129 @@
+"""What a report is about, and what its sections have found so far."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+
+from logratio_cvx._assessment.held_out.accuracy import held_out_accuracy
+from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
+from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._data import inputs
+from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.checks.depth import depth_doubt
+from logratio_cvx._fitting.study import Study
+from logratio_cvx._fitting.summary import Summary
+
+
+class Absent(ValueError):
+    """A section does not apply. The message is the reason, as the page gives it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A ``model`` that ``fit(X, y, **keywords)`` has fitted, and how to report on it.
+
+    ``read`` holds the notes on the files, and ``doubts`` any beyond the model's own. ``reword``
+    puts advice into the terms of the ``command``, if there was one.
+    """
+
+    model: Any
+    X: Any
+    y: Any
+    keywords: dict[str, Any]
+    response: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    read: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+    command: str = ""
+    reword: Callable[[str], str] = str
+    quick: bool = False
+    cv: Any = 5
+    fdr: float = 0.1
+    n_jobs: int | None = None
+    random_state: Any = 0
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.model.summary()
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return inputs.as_frame(self.X, self.settings.get("covariates"))
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return self.model.get_params(deep=False)
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether the columns are parts of a whole, and not ordinary predictors."""
+        return isinstance(self.model, LogContrastModel)
+
+    @property
+    def noun(self) -> str:
+        return "part" if self.has_parts else "variable"
+
+    @property
+    def outcome(self) -> str:
+        return self.response or "the outcome"
+
+    @cached_property
+    def study(self) -> Study:
+        """The checked data. Only a model of parts has them."""
+        if not self.has_parts:
+            raise Absent("This method takes ordinary predictors, not parts of a whole.")
+        order = ("sample_weight", "offset", "groups", "strata")
+        return clone(self.model)._read(self.X, self.y, *map(self.keywords.get, order))
+
+    @cached_property
+    def depth_doubt(self) -> Doubt | None:
+        return depth_doubt(self.study, self.settings["zeros"]) if self.has_parts else None
+
+    @property
+    def needs_thinning(self) -> bool:
+        """Whether depth follows the outcome, and the report can itself take the cure."""
+        if self.depth_doubt is None or self.model._design.zeros.method_ == "thinned":
+            return False
+        return not self.study.parts.all()
+
+    @property
+    def safe_zeros(self) -> Any:
+        """The rule for zeros in the report's own analyses."""
+        return "thinned" if self.needs_thinning else self.settings["zeros"]
+
+    def must_refit(self) -> None:
+        """Leave out the calling section if the report is to be quick."""
+        if self.quick:
+            option = "--report quick" if self.command else "quick=True"
+            raise Absent(f"Skipped by {option}, since it refits the model.")
+
+    def silent(self, estimator: Any, **settings: Any) -> Any:
+        """Return a copy for refits, without a progress bar or workers of its own."""
+        return clone(estimator).set_params(verbose=False, n_jobs=None, **settings)
+
+    def held_out(self, estimator: Any) -> HeldOutAccuracy:
+        """Return the accuracy of an estimator. Every one is judged on the same folds."""
+        how = {"cv": self.cv, "n_jobs": self.n_jobs, "random_state": self.random_state}
+        return held_out_accuracy(estimator, self.X, self.y, **how, **self.keywords)
+
+
+@dataclass
+class Findings:
+    """The results from which the opening answer and the methods paragraph are written."""
+
+    accuracy: HeldOutAccuracy | None = None
+    thinned: HeldOutAccuracy | None = None
+    q_values: pd.DataFrame | None = None
+    ratios: pd.DataFrame | None = None
+    ratio_accuracy: HeldOutAccuracy | None = None
+    has_verdicts: bool = False
+    n_subsamples: int = 0
+    doubts: list[str] = field(default_factory=list)
+
+    @property
+    def predicts_nothing(self) -> bool:
+        return any(x is not None and not x.predicts for x in (self.accuracy, self.thinned))
