@@ -25,6 +25,7 @@ TABLES = {
     "crohn_ileum": ("cohorts/crohn_ileum.csv.gz", 1, None),
     "vaginal_nugent": ("cohorts/vaginal_nugent.csv.gz", 1, None),
     "diarrhoea": ("cohorts/diarrhoea.csv.gz", 1, None),
+    "ibd_species": ("cohorts/ibd_species.csv.gz", 1, None),
     "infants": ("ecam/ecam.csv", 6, "subject"),
     "transplants": ("allo_hct/allo_hct_samples.csv.gz", 7, "patient"),
     "pairs": ("crc_pairs/crc_pairs.csv", 2, "patient"),
@@ -126,7 +127,9 @@ def _outcome(eta: Array, subjects: Any, design: Design, rng: np.random.Generator
     censoring = rng.exponential(2 * np.exp(design.shift), subjects.max() + 1)[subjects]
     time = np.minimum(death, censoring)
     if design.times:
-        time = np.searchsorted(np.quantile(time, np.arange(design.times) / design.times), time, "right")
+        time = np.searchsorted(
+            np.quantile(time, np.arange(design.times) / design.times), time, "right"
+        )
     return np.column_stack([time, death <= censoring])
 
 
@@ -153,13 +156,18 @@ def draw(design: Design, rng: np.random.Generator) -> tuple[Array, Array, Any, A
     return np.hstack([parts, C]), y, subjects, beta / 2 if design.family == "cox" else beta
 
 
-def rates(design: Design, draws: int, method: Callable[..., Any] = debiased_lasso, **settings: Any) -> Rates:
+def rates(
+    design: Design, draws: int, method: Callable[..., Any] = debiased_lasso, **settings: Any
+) -> Rates:
     """Return the error rates at the target 0.1, among the draws that are not refused."""
 
     def one(design: Design, seed: list[int]) -> list[float]:
         parts, y, subjects, beta = draw(design, np.random.default_rng(seed))
         given = {"groups": subjects if design.within else None, "random_state": seed[1]}
-        given |= {"covariates": range(len(beta), parts.shape[1]), "min_prevalence": design.prevalence}
+        given |= {
+            "covariates": range(len(beta), parts.shape[1]),
+            "min_prevalence": design.prevalence,
+        }
         try:
             table = method(parts, y, design.family, **given | settings)
         except ValueError as error:

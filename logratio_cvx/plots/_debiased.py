@@ -38,7 +38,7 @@ def plot_forest(
 
     Examples
     --------
-    >>> from logratio_cvx._assessment.debiased.table import debiased_lasso
+    >>> from logratio_cvx import debiased_lasso
     >>> X = np.random.default_rng(0).lognormal(size=(60, 5))
     >>> table = debiased_lasso(X[:, 1:], np.log(X[:, 0] * X[:, 1] / X[:, 2]))
     >>> plot_forest(table, labels={"x0": "Roseburia"}).get_yticklabels()[0].get_text()
@@ -76,8 +76,10 @@ def _describe(ax: Axes, attrs: Mapping[Any, Any], found: int, tested: int, shown
         title += f"\nThe {shown} with the smallest p-values are shown"
     ax.set_title(title, loc="left", fontsize="medium")
     what = _UNITS.get(attrs.get("family", ""), "outcome")
-    if "classes" in attrs:
-        what += f" of {label(attrs['classes'][1], 20)}"
+    if isinstance(case := attrs.get("case"), str):
+        what += f" of {label(case, 20)}"
+    elif case is not None:
+        what += f" of y = {case}"
     level = f"{100 * attrs['level']:g}% i" if "level" in attrs else "I"
     ax.set_xlabel(
         f"Change in {what} per unit of log(part)\n{level}ntervals, not adjusted for selection"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from logratio_cvx._assessment.debiased.data import Logs
 from logratio_cvx._assessment.debiased.noise import Groups, squares
 from logratio_cvx._base.arrays import Array
 
@@ -15,22 +16,20 @@ Draw = Callable[[int], Array]
 
 
 def global_p_value(
-    X: Array,
-    r: Array,
-    groups: Groups | None,
-    correlation: float,
-    rng: np.random.Generator,
-    draws: int,
+    data: Logs, r: Array, correlation: float, rng: np.random.Generator, draws: int
 ) -> float:
     """Return the p-value of the largest standardised xⱼᵀr, for r the null model's residuals."""
-    variances = squares(X)
+    X, groups, variances = data.X, data.groups, squares(data.X)
     if groups is None:
         draw = _by_row(X, r, rng)
     else:
         variances *= groups.inflation(X, max(correlation, 0.0))
         draw = _by_group(X, r, groups, max(correlation, 0.0), rng)
     scale = variances**-0.5
-    observed = np.abs(r @ X * scale).max() * (1 - 1e-9)
+    # A permutation spreads r over the covariates' directions too, where X cannot see it.
+    units = len(groups or r)
+    seen = (units - data.U.shape[1]) / (units - 1)
+    observed = np.abs(r @ X * scale).max() * np.sqrt(seen) * (1 - 1e-9)
     batches = (draw(min(_BATCH, draws - done)) for done in range(0, draws, _BATCH))
     beyond = sum(int(np.sum(np.abs(x * scale).max(axis=1) >= observed)) for x in batches)
     return (1 + beyond) / (1 + draws)

@@ -23,11 +23,6 @@ class Pilot(NamedTuple):
     noise: Noise
 
 
-def null_residuals(data: Logs) -> Array:
-    """Return the score residuals of the fit on the intercept and the covariates alone."""
-    return _problem(data, 1.0, None).certify(np.zeros(len(data.blocks))).dual
-
-
 def noise_of(data: Logs, r: Array, support: Indices) -> Noise:
     """Return the noise behind the residuals of a fit that uses the parts ``support``."""
     if data.groups is None:
@@ -63,7 +58,7 @@ def fit_pilot(data: Logs, noise: Noise, session: Session) -> Pilot:
     for _ in range(4 if gaussian else 1 if data.groups is None else 2):
         factors = inflation(data, noise)
         level = max(1.0, -ndtri(min(0.5, data.size / factors.mean() / (10 * p))))
-        spec = _problem(data, tau * np.sqrt(n) * level, np.sqrt(variances * factors))
+        spec = problem(data, tau * np.sqrt(n) * level, np.sqrt(variances * factors))
         fit = session.solve(spec)
         eta = spec.U @ fit.certificate.free + data.X @ fit.coef
         r = spec.loss.score(eta)
@@ -73,7 +68,8 @@ def fit_pilot(data: Logs, noise: Noise, session: Session) -> Pilot:
     return Pilot(fit, eta, r, noise)
 
 
-def _problem(data: Logs, lam: float, weights: Array | None) -> Regression:
+def problem(data: Logs, lam: float, weights: Array | None = None) -> Regression:
+    """Return the weighted zero-sum lasso on these data."""
     return zero_sum_lasso(
         data.X,
         data.loss.y,

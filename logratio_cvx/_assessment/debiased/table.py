@@ -8,12 +8,16 @@ from scipy import special, stats
 from sklearn.utils import check_random_state
 
 from logratio_cvx._assessment.debiased.correction import correct
-from logratio_cvx._assessment.debiased.data import Logs, prepare, read_family
+from logratio_cvx._assessment.debiased.data import Logs, prepare
 from logratio_cvx._assessment.debiased.gate import global_p_value
-from logratio_cvx._assessment.debiased.pilot import fit_pilot, inflation, noise_of, null_residuals
-from logratio_cvx._base.arrays import Array, as_level
-from logratio_cvx._base.messages import listed, warn
-from logratio_cvx._fitting.study import learn_design, read_study
+from logratio_cvx._assessment.debiased.limits import read_family
+from logratio_cvx._assessment.debiased.pilot import fit_pilot, inflation, noise_of, problem
+from logratio_cvx._base.arrays import Array, Indices, as_level
+from logratio_cvx._base.doubts import Doubt, announce
+from logratio_cvx._base.messages import listed
+from logratio_cvx._fitting.checks import study_doubts
+from logratio_cvx._fitting.diagnostics import covariate_cautions, separation_cautions
+from logratio_cvx._fitting.study import Study, learn_design, read_study
 from logratio_cvx._fitting.twins import equal_columns
 from logratio_cvx.problems.direction import debiasing_direction
 from logratio_cvx.solvers.dispatch import Session, warn_uncertified
@@ -55,6 +59,7 @@ def debiased_lasso(
         The raw parts, and any covariates.
     y : array-like of shape (n,), or (n, 2) for Cox
     family : {"gaussian", "binomial", "cox"} or such a Family, default "gaussian"
+        Tied survival times always follow Efron's rule.
     covariates : list of str or int, optional
         The columns of X to adjust for.
     fdr : float, default 0.1
@@ -68,7 +73,8 @@ def debiased_lasso(
         A label for each part, or lists of members; the coefficients sum to zero within each.
     zeros : str or ZeroReplacer, default "auto"
     min_prevalence : float, default 0.1
-        Parts that are present in a smaller share of the rows are left out.
+        Parts that are present in a smaller share of the rows are left out. Below 0.1, a part must
+        still be present in 15 samples or groups.
     solver, tol
         For the lasso, as in :func:`solvers.solve`.
     random_state : int, RandomState or None, default 0
@@ -81,7 +87,7 @@ def debiased_lasso(
         ``ci_upper``, ``p_value``, ``q_value`` and ``selected``. A part that could not be tested has
         no estimate, and p = q = 1. The estimates do not sum to zero, so do not predict from them.
         ``attrs`` holds ``notes``, ``doubts``, ``global_p_value``, the largest duality ``gap``,
-        ``family``, ``fdr``, ``level`` and, for two classes, ``classes``.
+        ``family``, ``fdr``, ``level`` and ``case``, the class whose odds are modelled.
 
     Examples
     --------
@@ -96,47 +102,62 @@ def debiased_lasso(
     design = learn_design(study, zeros, min_prevalence)
     data = prepare(study, design, part_groups)
     design.zeros._warn()
-    doubts: list[str] = []
+    null = problem(data, 1.0)
+    cautions = covariate_cautions(study, design) + separation_cautions(study, design, null, 1.0)
+    doubts = announce([*study_doubts(study, zeros), *map(Doubt, cautions)])
 
-    r = null_residuals(data)
+    r = null.certify(np.zeros(len(data.parts))).dual
     noise = noise_of(data, r, np.empty(0, dtype=np.intp))
     rng = np.random.default_rng(check_random_state(random_state).randint(2**31 - 1))
     # The smallest q is 1/(1 + draws), which must stay well below the target.
     draws = int(np.clip(np.ceil(5 / fdr), 500, 100_000)) - 1
-    gate = global_p_value(data.X, r, data.groups, noise.correlation, rng, draws)
+    gate = global_p_value(data, r, noise.correlation, rng, draws)
 
     pilot = fit_pilot(data, noise, session)
     ridge = len(data.parts) * inflation(data, pilot.noise).mean()
     scores, gaps = all_scores(debiasing_direction(data.X, 0, ridge, zero_sum=data.blocks))
-    warn_uncertified(gap := max(pilot.fit.gap, gaps.max()), session.tol)
+    warn_uncertified(gap := float(max(pilot.fit.gap, gaps.max())), session.tol)
     estimate, error = np.full((2, design.n_parts), np.nan)
     estimate[data.parts], error[data.parts] = correct(data, pilot, scores)
     estimate[_twins(data)] = np.nan
 
     table = _table(study.part_names, estimate, error, pilot.noise.freedom, level, gate)
     table["selected"] = table.q_value <= fdr
-    notes = design.notes()
-    if untested := [study.part_names[j] for j in design.kept[np.isnan(estimate[design.kept])]]:
-        notes.append(
-            f"These cannot be told apart from other parts, or are alone in their part group, and "
-            f"were not tested: {listed(untested)}."
-        )
-    for doubt in doubts:
-        warn(doubt)
+    untested = np.setdiff1d(design.kept[np.isnan(estimate[design.kept])], data.rare)
     table.attrs = {
         "family": data.family,
+        "case": None if study.classes is None else study.classes.tolist()[1],
         "fdr": fdr,
         "level": level,
         "global_p_value": gate,
-        "gap": float(gap),
-        "notes": [*notes, *_EVIDENCE],
+        "gap": gap,
+        "notes": [*design.notes(), *_notes(study, data, untested), *_EVIDENCE],
         "doubts": doubts,
-        **({} if study.classes is None else {"classes": study.classes.tolist()}),
     }
     return table
 
 
-def _twins(data: Logs) -> Any:
+def _notes(study: Study, data: Logs, untested: Indices) -> list[str]:
+    reasons = {
+        "are present in too few samples or groups": data.rare,
+        "cannot be told from other parts, or are alone in their part group": untested,
+    }
+    notes = [
+        f"Parts that {reason} were not tested: {listed(study.part_names[j] for j in parts)}."
+        for reason, parts in reasons.items()
+        if len(parts)
+    ]
+    if data.groups:
+        notes.append(
+            f"Errors are clustered, and permutations made, by the {len(data.groups):,} groups. "
+            "A coefficient compares all samples, not only those of one group."
+        )
+    if data.family == "cox" and pd.Index(study.y[study.y[:, 1] == 1, 0]).has_duplicates:
+        notes.append("Tied times follow Efron's rule.")
+    return notes
+
+
+def _twins(data: Logs) -> Indices:
     """Return the parts that are proportional to another. The lasso would credit either one."""
     first = equal_columns(data.X, 1e-10 * np.sqrt(len(data.X)))[0]
     return data.parts[np.bincount(first)[first] > 1]
