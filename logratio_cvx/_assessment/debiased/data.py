@@ -59,9 +59,7 @@ def prepare(study: Study, design: Design, part_groups: Any) -> Logs:
     X, kept = design.logs(study.parts), design.kept
     common = limits.often_present(study.parts, groups)[kept]
     if common.sum() < 2:
-        raise ValueError(
-            "Fewer than 2 parts are present, and vary, in enough samples to be tested."
-        )
+        raise ValueError("Fewer than 2 parts are present in enough samples or groups to be tested.")
     if not common.all():
         X, kept = X[:, common], kept[common]
     blocks = pd.factorize(read_part_groups(part_groups, study.part_names)[kept])[0]
