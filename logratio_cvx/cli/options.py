@@ -74,9 +74,20 @@ _STATISTICS = ("trex", "trex_path", "lasso", "sqrt_lasso")
 
 #: The settings that define the convex problem, which ``compare`` takes too.
 PROBLEM = (
-    option("--family", tuple(FAMILIES), "the kind of response; inferred by default"),
-    option("--zeros", _ZEROS, "how zeros are replaced"),
-    option("--min-prevalence", float, "leave out parts in a smaller share"),
+    option(
+        "--family",
+        tuple(FAMILIES),
+        "the kind of response: %(choices)s; inferred by default",
+        metavar="NAME",
+    ),
+    option(
+        "--zeros", _ZEROS, "how zeros are replaced: %(choices)s; auto by default", metavar="RULE"
+    ),
+    option(
+        "--min-prevalence",
+        float,
+        "leave out parts found in a smaller share of samples; 0 by default",
+    ),
     option(
         "--alpha",
         _penalty,

@@ -10,7 +10,17 @@ from logratio_cvx.cli import options
 from logratio_cvx.cli.options import Option, several
 from logratio_cvx.cli.reading_options import METADATA_READING, READING
 
+_METHOD_HELP = "one of %(choices)s; lasso by default"
 _FIT_USAGE = "%(prog)s TABLE --response COLUMN [--metadata FILE] [options] --out DIR"
+_FIT_DESCRIPTION = """Find the ratios of parts that predict a response, and write a report.
+
+A part is one column of amounts that only count in relation to the others: a taxon, a protein,
+an oxide. Give raw counts, proportions or concentrations, not their logs."""
+#: What ``fit --help`` shows. The rest is for ``--help-all``.
+_FIRST = (
+    *("--help-all", "--metadata", "--response", "--event", "--case", "--groups", "--covariates"),
+    *("--method", "--family", "--zeros", "--min-prevalence", "--parts", "--out", "--report"),
+)
 _FIT_EXAMPLE = """example:
   logratio-cvx fit table.qza --metadata samples.tsv --response status --groups mouse --out results
 """
@@ -27,6 +37,17 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"logratio-cvx: error: {message} (see {self.prog} --help)\n")
 
 
+class _Help(argparse.Action):
+    """Prints the help with only the options in ``const``, or with all of them."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        for action in parser._actions if self.const else ():
+            if action.option_strings and action.option_strings[-1] not in self.const:
+                action.help = argparse.SUPPRESS
+        parser.print_help()
+        parser.exit()
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command."""
     parser = _Parser(prog="logratio-cvx", description="Sparse regression for compositional data.")
@@ -39,6 +60,8 @@ def build_parser() -> argparse.ArgumentParser:
             "fit",
             help="fit a model to a table, and write its tables, figures and model.json",
             usage=_FIT_USAGE,
+            description=_FIT_DESCRIPTION,
+            add_help=False,
             epilog=f"methods:\n{methods}\n{_FIT_EXAMPLE}",
         )
     )
@@ -62,6 +85,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
+    for flags, shown in ((("-h", "--help"), _FIRST), (("--help-all",), None)):
+        text = "show the main options" if shown else "show every option"
+        parser.add_argument(
+            *flags, action=_Help, nargs=0, const=shown, default=argparse.SUPPRESS, help=text
+        )
     _add_table(parser)
     _add_variables(parser, options.METHODS)
     _add_out(parser, "DIR", "the folder for the results", required=True)
@@ -72,7 +100,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         "--report",
         choices=("full", "quick", "none"),
         default="full",
-        help="report.html; quick skips the sections that refit the model",
+        help="report.html; full by default, while quick skips the sections that refit the model",
     )
     parser.add_argument(
         "--landscape", action="store_true", help="also solve and draw all subproblems [trex]"
@@ -107,9 +135,14 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
-    kinds = "CSV, TSV, Excel, R, QIIME 2, BIOM, MetaPhlAn or mothur"
+    kinds = "the amounts: CSV, TSV, Excel, R, QIIME 2, BIOM, AnnData and others"
     parser.add_argument("table", type=Path, metavar="TABLE", help=kinds)
-    parser.add_argument("--metadata", type=Path, metavar="FILE", help="joined by sample id")
+    parser.add_argument(
+        "--metadata",
+        type=Path,
+        metavar="FILE",
+        help="the samples' variables, if not in TABLE; joined by id",
+    )
 
 
 def _add_variables(parser: argparse.ArgumentParser, methods: Iterable[str]) -> None:
@@ -117,10 +150,10 @@ def _add_variables(parser: argparse.ArgumentParser, methods: Iterable[str]) -> N
     add("--response", required=True, metavar="COLUMN", help="what to predict; for Cox, the time")
     add("--event", metavar="COLUMN", help="1 for an event and 0 for censoring; gives a Cox model")
     add("--case", metavar="VALUE", help="the value of the response, or the event, that counts as 1")
-    add("--method", choices=tuple(methods), default="lasso")
+    add("--method", choices=tuple(methods), default="lasso", metavar="NAME", help=_METHOD_HELP)
     add("--covariates", help="columns that enter as they are, unpenalised", **several("COLUMN"))
     add("--categorical", help="covariates whose numbers are only labels", **several("COLUMN"))
-    add("--groups", metavar="COLUMN", help="samples with one value stay in one fold")
+    add("--groups", metavar="COLUMN", help="the subject, cage or site, if samples share one")
     add("--weights", metavar="COLUMN", help="the weight of each sample")
     add("--offset", metavar="COLUMN", help="a known term of the model, such as a log exposure")
 

@@ -1,4 +1,5 @@
 from ._accuracy import plot_calibration as plot_calibration
+from ._accuracy import plot_fit as plot_fit
 from ._accuracy import plot_held_out as plot_held_out
 from ._contrast import plot_contrast as plot_contrast
 from ._debiased import plot_forest as plot_forest
@@ -7,7 +8,6 @@ from ._inference import plot_qq as plot_qq
 from ._inference import plot_selective_intervals as plot_selective_intervals
 from ._knockoffs import plot_knockoff_statistics as plot_knockoff_statistics
 from ._lasso import plot_cross_validation as plot_cross_validation
-from ._lasso import plot_fit as plot_fit
 from ._lasso import plot_path as plot_path
 from ._lasso import plot_ratios as plot_ratios
 from ._lasso import plot_stability as plot_stability
