@@ -21,12 +21,19 @@ class Conditional(Family):
     out, so η is a log odds ratio between its rows, and gives no probability for a row alone. The
     score is the share of a set's case-control pairs in which the case has the larger η.
 
+    Parameters
+    ----------
+    case : label, optional
+        The class that counts as a case; by default the one that sorts last.
+
     Examples
     --------
     >>> y, eta = np.array([1.0, 0, 1, 0]), np.array([9.0, 8.0, 2.0, 1.0])
     >>> Conditional().score_within(y, eta, np.ones(4), ["a", "a", "b", "b"])
     1.0
     """
+
+    case: Any = None
 
     name = "conditional"
     score_name = "concordance"
@@ -37,11 +44,15 @@ class Conditional(Family):
     takes_strata = True
     is_matched = True
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {}
+
     def read(self, y: Any, rows: pd.Index) -> tuple[Array, Any]:
-        return Binomial().read(y, rows)
+        return Binomial(self.case).read(y, rows)
 
     def read_held_out(self, y: Any, rows: pd.Index, classes: Any) -> Array:
-        return Binomial().read_held_out(y, rows, classes)
+        return Binomial(self.case).read_held_out(y, rows, classes)
 
     def reading(self, classes: Any) -> list[str]:
         return [f"Coefficients are on the log odds of {classes[1]!s}, within a matched set."]

@@ -117,7 +117,9 @@ class Clades:
         if self.size[clade] == 1 or (name and self._uses[name] == 1):
             return name
         if self.tree.rank[node]:
-            lines = [self.tree.lineage(x).split(";") for x in self.node if self.tree.name[x] == name]
+            lines = [
+                self.tree.lineage(x).split(";") for x in self.node if self.tree.name[x] == name
+            ]
             own = self.tree.lineage(node).split(";")
             enough = (k for k in range(2, len(own)) if [x[-k:] for x in lines].count(own[-k:]) == 1)
             return f"{';'.join(own[-next(enough, 0) :])} ({self.tree.rank[node]})"
