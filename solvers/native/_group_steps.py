@@ -119,7 +119,8 @@ class GroupSteps:
                 break
             memory.steps, before = memory.steps + 1, self.objective(point)
             if not shrunk and (outside > max(1, 0.3 * inside) or length < 1):
-                point, shrunk = self._shrink(point, gradient, h), True
+                # A group that is within its slack of entering stays exactly zero.
+                point, shrunk = self._shrink(point, gradient, h, t + ~used * slack / 2), True
                 continue
             if inside > 1:
                 M, W = self._smooth.curvature(point, self._M)
@@ -140,14 +141,14 @@ class GroupSteps:
         h = self._layout.totals(diagonal) / self._sizes
         return np.maximum(h, 1e-12 * h.max() or 1.0)
 
-    def _shrink(self, point: Point, gradient: Array, h: Array) -> Point:
+    def _shrink(self, point: Point, gradient: Array, h: Array, t: Array) -> Point:
         """Take a proximal gradient step, in the metric of the diagonal times a stiffness."""
         memory, before = self._memory, self.objective(point)
         memory.stiffness = max(1.0, 0.9 * memory.stiffness)
         for _ in range(60):
             metric = memory.stiffness * h
             x, memory.nu = self._layout.shrink(
-                metric * point.x + gradient, self._t, metric, memory.nu
+                metric * point.x + gradient, t, metric, memory.nu
             )
             moved, promised = self.at(x), float(metric @ (x - point.x) ** 2)
             if self.objective(moved) <= before * (1 + 1e-14) - 0.25 * promised:
