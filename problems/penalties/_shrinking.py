@@ -61,7 +61,9 @@ class Layout:
             noise = np.bincount(self.blocks, (kept > 0) * d / h, self.n_blocks + 1)[:-1]
             if (np.abs(slope) <= 1e-14 * noise).all():
                 break
-            step = np.linalg.solve(self._curvature(pull / d, t / (d * h), kept), slope)
+            # A group on its threshold counts too, or two groups would take turns for ever.
+            on = np.flatnonzero(d > t * (1 - 1e-10))
+            step = np.linalg.solve(self._curvature(on, pull / d, t / (d * h), kept), slope)
             for length in 0.5 ** np.arange(60):
                 moved = nu + length * np.append(step, 0.0)
                 trial = at(moved)
@@ -72,9 +74,9 @@ class Layout:
             nu, (pull, d, kept, value) = moved, trial
         return self.closed(kept * pull, kept), nu
 
-    def _curvature(self, unit: Array, radial: Array, kept: Array) -> Array:
-        """Return Σ (kept·I + radial·unit·unitᵀ) over the groups that are kept, summed by block."""
-        on, size = np.flatnonzero(kept), self.n_blocks + 1
+    def _curvature(self, on: Indices, unit: Array, radial: Array, kept: Array) -> Array:
+        """Return Σ (kept·I + radial·unit·unitᵀ) over the coefficients ``on``, summed by block."""
+        size = self.n_blocks + 1
         rows = np.cumsum(np.bincount(self.groups[on]) > 0) - 1
         cells = rows[self.groups[on]] * size + self.blocks[on]
         A = np.bincount(cells, unit[on] * np.sqrt(radial[on]), (rows[-1] + 1) * size)

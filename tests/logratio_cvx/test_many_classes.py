@@ -204,4 +204,6 @@ def test_constraints_hold_in_every_class():
 
 @pytest.mark.parametrize("family", ["multinomial", "ordinal"])
 def test_they_are_scikit_learn_classifiers(family):
-    assert_sklearn_checks(LogRatioLasso(0.01, family=family), COMPOSITIONAL)
+    text = {"check_classifiers_classes": "Its labels are words with no order."}
+    expected = COMPOSITIONAL | (text if family == "ordinal" else {})
+    assert_sklearn_checks(LogRatioLasso(0.01, family=family), expected)

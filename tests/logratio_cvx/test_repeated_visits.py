@@ -43,9 +43,10 @@ def transplants(family):
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_it_meets_geepack_and_the_penalised_reference(family):
     (X, y, patient), known = transplants(family), reference("gee")[family]
+    X = X[[*known["parts"], "day"]]
     model = LogRatioLasso(0, family=family, covariates="day")
     for kind in ("independence", "exchangeable", "ar1"):
-        model.set_params(correlation=kind).fit(X[[*known["parts"], "day"]], y, groups=patient)
+        model.set_params(correlation=kind).fit(X, y, groups=patient)
         expected, errors = known[kind], model.standard_errors_
         found = [model.intercept_, *model.covariate_coef_, model.scale_, model.rho_, *model.coef_]
         wanted = [expected.get(x, 0.0) for x in ("intercept", "covariate", "scale", "rho")]
