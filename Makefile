@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 LOGRATIO_CVX_DATA ?= $(abspath $(wildcard ../shared/data))
 export LOGRATIO_CVX_DATA
 
-.PHONY: demo test lint lab notebooks reproduce speed bench peers
+.PHONY: demo test lint docs lab notebooks reproduce speed bench peers
 
 demo: $(VENV)/.base
 	$(BIN)/logratio-cvx demo
@@ -18,6 +18,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The site is build/site/index.html. A broken link or anchor stops the build.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
 
 lab: $(VENV)/.notebooks
 	$(BIN)/jupyter lab notebooks
@@ -52,4 +56,8 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 
 $(VENV)/.notebooks: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@
