@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._assessment.debiased.table import debiased_lasso
+from logratio_cvx._assessment.held_out.accuracy import refitted
 from logratio_cvx._base.messages import counted
 from logratio_cvx._fitting.contrast import Contrast, contrast_of
 from logratio_cvx._methods.two_stage.estimator import TwoStageLogRatioLasso
@@ -33,7 +34,7 @@ def accuracy(subject: Subject, found: Findings) -> list[Any]:
     found.accuracy = result = replace(result, _response=subject.response)
     found.doubts += result.doubts
     if subject.needs_thinning and result.predicts:
-        found.thinned = subject.held_out(subject.silent(subject.model, zeros="thinned"))
+        found.thinned = refitted(result, subject.n_jobs, zeros="thinned")
     pictures = {f"Held-out samples: {result._stated()}": svg(plot_held_out, result)}
     if len(result.calibration):
         pictures["Observed against predicted values"] = svg(plot_calibration, result)
@@ -128,9 +129,8 @@ def q_values(subject: Subject, found: Findings) -> list[Any]:
         Text(opening, "lead"),
         Text(
             "This is a separate analysis, the debiased lasso. It asks whether each part tells "
-            f"something that the other parts do not. The {len(shown)} with the smallest q are shown."
-            + _THINNED
-            * subject.needs_thinning
+            f"something that the other parts do not. The {len(shown)} with the smallest q are "
+            "shown." + _THINNED * subject.needs_thinning
         ),
         Chart(rows, axis, "q", keys),
         Items(table.attrs["notes"]),

@@ -1,6 +1,7 @@
 import base64
 import io
 import re
+import shlex
 from html.parser import HTMLParser
 
 import numpy as np

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.model_selection import LeaveOneGroupOut
 
 from logratio_cvx._assessment.held_out.calibration import calibration_table
@@ -17,7 +18,7 @@ from logratio_cvx._assessment.held_out.forecast import (
 )
 from logratio_cvx._assessment.held_out.intervals import Jackknife, noise_share
 from logratio_cvx._assessment.held_out.measures import Measure, Weighted, measures_for
-from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
+from logratio_cvx._assessment.held_out.result import HeldOutAccuracy, Plan
 from logratio_cvx._base.arrays import Array, Indices, as_number
 from logratio_cvx._base.messages import counted
 from logratio_cvx._data.zeros.replacer import ZeroWarning
@@ -35,6 +36,7 @@ class _Fold(NamedTuple):
     baseline: Forecast
     n_parts: float
     warnings: list[str]
+    tuned: Any
 
 
 def held_out_accuracy(
@@ -99,13 +101,21 @@ def held_out_accuracy(
     given = {"sample_weight": sample_weight, "offset": offset, "groups": groups, "strata": strata}
     frame, study = read_data(estimator, X, y, given)
     splits = _splits(study, cv, random_state)
-    shared = (for_folds(estimator, study), frame, study)
-    trains = [train for train, _ in splits]
-    folds = list(
-        run_tasks(_run_fold, shared, trains, n_jobs=n_jobs, verbose=verbose, label="held-out folds")
-    )
+    plan = Plan(frame, study, splits, [for_folds(estimator, study)] * len(splits))
     name = y if isinstance(y, str) else getattr(y, "name", None)
-    return _assess(study, splits, folds, level, "" if name is None else str(name))
+    return _assess(plan, _run(plan, n_jobs, verbose), level, "" if name is None else str(name))
+
+
+def refitted(result: HeldOutAccuracy, n_jobs: int | None, **settings: Any) -> HeldOutAccuracy:
+    """Return the accuracy under other settings. Each fold keeps the tuning that it chose."""
+    changed = [clone(model).set_params(**settings) for model in result._plan.estimators]
+    plan = result._plan._replace(estimators=changed)
+    return _assess(plan, _run(plan, n_jobs, False), result.level, result._response)
+
+
+def _run(plan: Plan, n_jobs: int | None, verbose: bool) -> list[_Fold]:
+    numbers, label = range(len(plan.splits)), "held-out folds"
+    return list(run_tasks(_run_fold, (plan,), numbers, n_jobs=n_jobs, verbose=verbose, label=label))
 
 
 def _splits(study: Study, cv: Any, random_state: Any) -> list[tuple[Indices, Indices]]:
@@ -124,22 +134,22 @@ def _splits(study: Study, cv: Any, random_state: Any) -> list[tuple[Indices, Ind
     return [(train, test[study.weights[test] > 0]) for train, test in splits]
 
 
-def _run_fold(estimator: Any, frame: pd.DataFrame, study: Study, train: Indices) -> _Fold:
+def _run_fold(plan: Plan, number: int) -> _Fold:
+    estimator, train = plan.estimators[number], plan.splits[number][0]
     with caught_warnings() as caught:
         try:
-            model, full = forecast(estimator, frame, study, train)
+            model, full = forecast(estimator, plan.frame, plan.study, train)
         except ValueError as error:
             error.add_note(f"This arose in a fold with {len(train)} training rows.")
             raise
     n_parts = np.count_nonzero(model.get_support()) if isinstance(model, Outputs) else np.nan
+    tuned = model._as_tuned() if isinstance(estimator, Outputs) else estimator
     said = [str(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning]
-    return _Fold(full, forecast_without_parts(study, train), n_parts, said)
+    return _Fold(full, forecast_without_parts(plan.study, train), n_parts, said, tuned)
 
 
-def _assess(
-    whole: Study, splits: list[tuple[Indices, Indices]], folds: list[_Fold], level: float, name: str
-) -> HeldOutAccuracy:
-    tests = [test for _, test in splits]
+def _assess(plan: Plan, folds: list[_Fold], level: float, name: str) -> HeldOutAccuracy:
+    whole, tests = plan.study, [test for _, test in plan.splits]
     order = np.argsort(rows := np.concatenate(tests))
     fold = np.repeat(np.arange(len(tests)), [len(test) for test in tests])[order]
     study = whole.take(rows[order])
@@ -190,6 +200,7 @@ def _assess(
         full,
         baseline,
         name,
+        plan._replace(estimators=[x.tuned for x in folds]),
     )
 
 

@@ -1,14 +1,25 @@
 """What ``held_out_accuracy`` returns."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from logratio_cvx._assessment.held_out.forecast import Forecast
 from logratio_cvx._assessment.held_out.measures import Measure
+from logratio_cvx._base.arrays import Indices
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Report, Summary
+
+
+class Plan(NamedTuple):
+    """The data, the training and test rows of each fold, and the estimator that each fits."""
+
+    frame: pd.DataFrame
+    study: Study
+    splits: list[tuple[Indices, Indices]]
+    estimators: list[Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +64,7 @@ class HeldOutAccuracy(Report):
     _forecast: Forecast
     _baseline_forecast: Forecast
     _response: str
+    _plan: Plan
 
     @property
     def measure(self) -> str:
