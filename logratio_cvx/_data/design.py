@@ -1,6 +1,6 @@
 """Everything that is learned from the predictors before a model is fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -26,12 +26,15 @@ class Design:
         Fitted on the kept parts.
     levels : dict
         For each covariate, its categories as text with the baseline first, or None for a number.
+    remarks : list of str
+        What the family has to say of the study, such as how many matched sets count.
     """
 
     kept: Indices
     n_parts: int
     zeros: ZeroReplacer
     levels: dict[str, list[str] | None]
+    remarks: list[str] = field(default_factory=list)
 
     def logs(self, parts: Array, order: Literal["C", "F"] = "F") -> Array:
         """Return the logs of the kept parts, by default column-major as the engines want."""
@@ -89,4 +92,4 @@ class Design:
                 f"{dropped} of {self.n_parts} parts were absent or too rare, and left out."
             )
         notes += [f"The baseline of {name} is {x[0]}." for name, x in self.levels.items() if x]
-        return notes
+        return notes + self.remarks

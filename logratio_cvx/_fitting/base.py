@@ -18,9 +18,11 @@ from logratio_cvx._base.messages import listed, warn
 from logratio_cvx._data import inputs
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.checks import study_doubts
+from logratio_cvx._fitting.curves import Curves
 from logratio_cvx._fitting.outputs import Outputs
 from logratio_cvx._fitting.study import (
     Study,
+    read_groups,
     read_offset,
     read_outcome,
     read_study,
@@ -36,7 +38,7 @@ def _is_classifier(model: "LogContrastModel") -> bool:
     return model._any_family.is_classifier
 
 
-class LogContrastModel(Outputs, BaseEstimator):
+class LogContrastModel(Curves, Outputs, BaseEstimator):
     """A model with η = intercept + covariates·γ + Σ coefⱼ·log(partⱼ) + offset.
 
     A subclass has the parameters ``family`` and ``covariates``, and a :meth:`_fit` that ends with
@@ -93,7 +95,7 @@ class LogContrastModel(Outputs, BaseEstimator):
             The raw parts (counts, proportions or concentrations), and any covariates: a pandas,
             polars or Arrow frame, a ``Table``, an AnnData or a ``biom.Table``. With the last
             three, ``covariates`` and each argument below can name columns of the metadata.
-        y : array-like of shape (n,), or (n, 2) for Cox
+        y : array-like of shape (n,), or (n, 2) or (n, 3) for survival
         sample_weight : array-like of shape (n,), optional
         groups : array-like of shape (n,), optional
             Rows with the same label, such as one patient's, stay together in a fold or a
@@ -119,7 +121,7 @@ class LogContrastModel(Outputs, BaseEstimator):
         self, X: Any, y: Any, sample_weight: Any, offset: Any, groups: Any, strata: Any = None
     ) -> Study:
         inputs.forget_fit(self)
-        if not self._suits(as_family("binomial")) and self._family.name == "gaussian":
+        if "family" not in self._get_param_names():
             inputs.require_one_number(y, X, inputs.as_frame(X))
         study = read_study(
             X,
@@ -161,7 +163,7 @@ class LogContrastModel(Outputs, BaseEstimator):
             # scikit-learn's scorers take two classes to be sorted, whichever is the case.
             is_binomial = isinstance(study.family, Binomial)
             self.classes_ = np.sort(study.classes) if is_binomial else study.classes
-        if study.family.learns:
+        if study.family.learns or study.family.is_survival:
             eta = self._eta(study.parts, study.covariates) + study.offset
             vars(self).update(study.family.learn(study.y, study.weights, study.strata, eta))
 
@@ -248,13 +250,18 @@ class LogContrastModel(Outputs, BaseEstimator):
         y: Any,
         sample_weight: Any = None,
         offset: Any = None,
+        strata: Any = None,
         *,
         absent_as_zero: bool = False,
     ) -> float:
         """Return R², accuracy, the share of Poisson deviance explained, or Harrell's C."""
         eta = self._linear_predictor(X, offset, absent_as_zero)
-        weights = read_weights(sample_weight, X, inputs.as_frame(X))
-        return self._fitted_family.score(self._read_outcome(X, y), eta, weights)
+        frame = inputs.as_frame(X)
+        weights, sets = (
+            read_weights(sample_weight, X, frame),
+            read_groups(strata, X, frame, "strata"),
+        )
+        return self._fitted_family.score_within(self._read_outcome(X, y), eta, weights, sets)
 
     def get_support(self, indices: bool = False) -> Any:
         """Return a mask of the parts that the model uses, or their positions among the parts.

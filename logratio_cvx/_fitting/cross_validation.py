@@ -1,21 +1,21 @@
 """Cross-validation over a list of candidate models, for every estimator."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn import model_selection
 from sklearn.metrics import get_scorer
-from sklearn.utils import check_random_state
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.messages import one_of
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.diagnostics import in_one_sided_category
+from logratio_cvx._fitting.folds import make_splits
 from logratio_cvx._fitting.study import Study
+from logratio_cvx._fitting.unseen import is_alone, refit_undetermined, undetermined
 from logratio_cvx.families.base import Family
 from logratio_cvx.solvers.parallel import run_tasks
 
@@ -67,54 +67,6 @@ class CrossValidation:
         return int(close[np.lexsort((self.mean[close], complexity[close]))[0]])
 
 
-def make_splits(study: Study, cv: Any, random_state: Any) -> list[tuple[Indices, Indices]]:
-    """Return train and test rows. A count gives shuffled folds that respect strata and groups."""
-    labels = study.y if study.balance is None else study.balance
-    if cv is None or isinstance(cv, int | np.integer):
-        cv = _default_splitter(study, 10 if cv is None else int(cv), random_state)
-    if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-        raise ValueError(
-            f"cv must be a number of folds, a splitter or (train, test) pairs, but is {cv!r}."
-        )
-    splits = cv.split(study.parts, labels, study.groups) if hasattr(cv, "split") else cv
-    rows = np.arange(len(study))
-    splits = [(rows[train], rows[test]) for train, test in splits]
-    splits = [(train, test) for train, test in splits if study.weights[test].any()]
-    if not splits:
-        raise ValueError("cv gave no rows to hold out. A generator serves one fit: use a list.")
-    for fold, (train, test) in enumerate(splits):
-        if study.groups is not None and np.isin(study.groups[test], study.groups[train]).any():
-            raise ValueError(
-                f"Fold {fold} has rows of one group on both sides. With groups=, give cv a number "
-                "of folds or a splitter that uses them, such as GroupKFold."
-            )
-        try:
-            study.check_outcome(train)
-        except ValueError as error:
-            raise ValueError(
-                f"In the training rows of fold {fold}: {error} Use other folds."
-            ) from error
-    return splits
-
-
-def _default_splitter(study: Study, folds: int, random_state: Any) -> Any:
-    if folds < 2:
-        raise ValueError(f"cv must be at least 2 folds, but is {folds}.")
-    grouped = study.groups is not None
-    folds = min(folds, len(set(study.groups)) if grouped else len(study))
-    if folds < 2:
-        raise ValueError("groups has a single value, but cross-validation needs at least 2 groups.")
-    strata = study.balance
-    smallest = 0 if strata is None else int(np.bincount(strata.astype(int), minlength=2).min())
-    if study.family.is_classifier and smallest < 2:
-        raise ValueError("One class has a single sample, too few for cross-validation.")
-    stratified = study.family.is_classifier or smallest >= folds
-    name = f"{'Stratified' * stratified}{'Group' * grouped}KFold"
-    seed = check_random_state(random_state).randint(2**31 - 1)
-    folds = min(folds, smallest) if stratified else folds
-    return getattr(model_selection, name)(folds, shuffle=True, random_state=seed)
-
-
 class _Precomputed(LogContrastModel):
     """Stands in for one candidate, so that a scikit-learn scorer can ask for its predictions."""
 
@@ -122,8 +74,31 @@ class _Precomputed(LogContrastModel):
         self.family, self.eta, self.classes = family, eta, classes
         self.classes_ = classes
 
+    @property
+    def _fitted_family(self) -> Family:
+        return self.family
+
     def _linear_predictor(self, X: Any, offset: Any = None, absent_as_zero: bool = False) -> Array:
         return self.eta
+
+
+def _stand_in(study: Study, family: Family, eta: Array, train: Indices, test: Indices) -> Any:
+    """Return a candidate as a model that was fitted on ``train`` and predicts ``test``."""
+    strata = None if study.strata is None else study.strata[train]
+    learned = family.learn(study.y[train], study.weights[train], strata, eta[..., train])
+    if (classes := study.classes) is not None:
+        # Scorers take the classes to be sorted, so those with their own order go by number.
+        classes = np.arange(len(classes)) if family.many_classes else np.sort(classes)
+        learned = learned | {"classes_": classes}
+    return _Precomputed(family.knowing(learned), eta[..., test], classes)
+
+
+def _informative(study: Study, train: Indices, test: Indices, by_deviance: bool) -> Indices:
+    """Return the held-out rows whose error can tell the candidates apart."""
+    if by_deviance:
+        # One infinite deviance would drown the differences between them.
+        test = test[~in_one_sided_category(study, train)[test]]
+    return test[~is_alone(undetermined(study, train, test))] if len(test) else test
 
 
 def _fold_errors(
@@ -136,12 +111,14 @@ def _fold_errors(
         error.add_note("This arose on the training rows of a cross-validation fold.")
         raise
     y, w = study.y, study.weights
+    etas = refit_undetermined(study, family, etas, train, test)
     if scoring == "concordance":
-        return -np.array([family.score(y[test], eta[test], w[test]) for eta in etas])
+        strata = None if study.strata is None else study.strata[test]
+        return -np.array([family.score_within(y[test], x[test], w[test], strata) for x in etas])
     if scoring is not None:
-        truth = study.labels[test]
+        truth = y[test].astype(int) if family.many_classes else study.labels[test]
         extra = {} if np.ptp(w) == 0 else {"sample_weight": w[test]}
-        models = [_Precomputed(family, eta[..., test], study.classes) for eta in etas]
+        models = [_stand_in(study, family, eta, train, test) for eta in etas]
         scorer = get_scorer(scoring)
         try:
             return -np.array([scorer(model, study.parts[test], truth, **extra) for model in models])
@@ -166,16 +143,15 @@ def cross_validate(
     verbose: bool,
 ) -> CrossValidation:
     """Score the candidates on held-out rows, with folds weighted by their size."""
-    if isinstance(scoring, str) and (scoring == "concordance") != study.family.is_survival:
+    ranks = study.family.score_name == "concordance"
+    if isinstance(scoring, str) and (scoring == "concordance") != ranks:
         raise ValueError(
-            f"scoring={scoring!r} does not suit the {study.family.label} family. A Cox model, and "
-            "no other, takes 'concordance'."
+            f"scoring={scoring!r} does not suit the {study.family.label} family. Survival and "
+            "matched models, and no others, take 'concordance'."
         )
     splits = make_splits(study, cv, random_state)
-    if scoring is None:
-        # One infinite deviance would drown the differences between the candidates.
-        finite = [(a, b[~in_one_sided_category(study, a)[b]]) for a, b in splits]
-        splits = [(a, b) for a, b in finite if study.weights[b].any()] or splits
+    telling = [(a, _informative(study, a, b, scoring is None)) for a, b in splits]
+    splits = [(a, b) for a, b in telling if study.weights[b].any()] or splits
     tasks = run_tasks(
         _fold_errors,
         (candidates, study, scoring),

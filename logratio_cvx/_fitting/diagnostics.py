@@ -1,5 +1,7 @@
 """Find out why a coefficient is infinite or undetermined, so that a message can name the cause."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -13,12 +15,16 @@ from logratio_cvx._fitting.study import Study
 from logratio_cvx.problems import Regression
 
 
-def redundant_columns(columns: Array, weights: Array) -> list[int]:
-    """Return the columns that are constant, or combinations of a constant and earlier columns."""
+def redundant_columns(columns: Array, weights: Array, strata: Any = None) -> list[int]:
+    """Return the columns that are combinations of earlier ones and a constant in each stratum."""
     used = columns[weights > 0]
+    sets = None if strata is None else pd.factorize(np.asarray(strata)[weights > 0])[0]
     basis, redundant = np.empty((len(used), 0)), []
     for j, column in enumerate(used.T):
-        centred = column - column.mean()
+        means = (
+            column.mean() if sets is None else (np.bincount(sets, column) / np.bincount(sets))[sets]
+        )
+        centred = column - means
         rest = centred - basis @ (centred @ basis)
         rest -= basis @ (rest @ basis)
         size = np.linalg.norm(rest)
@@ -32,7 +38,7 @@ def redundant_columns(columns: Array, weights: Array) -> list[int]:
 def covariate_cautions(study: Study, design: Design) -> list[str]:
     """Describe the covariates that add nothing, and refuse those that leave nothing to explain."""
     columns, names = design.encode(study.covariates), design.covariate_names
-    redundant = redundant_columns(columns, study.weights)
+    redundant = redundant_columns(columns, study.weights, study.strata)
     n = np.count_nonzero(study.weights)
     if names and len(names) - len(redundant) >= n - 1:
         raise ValueError(
@@ -42,8 +48,13 @@ def covariate_cautions(study: Study, design: Design) -> list[str]:
     flat = np.ptp(columns[study.weights > 0], axis=0) == 0
     constant = [name for name, levels in design.levels.items() if levels and len(levels) == 1]
     constant += [names[j] for j in redundant if flat[j]]
-    collinear = [names[j] for j in redundant if not flat[j]]
-    causes = {"constant": constant, "collinear with the covariates before them": collinear}
+    varying = [j for j in redundant if not flat[j]]
+    shared = [j for j in varying if redundant_columns(columns[:, [j]], study.weights, study.strata)]
+    causes = {
+        "constant": constant,
+        "constant within each stratum": [names[j] for j in shared],
+        "collinear with the covariates before them": [names[j] for j in varying if j not in shared],
+    }
     return [
         f"Covariates that are {cause} were left out: {listed(found)}."
         for cause, found in causes.items()
@@ -93,6 +104,11 @@ def in_one_sided_category(study: Study, train: Indices) -> NDArray[np.bool_]:
     for _, column in study.covariates.items():
         level, values = pd.factorize(column)
         if len(values) == 2 or column.infer_objects().dtype.kind == "O":
+            if study.family.many_classes:
+                seen = np.zeros((len(values), len(study.classes)), dtype=bool)
+                seen[level[train], study.y[train].astype(int)] = True
+                marked |= seen.any(axis=1)[level] & ~seen[level, study.y.astype(int)]
+                continue
             rows, hits = (np.bincount(level[train], w, len(values)) for w in (None, positive))
             one_sided = (hits == 0) | ((hits == rows) & study.family.is_classifier)
             marked |= (one_sided & (rows > 0))[level]

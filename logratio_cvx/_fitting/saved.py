@@ -90,6 +90,7 @@ _DESIGN = record(
     used_parts=Field("kept", WHOLES),
     covariates=Field("levels", Kind(_write_levels, _read_levels)),
     zeros=Field("zeros", Kind(_write_zeros, _read_zeros)),
+    notes=Field("remarks", TEXTS, optional=True),
 )
 _CROSS_VALIDATION = record(
     CrossValidation,
@@ -114,6 +115,7 @@ LOG_CONTRAST = {
     **same(FINITE, "sigma", optional=True),
     **same(CLASSES, "classes", optional=True),
     "response_checksum": Field("_y_checksum", WHOLE, optional=True),
+    **same(TABLE, "baseline_hazard", optional=True),
     "needs_offset": Field("_has_offset", FLAG),
     "design": Field("_design", _DESIGN),
 }

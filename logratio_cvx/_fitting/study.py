@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from sklearn.base import clone
 
 from logratio_cvx._base.arrays import Array, Indices, as_vector, as_weights, refuse
@@ -24,8 +26,8 @@ class Study:
     """Raw parts, raw covariates and a numeric response. Nothing in it is learned from the data.
 
     ``classes`` holds the labels behind a binomial y, and ``groups`` ties rows together. Within each
-    of the ``strata`` the loss compares rows with each other, and with no others. ``doubts`` arose
-    in reading, and ``limits`` are the detection limits that the table itself states.
+    of the ``strata`` the loss compares rows with each other, and with no others. ``doubts`` and
+    ``notes`` arose in reading, and ``limits`` are the detection limits that the table states.
     """
 
     parts: Array
@@ -39,6 +41,7 @@ class Study:
     groups: Any
     strata: Any = None
     doubts: tuple[Doubt, ...] = ()
+    notes: tuple[str, ...] = ()
     limits: dict[str, float] | None = None
 
     def __len__(self) -> int:
@@ -46,6 +49,11 @@ class Study:
 
     def take(self, rows: Indices) -> "Study":
         """Return the study on these rows."""
+        strata = None if self.strata is None else self.strata[rows]
+        if strata is not None and self.family.is_matched:
+            # In a bootstrap sample, each copy of a matched set is a set of its own.
+            copies = pd.Series(rows).groupby(rows).cumcount().to_numpy()
+            strata = pd.factorize(strata)[0] + len(rows) * copies if copies.any() else strata
         return replace(
             self,
             parts=self.parts[rows],
@@ -54,7 +62,7 @@ class Study:
             weights=self.weights[rows],
             offset=self.offset[rows],
             groups=None if self.groups is None else self.groups[rows],
-            strata=None if self.strata is None else self.strata[rows],
+            strata=strata,
         )
 
     @property
@@ -124,12 +132,24 @@ def read_study(
             "for it, or pass it as groups= to keep its rows together."
         )
     strata = read_groups(strata, X, frame, "strata")
+    notes = tuple(family.review(values, weights, strata, groups, classes))
+    if family.is_matched and strata is not None:
+        groups = strata if groups is None else _joined(groups, strata)
     study = Study(parts, names, others, family, values, classes, weights, offset, groups, strata)
+    study = replace(study, notes=notes)
     if not containers.is_table(X):
         return replace(study, doubts=tuple(doubts))
     doubts += [Doubt(message) for message in getattr(X, "doubts", ())]
     limits = X.detection_limits[X.detection_limits.index.isin(names)].to_dict()
     return replace(study, doubts=tuple(doubts), limits=limits or None)
+
+
+def _joined(groups: Any, strata: Any) -> Indices:
+    """Return the smallest groups that split neither labelling."""
+    one, other = pd.factorize(groups)[0], pd.factorize(strata)[0]
+    n = len(one)
+    links = sparse.coo_array((np.ones(n), (one, n + other)), shape=(2 * n, 2 * n))
+    return connected_components(links, directed=False)[1][one]
 
 
 def read_outcome(y: Any, X: Any, frame: pd.DataFrame, family: Family) -> tuple[Any, list[Doubt]]:
@@ -198,4 +218,4 @@ def learn_design(study: Study, zeros: str | ZeroReplacer, min_prevalence: float 
     used = parts if len(kept) == parts.shape[1] else parts[:, kept]
     replacer._learn(used, study.part_names, kept, measure(parts))
     levels = {str(name): levels_of(column) for name, column in study.covariates.items()}
-    return Design(kept, parts.shape[1], replacer, levels)
+    return Design(kept, parts.shape[1], replacer, levels, list(study.notes))

@@ -35,12 +35,13 @@ def final_step(model: Any) -> Any:
 def read_selection(fitted: Any, columns: Sequence[str]) -> Selection:
     """Return the selection of a model that was fitted on a table with these columns."""
     model = final_step(fitted)
+    coef = np.atleast_2d(getattr(model, "coef_", 1.0))
+    # With a row for each class, a part has a size but no one sign.
+    per_class = len(coef) > 1
+    coef = np.linalg.norm(coef, axis=0) if per_class else coef[0]
     if hasattr(model, "get_support"):
-        chosen = model.get_support()
-        coef = np.where(chosen, np.ravel(getattr(model, "coef_", 1.0)), 0.0)
-    elif hasattr(model, "coef_"):
-        coef = np.ravel(model.coef_)
-    else:
+        coef = np.where(model.get_support(), coef, 0.0)
+    elif not hasattr(model, "coef_"):
         raise ValueError(
             f"{type(model).__name__} has neither get_support() nor coef_, so it selects nothing."
         )
@@ -58,7 +59,7 @@ def read_selection(fitted: Any, columns: Sequence[str]) -> Selection:
         background = max(groups, key=lambda group: (len(group), -abs(series[group[0]])))
         series.iloc[kept] -= series[background[0]]
         series[background] = 0.0
-    table = getattr(model, "ratios_", None)
+    table = None if per_class else getattr(model, "ratios_", None)
     rows = () if table is None else table[["numerator", "denominator", "coef"]].to_numpy()
     ratios = {((a, b) if size > 0 else (b, a)): abs(size) for a, b, size in rows}
     return Selection(series, ratios, len(kept))

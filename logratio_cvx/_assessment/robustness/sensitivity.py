@@ -14,12 +14,15 @@ from logratio_cvx._assessment.robustness.selection import (
     read_selection,
 )
 from logratio_cvx._base.arrays import Array
-from logratio_cvx._data import inputs
+from logratio_cvx._base.doubts import StudyWarning, announce
+from logratio_cvx._base.messages import warn
+from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._fitting.base import LogContrastModel
-from logratio_cvx._fitting.study import split_columns
+from logratio_cvx._fitting.checks import study_doubts
+from logratio_cvx._fitting.study import read_study
 from logratio_cvx._fitting.summary import Report, Summary
-from logratio_cvx.solvers.parallel import run_tasks
+from logratio_cvx.solvers.parallel import caught_warnings, run_tasks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,11 +39,14 @@ class ZeroSensitivity(Report):
         a/b, with the smaller of the two sizes, if a's coefficient is positive and b's negative.
     models : dict
         The fitted estimator for each treatment.
+    doubts : list of str
+        The doubts about the study under the estimator's own treatment.
     """
 
     parts: pd.DataFrame
     ratios: pd.DataFrame
     models: dict[str, Any] = field(repr=False)
+    doubts: list[str] = field(default_factory=list)
 
     def summary(self) -> Summary:
         """Return the ratios that survive every treatment, and all parts that any selects."""
@@ -53,14 +59,15 @@ class ZeroSensitivity(Report):
         if not len(self.parts):
             notes = ["Every fit is empty, whatever the treatment."]
         tables = {"Ratios that survive": survivors, "Parts": self.parts}
-        return Summary("Sensitivity to zeros", facts, tables, notes)
+        return Summary("Sensitivity to zeros", facts, tables, notes, self.doubts)
 
 
 def _default_treatments(parts: Array, own: Any) -> dict[str, Any]:
     limits = getattr(own, "detection_limits", None)
-    if limits is None and (parts == np.round(parts)).all():
+    if limits is None and measure(parts).kind == "counts":
         added = {f"+{size:g}": ZeroReplacer("pseudocount", pseudocount=size) for size in (1, 0.5)}
-        return added | {"gbm": "gbm", "czm": "czm"}
+        thinned = own if getattr(own, "method", None) == "thinned" else "thinned"
+        return added | {"gbm": "gbm", "czm": "czm", "thinned": thinned}
     return {
         f"{share:g} × limit": ZeroReplacer(
             "multiplicative", detection_limits=limits, fraction=share
@@ -83,7 +90,13 @@ def _label(treatments: Any) -> dict[str, Any]:
 
 
 def _refit(estimator: Any, X: Any, y: Any, arguments: dict[str, Any], zeros: Any) -> Any:
-    return clone(estimator).set_params(zeros=zeros).fit(X, y, **arguments)
+    """Fit under one treatment. Its doubts stay in the model, or each would be raised again."""
+    with caught_warnings() as caught:
+        model = clone(estimator).set_params(zeros=zeros).fit(X, y, **arguments)
+    for item in caught:
+        if not isinstance(item, StudyWarning):
+            warn(str(item), type(item))
+    return model
 
 
 def _survivors_first(table: pd.DataFrame) -> pd.DataFrame:
@@ -112,11 +125,11 @@ def zero_sensitivity(
         As its ``fit`` takes them.
     zeros : list or dict of str or ZeroReplacer, optional
         The treatments; a dict labels them. For counts the default is pseudocounts of 1 and 0.5,
-        GBM and CZM. For other data it is 0.65, 0.3 and 0.1 of the detection limit.
+        GBM, CZM and thinning. For other data it is 0.65, 0.3 and 0.1 of the detection limit.
     n_jobs : int, optional
     verbose : bool, default False
     **fit_arguments
-        ``sample_weight``, ``groups`` or ``offset``.
+        ``sample_weight``, ``groups``, ``offset`` or ``strata``.
 
     Returns
     -------
@@ -136,9 +149,11 @@ def zero_sensitivity(
             "zero_sensitivity needs an estimator with a zeros setting, such as LogRatioLasso(), as "
             f"its first argument, but got {type(estimator).__name__}."
         )
-    frame = inputs.as_frame(X)
-    parts, names, _ = split_columns(frame, estimator.covariates, inputs.is_named(X))
-    own = estimator.get_params()["zeros"]
+    study = read_study(X, y, estimator._family, covariates=estimator.covariates, **fit_arguments)
+    parts, names, own = study.parts, study.part_names, estimator.get_params()["zeros"]
+    doubts = announce(study_doubts(study, own))
+    if study.limits and getattr(own, "detection_limits", None) is None:
+        own = ZeroReplacer(detection_limits=study.limits)
     treatments = _default_treatments(parts, own) if zeros is None else _label(zeros)
     fits = run_tasks(
         _refit,
@@ -156,4 +171,4 @@ def zero_sensitivity(
         1, "zeros", pd.Series(np.mean(parts == 0, axis=0), names)[table["part"]].to_numpy()
     )
     ratios = _survivors_first(ratio_weights(selections).set_axis(list(models), axis=1))
-    return ZeroSensitivity(table, ratios, models)
+    return ZeroSensitivity(table, ratios, models, doubts)

@@ -1,10 +1,13 @@
 """Stability selection (Meinshausen and Bühlmann 2010) around any estimator that selects."""
 
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin, clone, is_classifier
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
@@ -16,14 +19,20 @@ from logratio_cvx._assessment.robustness.selection import (
     read_selection,
 )
 from logratio_cvx._base.arrays import Indices, as_count, as_number
+from logratio_cvx._base.doubts import Doubt, announce
 from logratio_cvx._data import inputs
+from logratio_cvx._data.covariates import find_covariates
+from logratio_cvx._data.labels import labelled
+from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.checks import study_doubts
+from logratio_cvx._fitting.checks.values import composition_doubt
+from logratio_cvx._fitting.folds import are_fold_labels
+from logratio_cvx._fitting.outputs import Outputs
 from logratio_cvx._fitting.resampling import resample_rows, run_resamples
-from logratio_cvx._fitting.study import read_groups
+from logratio_cvx._fitting.study import Study, read_groups, read_study
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
-from logratio_cvx.solvers.batch import walk_path
-from logratio_cvx.solvers.dispatch import Session
 
 
 class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
@@ -66,6 +75,8 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         q and p. Parts that are absent or too rare to be selected do not count toward p.
     expected_false_ : float
         The bound; infinite where it does not apply.
+    doubts_ : list of str
+        Reasons not to trust the selection. An artefact of the study is stable too.
 
     Examples
     --------
@@ -102,37 +113,47 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         return LogRatioLasso() if self.estimator is None else self.estimator
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, offset: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        offset: Any = None,
+        strata: Any = None,
     ) -> Self:
         """Fit the estimator on each subsample.
 
         Parameters
         ----------
-        X, y, sample_weight, offset
+        X, y, sample_weight, offset, strata
             As the estimator takes them.
         groups : array-like of shape (n,), optional
             Rows with the same label, such as one patient's, are drawn together. They also reach
-            the estimator's own cross-validation.
+            the estimator's own cross-validation, also at the end of a pipeline or in a search.
         """
         inputs.forget_fit(self)
         self._check_settings()
-        frame, estimator = inputs.as_frame(X), self._estimator
-        names, y, strata = self._read(X, y, sample_weight, offset)
-        groups = read_groups(groups, X, frame)
-        given = {"sample_weight": sample_weight, "offset": offset}
-        given["groups"] = groups if has_fit_parameter(estimator, "groups") else None
+        estimator, last = self._estimator, final_step(self._estimator)
+        frame = inputs.as_frame(X, getattr(last, "covariates", None))
+        given = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
+        given["groups"] = groups = read_groups(groups, X, frame)
+        names, labels, balance, study = self._read(X, frame, y, given)
+        self.doubts_ = announce(self._find_doubts(frame, study))
         extras = {k: inputs.per_row(v, k, X, frame) for k, v in given.items() if v is not None}
         draws = resample_rows(
             len(frame),
             self.n_resamples,
             self.random_state,
             fraction=self.fraction,
-            groups=groups,
-            strata=strata,
+            groups=groups if study is None else study.groups,
+            strata=balance,
         )
-        shared = (estimator, self.max_selected, frame, y, extras)
+        if study is not None:
+            estimator = _knowing(estimator, study)
+        shared = (estimator, self.max_selected, frame, labels, extras)
         self._count(run_resamples(_select, shared, draws, self, noun="subsamples"), names)
-        inputs.remember_columns(self, X, frame)
+        inputs.remember_columns(self, X, frame, y)
         return self
 
     def _check_settings(self) -> None:
@@ -142,20 +163,38 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         if self.max_selected is not None:
             as_count(self.max_selected, "max_selected")
 
-    def _read(self, X: Any, y: Any, weights: Any, offset: Any) -> tuple[list[str], Any, Any]:
-        """Check all rows, since subsamples may miss a bad one. Return the names, y and strata."""
-        last, frame = final_step(self._estimator), inputs.as_frame(X)
-        if last is self._estimator and isinstance(last, LogContrastModel):
-            study = clone(last)._read(X, y, weights, offset, None)
-            return study.part_names, study.labels, study.balance
-        survival, names = (
-            isinstance(last, LogContrastModel) and last._family.is_survival,
-            frame.columns.tolist(),
-        )
-        y = inputs.response(y, X, frame, 2 if survival else 1)
-        others = inputs.locate(getattr(last, "covariates", None), names, "covariates")
-        strata = y[:, 1] if survival else y if is_classifier(self._estimator) else None
-        return [name for j, name in enumerate(names) if j not in others], y, strata
+    def _read(
+        self, X: Any, frame: pd.DataFrame, y: Any, given: dict[str, Any]
+    ) -> tuple[list[str], Any, Any, Study | None]:
+        """Check all rows, since subsamples may miss a bad one.
+
+        Return the names, y, the labels to keep in proportion, and the study if X is one of parts.
+        """
+        last, study = final_step(self._estimator), None
+        if isinstance(last, LogContrastModel):
+            # The earlier steps of a pipeline may be what makes X a table of parts.
+            with suppress(*[ValueError] * (last is not self._estimator)):
+                study = read_study(X, y, last._family, covariates=last.covariates, **given)
+        if study is not None:
+            return study.part_names, study.labels, study.balance, study
+        family = last._family if isinstance(last, LogContrastModel) else None
+        y = inputs.response(y, X, frame, 1 if family is None else family.width)
+        balance = y if is_classifier(self._estimator) else None
+        if family is not None:
+            balance = family.balance(family.read(y, frame.index)[0])
+        others = find_covariates(frame, getattr(last, "covariates", None))
+        return [name for j, name in enumerate(frame.columns) if j not in others], y, balance, None
+
+    def _find_doubts(self, frame: pd.DataFrame, study: Study | None) -> list[Doubt]:
+        estimator = self._estimator
+        if study is not None:
+            steps = [x for _, x in estimator.steps] if isinstance(estimator, Pipeline) else []
+            replacers = [step for step in steps if isinstance(step, ZeroReplacer)]
+            return study_doubts(study, [*replacers, final_step(estimator).zeros][0])
+        if not isinstance(estimator, Outputs):
+            return []
+        instead = "For parts of a whole, select with LogRatioLasso or LogRatioTREX."
+        return list(filter(None, [composition_doubt(inputs.numbers(frame), instead)]))
 
     def _count(self, selections: list[Selection], names: list[str]) -> None:
         self.part_names_ = np.array(names, dtype=object)
@@ -174,6 +213,11 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         return np.flatnonzero(self.support_) if indices else self.support_.copy()
 
+    def get_selected_names(self) -> list[str]:
+        """Return the names of the stable parts, in the order of X."""
+        used = self.get_support()
+        return self.part_names_[used].tolist()
+
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Return the names of the columns that :meth:`transform` keeps."""
         check_is_fitted(self)
@@ -188,6 +232,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         inputs.numbers(frame[self.part_names_], inputs.is_named(X))
         return frame[names] if isinstance(X, pd.DataFrame) else frame[names].to_numpy()
 
+    @labelled
     def summary(self) -> Summary:
         """Return the stable parts and ratios, the runners-up, and the bound."""
         check_is_fitted(self)
@@ -214,7 +259,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
             notes.append("Here it says nothing, as each fit selects so many. Set max_selected.")
         if not count:
             notes.append(f"Nothing is stable: the top frequency is {self.frequencies_.max():.2f}.")
-        return Summary("Stability selection", facts, tables, notes)
+        return Summary("Stability selection", facts, tables, notes, self.doubts_)
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self._estimator)
@@ -223,17 +268,29 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-def _alpha_for(most: int, lasso: LogRatioLasso, X: Any, y: Any, extras: dict[str, Any]) -> float:
-    """Return the last penalty on the path before more than ``most`` parts are in the model."""
-    study = lasso._read(X, y, extras.get("sample_weight"), extras.get("offset"), None)
-    design, spec = lasso._prepare(study)
-    alphas = np.sort(lasso._grid(study, spec))[::-1]
-    fits = walk_path(spec, alphas * study.weights.sum(), Session(lasso.solver, lasso.tol))
-    for at, fit in enumerate(fits):
-        if np.count_nonzero(fit.coef[: len(design.kept)]) > most:
-            # The margin keeps rounding from letting a part in at the largest useful penalty.
-            return float(alphas[max(at - 1, 0)]) * (1 + 1e-9)
-    return float(alphas[-1])
+def _knowing(estimator: Any, study: Study) -> Any:
+    """Return the estimator with what only the whole input says: limits, and the classes' order."""
+    estimator = clone(estimator)
+    last = final_step(estimator)
+    if study.family != last._family:
+        last.set_params(family=study.family)
+    if study.limits and isinstance(last.zeros, str) and last.zeros in ("auto", "multiplicative"):
+        last.set_params(zeros=ZeroReplacer(last.zeros, detection_limits=study.limits))
+    return estimator
+
+
+def _routed(model: Any, extras: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords by which ``model.fit`` hands these values to its last step."""
+    if isinstance(model, Pipeline):
+        name, last = model.steps[-1]
+        inner = _routed(last, extras)
+        if get_config()["enable_metadata_routing"]:
+            return inner
+        return {f"{name}__{key}": values for key, values in inner.items()}
+    # A parameter search takes them among its other keywords, and gives them to its splitter.
+    is_search = hasattr(model, "estimator") and hasattr(model, "refit") and hasattr(model, "cv")
+    splits = has_fit_parameter(model, "groups") or is_search
+    return {key: values for key, values in extras.items() if key != "groups" or splits}
 
 
 def _select(
@@ -247,9 +304,12 @@ def _select(
     """Return what a fit on ``rows`` selects."""
     model, X, y = clone(estimator), frame.iloc[rows], y[rows]
     extras = {name: values[rows] for name, values in extras.items()}
+    if are_fold_labels(cv := getattr(final_step(model), "cv", None)):
+        final_step(model).set_params(cv=np.asarray(cv)[rows])
     if most and isinstance(model, LogRatioLasso) and model.alpha is None:
-        model.set_params(alpha=_alpha_for(most, model, X, y, extras))
-    model.fit(X, y, **extras)
+        keywords = (extras.get(name) for name in ("sample_weight", "offset", "groups", "strata"))
+        model.set_params(alpha=model._alpha_for(model._read(X, y, *keywords), most))
+    model.fit(X, y, **_routed(model, extras))
     selection = read_selection(model, frame.columns)
     if most and np.count_nonzero(selection.coef) > most:
         if not hasattr(final_step(model), "coef_"):
