@@ -163,18 +163,7 @@ def test_a_random_label_for_each_mouse_is_not_predicted(tmp_path, capsys):
     coins = np.random.default_rng(0).permutation(12) % 2
     mice = mice.assign(coin=coins[pd.factorize(mice.mouse_id)[0]])
     mice[["mouse_id", "coin"]].to_csv(tmp_path / "mice.csv")
-    options = [
-        "--response",
-        "coin",
-        "--groups",
-        "mouse_id",
-        "--figures",
-        "none",
-        "--alphas",
-        "10",
-        "--cv",
-        "4",
-    ]
+    options = shlex.split("--response coin --groups mouse_id --figures none --alphas 10 --cv 4")
     out = tmp_path / "out"
     assert not main(
         ["fit", str(table), "--metadata", str(tmp_path / "mice.csv"), *options, "--out", str(out)]
