@@ -39,14 +39,14 @@ _RECORDS = (
         "lasso",
         "LogRatioLasso",
         "log-ratio lasso: a sparse log-contrast (the default)",
-        f"{_LASSO} --unpaired",
+        f"{_LASSO} --unpaired --standardize --correlation --rho --visits",
         comparable=True,
     ),
     Method(
         "two-stage",
         "TwoStageLogRatioLasso",
         "the lasso as a screen, then a few ratios of its parts",
-        f"{_PENALIZED} --n-ratios --conservative --max-ratios",
+        f"{_PENALIZED} --standardize --n-ratios --conservative --max-ratios",
     ),
     Method(
         "stepwise",
@@ -55,6 +55,13 @@ _RECORDS = (
         f"{_TUNED} --max-ratios --search --stop --first --exclude --denominator --exhaustive",
     ),
     Method("plr", "PLRLasso", "L1-plr lasso: fuses parts into groups", _LASSO, comparable=True),
+    Method(
+        "tree",
+        "TreeLogRatioLasso",
+        "log-ratio lasso on the clades of a taxonomy or a tree",
+        f"{_PENALIZED} --huber-delta --tree --size-power",
+        comparable=True,
+    ),
     Method(
         "log-ratio-trex",
         "LogRatioTREX",
@@ -77,7 +84,6 @@ _RECORDS = (
         "--phi --fdr --statistic --knockoffs --knockoff-offset --n-draws",
         ordinary=True,
     ),
-    Method("tree", "TreeLogRatioLasso"),
     Method("log-contrast", "LogContrastRegression"),
 )
 METHODS = {method.name: method for method in _RECORDS}

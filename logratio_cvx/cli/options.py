@@ -58,15 +58,15 @@ def _count_or_word(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-_NUMERIC = ("gaussian", "huber", "poisson")
+_NUMERIC = ("gaussian", "huber", "poisson", "scaled")
 #: The scores that can choose a model, and the families that have them.
 SCORES = {
     "roc_auc": ("binomial",),
-    "accuracy": ("binomial",),
-    "balanced_accuracy": ("binomial",),
+    "accuracy": ("binomial", "multinomial", "ordinal"),
+    "balanced_accuracy": ("binomial", "multinomial", "ordinal"),
     "neg_mean_squared_error": _NUMERIC,
     "neg_mean_absolute_error": _NUMERIC,
-    "concordance": ("cox",),
+    "concordance": ("cox", "fine-gray", "conditional"),
 }
 _ZEROS = ("auto", "pseudocount", "multiplicative", "gbm", "czm", "thinned")
 _SEARCHES = ("unrestricted", "non-overlapping", "alr", "approximate")
@@ -96,6 +96,11 @@ PROBLEM = (
     ),
     option("--l1-ratio", float, "below 1, the elastic net"),
     option("--huber-delta", float, "where Huber's loss turns linear"),
+    option("--standardize", None, "give each part's log the same spread, learned in the fold"),
+    option("--size-power", float, "how much less a large clade is penalised; 1 by default"),
+    option("--correlation", ("independence", "exchangeable", "ar1"), "GEE within --groups"),
+    option("--rho", float, "that correlation; estimated by default"),
+    option("--visits", str, "the covariate that orders a subject's rows", metavar="COLUMN"),
     option("--unpaired", None, "also allow the log of a single part"),
     option(
         "--phi",

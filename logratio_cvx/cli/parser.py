@@ -118,6 +118,10 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="read a part of the model that the table lacks as not detected",
     )
+    parser.add_argument("--strata", metavar="COLUMN", help="the strata, for --times")
+    parser.add_argument(
+        "--times", type=float, help="for survival, also predict curves at these", **several("TIME")
+    )
     _add_out(parser, "FILE", "the CSV file to write; standard output by default")
     _add_reading(parser, incomplete=False)
 
@@ -151,9 +155,15 @@ def _add_variables(parser: argparse.ArgumentParser, methods: Iterable[str]) -> N
     add("--event", metavar="COLUMN", help="1 for an event and 0 for censoring; gives a Cox model")
     add("--case", metavar="VALUE", help="the value of the response, or the event, that counts as 1")
     add("--method", choices=tuple(methods), default="lasso", metavar="NAME", help=_METHOD_HELP)
+    add("--tree", type=Path, metavar="FILE", help="for --method tree, Newick; else the taxonomy")
     add("--covariates", help="columns that enter as they are, unpenalised", **several("COLUMN"))
     add("--categorical", help="covariates whose numbers are only labels", **several("COLUMN"))
     add("--groups", metavar="COLUMN", help="the subject, cage or site, if samples share one")
+    add("--strata", metavar="COLUMN", help="Cox strata, or matched sets for --family conditional")
+    add("--start", metavar="COLUMN", help="for Cox, the time from which each row is at risk")
+    add("--order", help="for --family ordinal, the classes from low to high", **several("VALUE"))
+    add("--ties", choices=("breslow", "efron"), help="for Cox, the rule for tied times")
+    add("--ungrouped", action="store_true", help="for multinomial, select for each class alone")
     add("--weights", metavar="COLUMN", help="the weight of each sample")
     add("--offset", metavar="COLUMN", help="a known term of the model, such as a log exposure")
 
