@@ -110,7 +110,7 @@ def _from_newick(text: str, parts: list[str]) -> Tree:
         if j >= 0:
             tree.name[at], tree.rank[at], tree.part[at] = parts[j], "part", j
     forks = Counter(Counter(tree.parent[1:]).values())
-    looks_unrooted = len(root.children) == 3 and forks[2] > max(3, 0.9 * forks.total())
+    looks_unrooted = len(root.children) == 3 and forks[2] > max(3, 0.9 * (forks.total() - 1))
     if text.lstrip().upper().startswith("[&U]") or (looks_unrooted and "[&R]" not in text.upper()):
         tree.doubts.append(
             "The tree looks unrooted, as FastTree and IQ-TREE leave it, and which clades exist "
@@ -188,7 +188,8 @@ def _ranks_of(frame: pd.DataFrame) -> pd.DataFrame:
     if not (text != "").any(axis=None):
         raise ValueError("The taxonomy names no taxon. It needs a column for each rank.")
     ends = text.iloc[:, [0, -1]].set_axis(["first", "last"], axis=1).query("first != '' != last")
-    if ends["last"].nunique() < ends["first"].nunique() == len(ends.drop_duplicates()):
+    widens = ends["last"].nunique() < ends["first"].nunique() == len(ends.drop_duplicates())
+    if widens and not _depth(text.columns[-1]) > _depth(text.columns[0]) >= 0:
         raise ValueError(
             f"The taxonomy's columns must run from the broadest rank to the narrowest, but "
             f"{text.columns[-1]!r} is broader than {text.columns[0]!r}. Reorder or drop them."
