@@ -11,15 +11,13 @@ and those predictions are a dual point if no a is below −1. Since (1 + a)log(1
 where the decrement is δᵀ(Hessian)δ and the reach is a bound on −a.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems.losses import Binomial, SmoothLoss
-
-#: The fall in deviance that a candidate needs, given what each of a batch has reached so far.
-Bar = Callable[[Array], float]
+from logratio_cvx.solvers.native import _logistic_addition as logistic
 
 _MOST_ITERATIONS = 300
 # Toward separation the reach tends to 1, where rounding must not decide.
@@ -28,9 +26,48 @@ _NEARLY_ONE = 0.999
 _MOST_TABULATED = 40
 
 
+class Bar(NamedTuple):
+    """The fall in deviance that a candidate needs: the ``cutoff``, and one of the best ``places``.
+
+    With no ``places`` only the cutoff counts, as when a leader may yet be disqualified.
+    """
+
+    cutoff: float
+    places: int
+
+    def given(self, reached: Array, noise: float) -> float:
+        """Return the bar, once a batch has ``reached`` these falls. Ties stay in."""
+        if not 0 < self.places <= len(reached):
+            return self.cutoff
+        last = float(np.sort(reached)[-self.places])
+        return max(self.cutoff, last - 2e-9 * abs(last) - 20 * noise)
+
+
 def is_logistic(loss: SmoothLoss) -> bool:
     """Whether the compiled logistic kernels mean the same as ``loss``."""
     return type(loss) is Binomial
+
+
+class LogisticNewton:
+    """:class:`Newton` for the logistic loss: compiled, and with a bound that applies more often.
+
+    B must be fitted already, and orthonormal in the Hessian at η.
+    """
+
+    def __init__(self, loss: SmoothLoss, eta: Array, score: Array, shared: Array) -> None:
+        self.mean = loss.many(eta[None])[1]
+        self.noise = 1e-13 * (2 * loss.value(eta) + 1)
+        target, (n, q) = (score + self.mean[0]) / loss.weights, shared.shape
+        self._work = logistic.new_work(target, loss.weights, eta, q + 1)
+        self._work.columns[:q, :n] = shared.T
+
+    def minimise(self, own: Array, first: Array, bar: Bar | None = None) -> tuple[Array, Array]:
+        """Return what :meth:`Newton.minimise` does."""
+        gains, coefs = np.zeros(len(own)), np.zeros((len(own), len(self._work.coef)))
+        cutoff, places = bar or Bar(-np.inf, 0)
+        own = np.ascontiguousarray(own)
+        logistic.refit_each(self._work, own, first, cutoff, places == 1, gains, coefs)
+        return gains, coefs
 
 
 class Newton:
@@ -101,7 +138,7 @@ class Newton:
         live, length, moves = np.arange(count), np.ones(count), self._moves(step, own)
         reach = self.loss.reach(moves, self.mean)
         for _ in range(_MOST_ITERATIONS):
-            reached, cutoff = gains[live], bar(gains) if bar else -np.inf
+            reached, cutoff = gains[live], bar.given(gains, self.noise) if bar else -np.inf
             hopeless = reached + (1 + reach) * decrement < cutoff
             known = np.maximum(reach, decrement) * decrement <= 1e-10 * reached
             done = (reach <= _NEARLY_ONE) & (hopeless | known) | (length * decrement <= self.noise)

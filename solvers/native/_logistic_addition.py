@@ -19,8 +19,11 @@ import numpy as np
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx._base.jit import kernel, loop, step
-from logratio_cvx.solvers.native._triangular import solve_lower, solve_upper
 from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
+
+# Rows of ``Work.points``. The first two are no literals, so that each step compiles only once.
+START, NOW = np.intp(0), np.intp(4)
+ETA, MEAN, RESIDUAL, CURVATURE = range(4)
 
 _MOST_ITERATIONS = 300
 _MOST_REPAIRS = 3
@@ -33,51 +36,40 @@ _EXP = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
 _ATANH = np.array([2 / k for k in range(31, 0, -2)])
 
 
-class Point(NamedTuple):
-    """A linear predictor η, with μ, the residual v(t − μ) and w there."""
-
-    eta: Array
-    mean: Array
-    residual: Array
-    curvature: Array
-
-
 class Work(NamedTuple):
     """The problem and its buffers. Rows of zero weight pad the samples to whole vectors.
 
-    ``columns`` has the q shared columns as rows, and then the candidate's, all orthonormal in the
-    curvature at ``start``. ``coef`` says how far ``now`` is from there.
+    ``points`` holds η, μ, the residual v(t − μ) and w, at the ``START`` and ``NOW``. ``columns``
+    has the shared columns as rows and then the candidate's, all orthonormal in w at the start.
+    ``coef`` says how far the one point is from the other.
     """
 
     target: Array
     weights: Array
-    start: Point
-    now: Point
+    move: Array
+    clipped: Array
+    spare: Array
+    points: Array
     columns: Array
     R: Array
     coef: Array
     direction: Array
     repair: Array
-    move: Array
-    clipped: Array
-    spare: Array
 
 
-def padded(values: Array) -> Array:
-    """Return a copy with zeros after the last axis, so that no loop has a scalar remainder."""
-    n = values.shape[-1]
-    result = np.zeros((*values.shape[:-1], -(-n // 32) * 32))
-    result[..., :n] = values
-    return result
+def zero_rows(count: int, n: int) -> Array:
+    """Return rows of at least n zeros that fill whole vectors, and start on a cache line."""
+    width = -(-n // 32) * 32
+    buffer = np.zeros(count * width + 8)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + count * width].reshape(count, width)
 
 
 def new_work(target: Array, weights: Array, eta: Array, size: int) -> Work:
     """Return the buffers for models of up to ``size`` columns, starting from ``eta``."""
-    target = padded(target)
-    rows = np.zeros((11 + size, len(target)))
-    rows[0, : len(eta)] = eta
-    points, small = (Point(*rows[:4]), Point(*rows[4:8])), np.zeros((size + 3, size))
-    return Work(target, padded(weights), *points, rows[11:], small[3:], *small[:3], *rows[8:11])
+    rows, small = zero_rows(13 + size, len(eta)), np.zeros((3 + size, size))
+    rows[[0, 1, 5 + START + ETA], : len(eta)] = target, weights, eta
+    return Work._make([*rows[:5], rows[5:13], rows[13:], small[3:], *small[:3]])
 
 
 @loop
@@ -116,13 +108,33 @@ def _derivatives(eta: Array, t: Array, v: Array, mean: Array, residual: Array, w
 
 
 @step
-def evaluate(work: Any, start: bool) -> float:
-    """Complete ``start`` or ``now`` from its η, and return twice the loss there."""
-    eta, mean, residual, curvature = work.start if start else work.now
+def evaluate(work: Any, at: int) -> float:
+    """Complete a point from its η, and return twice the loss there."""
+    points, t, v = work.points, work.target, work.weights
+    eta, mean = points[at + ETA], points[at + MEAN]
     _odds(eta, mean)
-    value = _deviance(eta, mean, work.target, work.weights)
-    _derivatives(eta, work.target, work.weights, mean, residual, curvature)
+    value = _deviance(eta, mean, t, v)
+    _derivatives(eta, t, v, mean, points[at + RESIDUAL], points[at + CURVATURE])
     return value
+
+
+@loop
+def products(C: Array, k: int, x: Array, out: Array) -> None:
+    """out ← Cx, for the first k rows of C."""
+    for j in range(k):
+        total = 0.0
+        for i in range(len(x)):
+            total += C[j, i] * x[i]
+        out[j] = total
+
+
+@loop
+def add_rows(x: Array, sign: float, C: Array, k: int, coef: Array) -> None:
+    """x ← x ± Cᵀ·coef, for the first k rows of C."""
+    for j in range(k):
+        size = sign * coef[j]
+        for i in range(len(x)):
+            x[i] += size * C[j, i]
 
 
 @loop
@@ -132,35 +144,39 @@ def multiply(out: Array, a: Array, b: Array) -> None:
 
 
 @step
-def factor(work: Any, columns: Array, k: int, w: Array, shift: float) -> bool:
-    """R ← the Cholesky factor of CwCᵀ + shift·I; return whether there is one."""
+def factor(work: Any, C: Array, k: int, at: int, shift: float) -> bool:
+    """R ← the lower Cholesky factor of CwCᵀ + shift·I; return whether there is one."""
     R, weighted = work.R, work.spare
     for i in range(k):
-        multiply(weighted, w, columns[i])
-        for j in range(i, k):
-            R[i, j] = dot(weighted, columns[j])
+        multiply(weighted, work.points[at + CURVATURE], C[i])
+        products(C, i + 1, weighted, R[i])
         # Under separation the Hessian loses rank.
         R[i, i] += 1e-13 * R[i, i] + shift
-        for above in range(i):
-            for j in range(i, k):
-                R[i, j] -= R[above, i] * R[above, j]
+        for j in range(i + 1):
+            entry = R[i, j]
+            for before in range(j):
+                entry -= R[i, before] * R[j, before]
+            R[i, j] = entry / R[j, j] if j < i else math.sqrt(max(entry, 0.0))
         if not R[i, i] > 0:
             return False
-        scale(R[i, i:k], 1 / math.sqrt(R[i, i]))
     return True
 
 
 @step
-def _solve(work: Any, k: int, at_start: bool, right: Array, out: Array, move: Array) -> None:
+def _solve(work: Any, k: int, at: int, right: Array, out: Array, move: Array) -> None:
     """out ← (CwCᵀ)⁻¹C·right, and move += Cᵀ·out. At the start the Hessian is the identity."""
-    columns = work.columns
-    for j in range(k):
-        out[j] = dot(columns[j], right)
-    if not at_start:
-        solve_lower(work.R, k, out)
-        solve_upper(work.R, k, out)
-    for j in range(k):
-        add_multiple(move, out[j], columns[j])
+    R = work.R
+    products(work.columns, k, right, out)
+    if at != START:
+        for i in range(k):
+            for j in range(i):
+                out[i] -= R[i, j] * out[j]
+            out[i] /= R[i, i]
+        for i in range(k - 1, -1, -1):
+            out[i] /= R[i, i]
+            for j in range(i):
+                out[j] -= R[i, j] * out[i]
+    add_rows(move, 1.0, work.columns, k, out)
 
 
 @loop
@@ -186,10 +202,9 @@ def _clip(move: Array, mean: Array, w: Array, error: Array) -> None:
 
 
 @step
-def gains_less(work: Any, k: int, at_start: bool, allowed: float) -> bool:
+def gains_less(work: Any, k: int, at: int, allowed: float) -> bool:
     """Whether the Newton move in ``clipped`` proves that less than ``allowed`` is left to gain."""
-    _, mean, _, w = work.start if at_start else work.now
-    move = work.clipped
+    move, mean, w = work.clipped, work.points[at + MEAN], work.points[at + CURVATURE]
     for repairs in range(_MOST_REPAIRS + 1):
         bound, beyond = _cost(move, mean, w)
         if not beyond:
@@ -197,7 +212,7 @@ def gains_less(work: Any, k: int, at_start: bool, allowed: float) -> bool:
         if repairs == _MOST_REPAIRS or (repairs and bound > allowed):
             break
         _clip(move, mean, w, work.spare)
-        _solve(work, k, at_start, work.spare, work.repair, move)
+        _solve(work, k, at, work.spare, work.repair, move)
     return False
 
 
@@ -207,9 +222,9 @@ def descend(work: Any, k: int, first: float, start: float, cutoff: float, least:
 
     It ends early once the fall is proved to be below ``cutoff``, or the deviance is below ``least``.
     """
-    eta, mean, residual, w = work.now
+    eta, residual = work.points[NOW + ETA], work.points[NOW + RESIDUAL]
     move, direction, coef = work.move, work.direction, work.coef
-    assign(eta, work.start.eta)
+    assign(eta, work.points[START + ETA])
     assign(move, work.columns[k - 1])
     scale(move, first)
     for j in range(k):
@@ -217,7 +232,7 @@ def descend(work: Any, k: int, first: float, start: float, cutoff: float, least:
     value, decrement, length, noise = start, first * first, 1.0, rounding(start)
     for _ in range(_MOST_ITERATIONS):
         add_multiple(eta, length, move)
-        trial = evaluate(work, False)
+        trial = evaluate(work, NOW)
         if not trial <= value - 0.2 * length * decrement + noise:
             add_multiple(eta, -length, move)
             length /= 4
@@ -226,15 +241,15 @@ def descend(work: Any, k: int, first: float, start: float, cutoff: float, least:
             continue
         add_multiple(coef, length, direction)
         value, length = trial, 1.0
-        if value < least or not factor(work, work.columns, k, w, 1e-30):
+        if value < least or not factor(work, work.columns, k, NOW, 1e-30):
             break
         scale(move, 0.0)
-        _solve(work, k, False, residual, direction, move)
+        _solve(work, k, NOW, residual, direction, move)
         decrement, needed = dot(move, residual), cutoff - (start - value)
         assign(work.clipped, move)
-        hopeless = decrement < needed and gains_less(work, k, False, needed)
+        hopeless = decrement < needed and gains_less(work, k, NOW, needed)
         # Close to the optimum the last step is exact enough to be taken unseen.
-        if hopeless or (dot(move, move) < 1e-10 and decrement >= 0):
+        if hopeless or dot(move, move) < (1e-3 if decrement <= noise else 1e-12):
             add_multiple(eta, 1.0, move)
             add_multiple(coef, 1.0, direction)
             return start - value + decrement
@@ -255,13 +270,13 @@ def refit_each(
 ) -> None:
     """Refit with each row of ``own``. If the cutoff ``rises``, only the best have to finish."""
     work, k = by_reference(buffers), coefs.shape[1]
-    start, x = evaluate(work, True), buffers.columns[k - 1]
+    start, x = evaluate(work, START), buffers.columns[k - 1]
     for at in range(len(own)):
         assign(x[: own.shape[1]], own[at])
         assign(work.clipped, x)
         scale(work.clipped, first[at])
         gains[at], coefs[at, k - 1] = first[at] * first[at], first[at]
-        if not first[at] or (gains[at] < cutoff and gains_less(work, k, True, cutoff)):
+        if not first[at] or (gains[at] < cutoff and gains_less(work, k, START, cutoff)):
             continue
         gains[at] = descend(work, k, first[at], start, cutoff, 0.0)
         assign(coefs[at], work.coef)

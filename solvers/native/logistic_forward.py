@@ -19,15 +19,23 @@ from logratio_cvx.solvers.native import _logistic_addition as addition
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx._base.jit import blas_call, kernel, loop, step
 from logratio_cvx.solvers.native._logistic_addition import (
+    CURVATURE,
+    ETA,
+    MEAN,
+    NOW,
+    RESIDUAL,
+    START,
+    add_rows,
     descend,
     evaluate,
     factor,
     gains_less,
     multiply,
-    padded,
+    products,
     rounding,
+    zero_rows,
 )
-from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
+from logratio_cvx.solvers.native._vectors import assign, dot, scale
 
 
 class _Search(NamedTuple):
@@ -43,6 +51,8 @@ class _Search(NamedTuple):
     falls: Array
     #: Whether a part stands for itself and any later ones that ratios connect it to.
     leads: Indices
+    #: Whether a part is new since the search that proposed the first ``pairs``.
+    fresh: Indices
     #: The model's columns, orthonormal over the real rows, which ``real`` marks.
     plain: Array
     real: Array
@@ -68,6 +78,7 @@ def forward(
     *,
     least_curvature: float,
     margin: float = math.inf,
+    known: tuple[Indices, Indices] | None = None,
 ) -> Steps:
     """Add up to ``count`` ratios to the model ``eta``, which is the fit on the columns ``shared``.
 
@@ -82,21 +93,29 @@ def forward(
         A model with less than this in some direction separates the classes, and does not enter.
     margin : float, optional
         Pass over a ratio that would lose even with this many times the largest gain per unit of T.
+    known : (pairs, parts), optional
+        The first steps of the same search among only these parts. While this search follows it,
+        the other ratios of those parts need no second look.
     """
     (q, n), parts = shared.shape, len(logs)
-    work, logs = addition.new_work(target, weights, eta, q + count), padded(logs)
-    plain, pairs = np.zeros_like(work.columns), np.zeros((count, 2), dtype=np.intp)
-    plain[:q, :n] = shared
-    search = _Search(
-        logs,
-        *np.empty((2, *logs.shape)),
-        np.empty((parts, parts)),
-        *np.empty((4, parts)),
-        np.ones(parts, dtype=np.intp),
-        plain,
-        padded(np.ones(n)),
-        pairs,
-        np.empty((count, logs.shape[1])),
+    work, pairs = addition.new_work(target, weights, eta, q + count), np.zeros((count, 2), np.intp)
+    by_part, others = zero_rows(3 * parts, n), zero_rows(q + 2 * count + 1, n)
+    by_part[:parts, :n], others[:q, :n], others[-1, :n] = logs, shared, 1.0
+    fresh = np.ones(parts, dtype=np.intp)
+    if known is not None:
+        pairs[: len(known[0])], fresh[known[1]] = known[0], 0
+    search = _Search._make(
+        [
+            *by_part.reshape(3, parts, -1),
+            np.empty((parts, parts)),
+            *np.empty((4, parts)),
+            np.ones(parts, dtype=np.intp),
+            fresh,
+            others[: q + count],
+            others[-1],
+            pairs,
+            others[q + count : -1],
+        ]
     )
     # Below this deviance every row is on its own side, so the classes are separated.
     least = 2 * math.log(2) * weights.min() if not (target * (1 - target)).any() else 0.0
@@ -105,21 +124,20 @@ def forward(
 
 
 @step
-def _project(x: Array, basis: Array, q: int, w: Array, spare: Array) -> float:
+def _project(work: Any, x: Array, basis: Array, q: int, w: Array) -> float:
     """Take the first q of ``basis`` off x, in the metric w; return x's squared length before."""
-    multiply(spare, w, x)
-    before = dot(spare, x)
-    for j in range(q):
-        add_multiple(x, -dot(spare, basis[j]), basis[j])
+    multiply(work.spare, w, x)
+    before = dot(work.spare, x)
+    products(basis, q, work.spare, work.repair)
+    add_rows(x, -1.0, basis, q, work.repair)
     return before
 
 
 @step
-def _orthonormalise(basis: Array, q: int, w: Array, spare: Array) -> None:
+def _orthonormalise(work: Any, basis: Array, q: int, w: Array) -> None:
     """Make row q a unit vector orthogonal to those before it. Twice is enough (Kahan)."""
-    for _ in range(2):
-        _project(basis[q], basis, q, w, spare)
-    scale(basis[q], 1 / math.sqrt(_project(basis[q], basis, 0, w, spare)))
+    _project(work, basis[q], basis, q, w)
+    scale(basis[q], 1 / math.sqrt(_project(work, basis[q], basis, q, w)))
 
 
 @blas_call
@@ -140,15 +158,15 @@ def _reaches(x: Array, mean: Array) -> tuple[float, float]:
 @step
 def _screen(work: Any, search: Any, q: int) -> None:
     """Fill in H and s. ``norms`` is H's diagonal less its rounding."""
-    _, mean, residual, w = work.start
-    columns, spare = work.columns, work.spare
+    columns, points = work.columns, work.points
+    mean, residual, w = points[START + MEAN], points[START + RESIDUAL], points[START + CURVATURE]
     for j in range(q):
         assign(columns[j], search.plain[j])
-        _orthonormalise(columns, j, w, spare)
+        _orthonormalise(work, columns, j, w)
     for j in range(len(search.logs)):
         x = search.projected[j]
         assign(x, search.logs[j])
-        before = _project(x, columns, q, w, spare)
+        before = _project(work, x, columns, q, w)
         multiply(search.weighted[j], w, x)
         search.norms[j] = dot(search.weighted[j], x) - 1e-11 * before - 1e-23 * len(x)
         search.scores[j] = dot(x, residual)
@@ -192,7 +210,7 @@ def _gain(work: Any, search: Any, q: int, j: int, k: int, limits: tuple[float, .
     _difference(x, math.sqrt(T) / slope, a, b)
     if T < cutoff:
         _difference(work.clipped, T / slope, a, b)
-        if gains_less(work, q + 1, True, cutoff):
+        if gains_less(work, q + 1, START, cutoff):
             return 0.0
     return descend(work, q + 1, math.sqrt(T), start, cutoff, least)
 
@@ -200,20 +218,25 @@ def _gain(work: Any, search: Any, q: int, j: int, k: int, limits: tuple[float, .
 @step
 def _choose(work: Any, search: Any, q: int, size: int, least: float, margin: float) -> float:
     """Store the best ratio and its η as step ``size``; return its deviance, or NaN if none."""
-    start = evaluate(work, True)
+    start = evaluate(work, START)
     _screen(work, search, q)
     T, leads, scores = search.gram, search.leads, search.scores
     rises, falls = search.rises, search.falls
     first = chosen = _leader(search)
     if first[1] == 0 or T[first] <= rounding(start):
         return math.nan
+    pairs, fresh = search.pairs, search.fresh
+    follows = pairs[size, 1] > 0 and T[pairs[size, 0], pairs[size, 1]] > 0
+    if follows:
+        first = chosen = pairs[size, 0], pairs[size, 1]
     best = _gain(work, search, q, first[0], first[1], (start, 0.0, least))
-    assign(search.etas[size], work.now.eta)
+    assign(search.etas[size], work.points[NOW + ETA])
     excess = max(best / T[first], 1.0)
     for j in range(len(T)):
         for k in range(j + 1, len(T) * leads[j]):
             tie, slope = 1e-9 * best + 10 * rounding(start), scores[j] - scores[k]
-            if not (leads[k] and T[j, k] > 0 and margin * excess * T[j, k] >= best):
+            is_open = leads[k] and (fresh[j] or fresh[k] or not follows)
+            if not (is_open and T[j, k] > 0 and margin * excess * T[j, k] >= best):
                 continue
             # The reach of a ratio is at most the sum of its parts'.
             reach = (
@@ -227,8 +250,11 @@ def _choose(work: Any, search: Any, q: int, size: int, least: float, margin: flo
             excess = max(excess, gain / T[j, k])
             if gain > best + tie or (gain > best - tie and (j, k) < chosen):
                 best, chosen = gain, (j, k)
-                assign(search.etas[size], work.now.eta)
-    search.pairs[size, 0], search.pairs[size, 1] = chosen
+                assign(search.etas[size], work.points[NOW + ETA])
+    if not follows or chosen != first:
+        for later in range(size, len(pairs)):
+            pairs[later, 1] = 0
+    pairs[size, 0], pairs[size, 1] = chosen
     return start - best
 
 
@@ -240,16 +266,16 @@ def _run(
     work, search = by_reference(buffers), by_reference(state)
     plain, pairs = state.plain, state.pairs
     for j in range(q):
-        _orthonormalise(plain, j, state.real, buffers.spare)
+        _orthonormalise(work, plain, j, state.real)
     for size in range(len(pairs)):
         deviance = _choose(work, search, q + size, size, least, margin)
         if not deviance >= least:
             return size, deviance < least
         _difference(plain[q + size], 1.0, state.logs[pairs[size, 0]], state.logs[pairs[size, 1]])
-        _orthonormalise(plain, q + size, state.real, buffers.spare)
-        assign(buffers.start.eta, state.etas[size])
-        evaluate(work, True)
-        if not factor(work, plain, q + size + 1, buffers.start.curvature, -flat):
+        _orthonormalise(work, plain, q + size, state.real)
+        assign(work.points[START + ETA], state.etas[size])
+        evaluate(work, START)
+        if not factor(work, plain, q + size + 1, START, -flat):
             return size, True
         state.leads[pairs[size, 1]] = 0
     return len(pairs), False

@@ -10,6 +10,7 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit
 from logratio_cvx._methods.stepwise.rules import Rules
 from logratio_cvx._methods.stepwise.screen import Screen, by_correlation
+from logratio_cvx.solvers.additions import Bar
 
 #: Up to this many candidates, each is refitted or ruled out by a bound.
 PROVED_UP_TO = 5000
@@ -41,17 +42,11 @@ class _Leaders:
     def _tie(self, gain: float) -> float:
         return 1e-9 * abs(gain) + 10 * self.screen.noise
 
-    def _bar(self, reached: Array) -> float:
-        # An unfinished fit already shows what the rest must beat, unless it may yet be ruled out.
-        if self.rules.signs or self.rules.banned or len(reached) < self.count:
-            return self.cutoff
-        last = float(np.sort(reached)[-self.count])
-        return max(self.cutoff, last - 2 * self._tie(last))
-
     def refit(self, j: Indices, k: Indices) -> Array:
         """Refit these ratios, keep the leaders, and return every gain."""
         screen = self.screen
-        gains, coefs = screen.refit(j, k, None if self.rules.exhaustive else self._bar)
+        bar = Bar(self.cutoff, 0 if self.rules.signs or self.rules.banned else self.count)
+        gains, coefs = screen.refit(j, k, None if self.rules.exhaustive else bar)
         for i in np.flatnonzero(gains > self.cutoff):
             pair = int(screen.parts[j[i]]), int(screen.parts[k[i]])
             if self.rules.admits(screen.fit, pair, coefs[i]):

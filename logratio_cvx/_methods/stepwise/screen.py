@@ -13,7 +13,7 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit
-from logratio_cvx.solvers.additions import Bar, Newton
+from logratio_cvx.solvers.additions import Bar, LogisticNewton, Newton, is_logistic
 
 # A tile of H this wide stays in the cache, and is still an efficient matrix product.
 _TILE = 256
@@ -91,8 +91,9 @@ class Screen:
         return np.where(curvature > self.rounding[j] + self.rounding[k], curvature, 0.0)
 
     @cached_property
-    def _newton(self) -> Newton:
-        return Newton(self.data.family, self.fit.eta, self.fit.score, self.fit.basis)
+    def _newton(self) -> Newton | LogisticNewton:
+        method = LogisticNewton if is_logistic(self.data.family) else Newton
+        return method(self.data.family, self.fit.eta, self.fit.score, self.fit.basis)
 
     @property
     def noise(self) -> float:

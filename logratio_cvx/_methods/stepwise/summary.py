@@ -50,6 +50,5 @@ def summarise(model: Any) -> Summary:
             "Ratios with a much smaller score statistic than the leaders were not refitted; "
             "exhaustive=True refits them all."
         )
-    if model._family.is_classifier:
-        notes.append(f"Coefficients are on the log odds of {model.classes_[1]!s}.")
-    return Summary("Stepwise log-ratios", facts, shown, notes)
+    notes += family.reading(classes)
+    return Summary("Stepwise log-ratios", facts, shown, notes, model._doubts())

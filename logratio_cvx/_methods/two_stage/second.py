@@ -26,6 +26,7 @@ class SecondStage:
     data: Data
     rules: Rules
     _last: Search | None = None
+    _last_compiled: tuple[Indices, Indices] | None = None
 
     def search(self, parts: Indices, fitted: Array | None) -> Search:
         """Return the search, before its first step."""
@@ -61,13 +62,28 @@ class SecondStage:
             count,
             least_curvature=data.least_curvature,
             margin=2 * MARGIN if many else np.inf,
+            known=_known(self._last_compiled, parts, count, len(data.centred)),
         )
         if not len(steps.pairs):
             return None
         pairs, etas = parts[steps.pairs], np.vstack([null.eta, steps.etas]) - data.offset
+        if fitted is None:
+            self._last_compiled = pairs, parts
         columns = np.hstack([data.U, data.Z[:, pairs[:, 0]] - data.Z[:, pairs[:, 1]]])
         sizes = np.linalg.norm(columns, axis=0)
         return Models(pairs, np.linalg.lstsq(columns / sizes, etas.T)[0].T / sizes)
+
+
+def _known(
+    last: tuple[Indices, Indices] | None, parts: Indices, count: int, total: int
+) -> tuple[Indices, Indices] | None:
+    """Return the last search's first pairs and its parts, as far as they are among ``parts``."""
+    if last is None:
+        return None
+    place = np.full(total, -1)
+    place[parts] = np.arange(len(parts))
+    pairs, shared = place[last[0][:count]], place[last[1]]
+    return pairs[np.logical_and.accumulate(pairs.min(axis=1) >= 0)], shared[shared >= 0]
 
 
 def _still_best(search: Search | None, parts: set[int]) -> list[Step]:
