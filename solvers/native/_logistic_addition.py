@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx._base.jit import kernel, loop, step
+from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
 
 # Rows of ``Work.points``. The first two are no literals, so that each step compiles only once.

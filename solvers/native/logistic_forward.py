@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import blas_call, kernel, loop, step
 from logratio_cvx.solvers.native import _logistic_addition as addition
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx._base.jit import blas_call, kernel, loop, step
 from logratio_cvx.solvers.native._logistic_addition import (
     CURVATURE,
     ETA,
@@ -208,7 +208,7 @@ def _gain(work: Any, search: Any, q: int, j: int, k: int, limits: tuple[float, .
     T, x, a, b = search.gram[j, k], work.columns[q], search.projected[j], search.projected[k]
     slope = search.scores[j] - search.scores[k]
     _difference(x, math.sqrt(T) / slope, a, b)
-    if T < cutoff:
+    if cutoff > T:
         _difference(work.clipped, T / slope, a, b)
         if gains_less(work, q + 1, START, cutoff):
             return 0.0

@@ -43,8 +43,8 @@ def log_likelihood_term(data: Data, deviance: float) -> float:
 
 
 def criterion(data: Data, deviance: float, ratios: int, charge: Charge) -> float:
-    """Return −2·log-likelihood plus the charges. A Gaussian variance counts as a parameter."""
-    parameters = data.U.shape[1] + ratios + data.family.quadratic
+    """Return −2·log-likelihood plus the charges."""
+    parameters = data.U.shape[1] + ratios + data.nuisance
     choosing = charge.first + (ratios - 1) * charge.later if ratios else 0.0
     return log_likelihood_term(data, deviance) + charge.parameter * parameters + choosing
 

@@ -114,6 +114,8 @@ class Data:
         Twice the loss less the deviance, and the least deviance that any η has.
     separates : str
         What it means for this family that a coefficient has no finite estimate.
+    nuisance : int
+        The parameters that the loss fits by itself: a variance, or thresholds.
     per_row : bool
         Whether the loss is a sum over rows.
     loss_on : callable
@@ -132,6 +134,7 @@ class Data:
     constant: float
     saturated: float
     separates: str
+    nuisance: int
     per_row: bool
     loss_on: Callable[[Indices], SmoothLoss]
     groups: Indices | None
@@ -278,12 +281,12 @@ def _repeating(groups: Any) -> Indices | None:
     return numbers if len(labels) < len(groups) else None
 
 
-def assemble(study: Study, Z: Array, covariates: Array, rows: Indices | None = None) -> Data:
-    """Return the data on some ``rows`` of a study, given its log parts and covariate columns."""
+def assemble(study: Study, Z: Array, covariates: Array) -> Data:
+    """Return the data of a study, given its log parts and covariate columns."""
     y, weights, offset = study.y, study.weights, study.offset
     groups, strata = study.groups, study.strata
-    if rows is not None or not weights.all():
-        rows = np.flatnonzero(weights) if rows is None else rows[weights[rows] > 0]
+    if not weights.all():
+        rows = np.flatnonzero(weights)
         Z, covariates, y, weights, offset = (x[rows] for x in (Z, covariates, y, weights, offset))
         groups, strata = (None if x is None else x[rows] for x in (groups, strata))
     loss = study.family.loss(y, weights, strata)
@@ -311,7 +314,8 @@ def assemble(study: Study, Z: Array, covariates: Array, rows: Indices | None = N
         constant,
         saturated,
         study.family.separates,
-        study.family.per_row,
+        len(np.unique(y)) - 1 if study.family.many_classes else int(loss.quadratic),
+        study.family.per_row and not loss.shift_invariant,
         partial(_loss_on, study.family, y, weights, strata),
         _repeating(groups),
     )

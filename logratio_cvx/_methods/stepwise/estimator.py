@@ -15,7 +15,6 @@ from logratio_cvx._base.kinds import (
     Field,
     same,
 )
-from logratio_cvx._base.messages import warn
 from logratio_cvx._data import inputs
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
@@ -48,7 +47,9 @@ class StepwiseLogRatio(LogContrastModel):
         ratios, forced ones included. ``"ebic"``, the extended BIC, also charges for taking the
         best of many ratios. ``"auto"`` is BIC, unless that runs on to separation or saturation;
         then it is the extended BIC, and ``stop_reason_`` says so.
-    family : {"gaussian", "binomial", "poisson", "cox"}, default "gaussian"
+    family : str or Family, default "gaussian"
+        Any with one linear predictor and a likelihood: ``"gaussian"``, ``"binomial"``,
+        ``"poisson"``, ``"cox"``, ``"fine-gray"``, ``"conditional"`` or ``"ordinal"``.
     covariates : list, optional
         Columns of X that are not parts. They are in every model.
     force : list of ratios, optional
@@ -244,7 +245,7 @@ class StepwiseLogRatio(LogContrastModel):
             )
         self._store(study, design, data.contrast(fit), *data.split(fit.coef))
         for message in self._cautions + [self.stop_reason_] * (ending.early and not fit.separated):
-            warn(message)
+            self._doubt(message)
         return self
 
     def with_denominator(self, part: Any) -> Self:

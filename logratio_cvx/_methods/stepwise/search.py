@@ -20,12 +20,6 @@ from logratio_cvx.problems import ratio_regression
 from logratio_cvx.solvers import solve
 from logratio_cvx.solvers.dispatch import NATIVE, Session
 
-#: What a summary says of the certificate of a search.
-GREEDY = (
-    "The ratios were chosen one at a time. No certificate covers that choice: another set of as "
-    "many ratios may fit better."
-)
-
 
 class Step(NamedTuple):
     """The fit after a ratio entered, who chose it, and whether it is proved the best choice.

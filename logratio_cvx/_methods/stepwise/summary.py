@@ -7,13 +7,26 @@ import numpy as np
 from logratio_cvx._base.messages import counted
 from logratio_cvx._fitting.summary import Summary, describe_gap
 from logratio_cvx._methods.stepwise import tables
-from logratio_cvx._methods.stepwise.search import GREEDY
+
+
+def search_notes(model: Any) -> list[str]:
+    """Return the notes for any fitted search: why it stopped, and how to read it."""
+    empty = "" if len(model.ratios_) else "The model is empty. "
+    notes = [empty + model.stop_reason_, *model._cautions, *model._design.notes()]
+    notes += model._family.reading(getattr(model, "classes_", None))
+    if len(model.ratios_):
+        notes.append(
+            "The ratios were chosen one at a time. No certificate covers that choice: another set "
+            "of as many ratios may fit better."
+        )
+    return [note for note in notes if note not in model._doubts()]
 
 
 def summarise(model: Any) -> Summary:
     """Return the summary of a fitted ``StepwiseLogRatio``."""
+    family, classes = model._fitted_family, getattr(model, "classes_", None)
     facts = {
-        "Family": model._family.label,
+        "Family": family.label,
         "Data": f"{model.n_samples_} samples, {len(model.coef_)} parts",
         "Search": f"{model.search}, stop={model.stop!r}",
         "Deviance": (
@@ -21,6 +34,7 @@ def summarise(model: Any) -> Summary:
             f"all ratios {model.full_deviance_:.6g})"
         ),
     }
+    facts |= family.facts(classes)
     if np.isfinite(model.full_p_value_):
         facts["All ratios against none"] = f"p = {model.full_p_value_:.2g}"
     if len(model.ratios_) and np.isfinite(model.gap_):
@@ -31,14 +45,12 @@ def summarise(model: Any) -> Summary:
         "Other terms": model.covariates_,
         "Steps": model.steps_.drop(columns="proved"),
     }
-    empty = "" if len(model.ratios_) else "The model is empty. "
-    notes = [empty + model.stop_reason_, *model._cautions, *model._design.notes()]
+    notes = search_notes(model)
     if len(model.ratios_):
         notes.append(
             "Estimates and p-values are optimistic after selection, since the same rows chose "
             "the ratios. validate() on held-out rows gives unbiased ones."
         )
-        notes.append(GREEDY)
     if groups := getattr(model, "n_groups_", 0):
         facts["Data"] += f", {counted(groups, 'group')}"
         notes += tables.group_notes(groups)
@@ -50,5 +62,4 @@ def summarise(model: Any) -> Summary:
             "Ratios with a much smaller score statistic than the leaders were not refitted; "
             "exhaustive=True refits them all."
         )
-    notes += family.reading(classes)
     return Summary("Stepwise log-ratios", facts, shown, notes, model._doubts())

@@ -37,16 +37,20 @@ def _wald(data: Data, fit: RatioFit, weights: Array) -> dict[str, Array]:
 
 
 def overall_p_value(data: Data, least: float, basis: Array) -> float:
-    """Test the model without ratios against that with all, by F or by the likelihood ratio."""
+    """Test the model without ratios against that with all of ``basis``, which fits to ``least``."""
     if data.groups is not None:
         return clusters.overall_p_value(data, basis)
     ratios = basis.shape[1]
     gain, freedom = data.null.deviance - least, data.n - data.U.shape[1] - ratios
     if not ratios:
         return np.nan
-    if not data.family.quadratic:
+    if data.family.quadratic:
+        return float(fdtrc(ratios, freedom, gain / ratios * freedom / max(least, data.exact)))
+    # The likelihood ratio is too large by a share of about ratios/n (Sur, Chen and Candès 2019),
+    # which soon outgrows the spread of χ². The score test of a sum over rows has no such bias.
+    if ratios**1.5 <= 0.4 * data.n:
         return float(chdtrc(ratios, gain))
-    return float(fdtrc(ratios, freedom, gain / ratios * freedom / max(least, data.exact)))
+    return float(chdtrc(ratios, np.sum((data.null.score @ basis) ** 2))) if data.per_row else np.nan
 
 
 def group_notes(count: int) -> list[str]:

@@ -18,7 +18,8 @@ from logratio_cvx._methods.stepwise import plan, tables
 from logratio_cvx._methods.stepwise.data import Pair, assemble, incidence
 from logratio_cvx._methods.stepwise.rules import as_list, open_rules
 from logratio_cvx._methods.stepwise.search import Search
-from logratio_cvx.problems.losses import SmoothLoss
+from logratio_cvx.families._classes import ManyClasses
+from logratio_cvx.families.base import Family
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,10 +106,14 @@ def read_like(model: Any, X: Any, y: Any, **rows: Any) -> Study:
             "The model was fitted with groups, but these rows count as independent. If some "
             "share a subject, pass groups= here too, or the errors will be too small."
         )
-    model._read_outcome(X, y)
+    family, codes = model._family, model._read_outcome(X, y)
+    y = inputs.response(y, X, frame, family.width)
+    if family.many_classes:
+        family.check(codes, model.classes_, frame.index)
+        y = family.labels(codes, model.classes_)
     rows = {name: inputs.per_row(values, name, X, frame) for name, values in rows.items()}
     covariates = list(model._design.levels)
-    return read_study(frame, np.asarray(y), model._family, covariates=covariates, **rows)
+    return read_study(frame, y, family, covariates=covariates, **rows)
 
 
 def _refit(model: Any, study: Study) -> tuple[Search, Array, Array]:
@@ -132,26 +137,29 @@ def _refit(model: Any, study: Study) -> tuple[Search, Array, Array]:
     return search, Z, covariates
 
 
-def _measures(study: Study, loss: SmoothLoss, eta: Array) -> dict[str, float]:
-    family, used = study.family, study.weights > 0
-    y, w = study.y[used], study.weights[used]
-    measures = {family.score_name: family.score(y, eta, w)}
+def _measures(study: Study, family: Family, eta: Array) -> dict[str, float]:
+    y, w = study.y, study.weights
+    measures = {family.score_name: family.score_within(y, eta, w, study.strata)}
+    if isinstance(family, ManyClasses):
+        own = family.log_probabilities(eta)[np.arange(len(y)), y.astype(int)]
+        return measures | {"mean deviance": -2 * np.average(own, weights=w)}
     if family.is_classifier:
         measures["sensitivity"] = np.average(eta > 0, weights=w * y)
         measures["specificity"] = np.average(eta <= 0, weights=w * (1 - y))
         measures["AUC"] = roc_auc_score(y, eta, sample_weight=w)
-    return measures | {"mean deviance": family.deviance(loss, eta) / w.sum()}
+    return measures | {"mean deviance": family.deviance(study.loss(), eta) / w.sum()}
 
 
 def validate(model: Any, study: Study) -> Validation:
     """Refit the model's ratios on ``study``, and score both sets of coefficients there."""
-    search, _, covariates = _refit(model, study)
+    search, _, _ = _refit(model, study)
     data, fit, names, design = search.data, search.fit, search.rules.names, model._design
-    eta = design.logs(study.parts) @ model.coef_[design.kept] + model.intercept_ + study.offset
-    eta += covariates @ model.covariate_coef_
+    used, family = study.take(np.flatnonzero(study.weights)), study.family
+    eta = model._eta(study.parts, study.covariates) + study.offset
+    learned = family.learn(used.y, used.weights, used.strata, fit.eta) if family.learns else {}
     accuracy = {
-        "predicted": _measures(study, data.loss, eta[study.weights > 0]),
-        "refitted": _measures(study, data.loss, fit.eta),
+        "predicted": _measures(used, model._fitted_family, eta[study.weights > 0]),
+        "refitted": _measures(used, family.knowing(learned), fit.eta),
     }
     return Validation(
         tables.ratio_estimates(data, fit, names, turn=False),
@@ -167,7 +175,7 @@ def validate(model: Any, study: Study) -> Validation:
 def _refit_rows(
     study: Study, Z: Array, covariates: Array, pairs: tuple[Pair, ...], rows: Indices
 ) -> tuple[Array, bool] | None:
-    data = assemble(study, Z, covariates, rows)
+    data = assemble(study.take(rows), Z[rows], covariates[rows])
     columns = np.hstack([data.U[:, data.has_intercept :], data.ratios(pairs)])
     if redundant_columns(columns, data.loss.weights):
         return None
@@ -180,7 +188,7 @@ def bootstrap(model: Any, study: Study, count: int, level: float) -> pd.DataFram
     level = as_level(level, "level")
     search, Z, covariates = _refit(model, study)
     pairs, names = search.fit.pairs, search.rules.names
-    shared = (study, Z, covariates, pairs)
+    shared = (replace(study, parts=Z), Z, covariates, pairs)
     samples = bootstrap_rows(study, count, model.random_state)
     thetas, separated = zip(*run_resamples(_refit_rows, shared, samples, model), strict=True)
     if any(separated):

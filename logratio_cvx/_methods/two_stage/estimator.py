@@ -20,7 +20,7 @@ from logratio_cvx._base.kinds import (
     record,
     same,
 )
-from logratio_cvx._base.messages import one_of, warn
+from logratio_cvx._base.messages import one_of
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
@@ -31,7 +31,8 @@ from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary, describe_gap
 from logratio_cvx._methods.stepwise.data import prepare
 from logratio_cvx._methods.stepwise.rules import open_rules
-from logratio_cvx._methods.stepwise.search import GREEDY, cautions, predictor
+from logratio_cvx._methods.stepwise.search import cautions, predictor
+from logratio_cvx._methods.stepwise.summary import search_notes
 from logratio_cvx._methods.stepwise.tables import named
 from logratio_cvx._methods.two_stage.second import SecondStage
 from logratio_cvx.families.base import Family
@@ -68,7 +69,9 @@ class TwoStageLogRatioLasso(PenalizedModel):
     conservative : bool, default False
         Fit the second stage to the first stage's fitted values, which keeps its shrinkage. For
         Cox those are each sample's expected number of events.
-    family : {"gaussian", "binomial", "poisson", "cox"}, default "gaussian"
+    family : str or Family, default "gaussian"
+        Any with one linear predictor and a likelihood: ``"gaussian"``, ``"binomial"``,
+        ``"poisson"``, ``"cox"``, ``"fine-gray"``, ``"conditional"`` or ``"ordinal"``.
     max_ratios : int, default 10
         Cross-validation tries every number of ratios from 0 to this.
     alphas : int or array-like, default 30
@@ -303,7 +306,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         self._cautions = warned + later
         self._store(study, design, data.contrast(fit), *data.split(fit.coef))
         for message in later + [self.stop_reason_] * (ending.early and not fit.separated):
-            warn(message)
+            self._doubt(message)
 
     def _explain(self, reason: str, count: int) -> str:
         parts = np.count_nonzero(self.lasso_coef_)
@@ -350,6 +353,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
             )
         if self._family.has_intercept:
             facts["Intercept"] = f"{self.intercept_:.4g}"
+        facts |= self._fitted_family.facts(getattr(self, "classes_", None))
         facts["Certificate"] = f"first stage only, {describe_gap(self.gap_, self.solver_)}"
         contrast = pd.DataFrame(
             {"part": self.part_names_, "coef": self.coef_, "first stage": self.lasso_coef_}
@@ -359,12 +363,8 @@ class TwoStageLogRatioLasso(PenalizedModel):
             "Log-contrast": contrast.iloc[screened].sort_values("coef", ascending=False),
             "Covariates": self._covariate_table(),
         }
-        empty = "" if self.n_ratios_ else "The model is empty. "
-        notes = [empty + self.stop_reason_, *self._cautions, *self._design.notes()]
-        notes += [GREEDY] * bool(self.n_ratios_)
+        notes = search_notes(self)
         if 2 * self.n_ratios_ > np.count_nonzero(self.coef_):
             notes.append("Some ratios share a part, so other ratios give the same log-contrast.")
-        if self._family.is_classifier:
-            notes.append(f"Coefficients are on the log odds of {self.classes_[1]!s}.")
         title = "Conservative two-stage" if self.conservative else "Two-stage"
-        return Summary(f"{title} log-ratio lasso", facts, shown, notes)
+        return Summary(f"{title} log-ratio lasso", facts, shown, notes, self._doubts())
