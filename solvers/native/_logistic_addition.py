@@ -220,7 +220,7 @@ def gains_less(work: Any, k: int, at: int, allowed: float) -> bool:
 def descend(work: Any, k: int, first: float, start: float, cutoff: float, least: float) -> float:
     """Return the fall in deviance from ``start``, by Newton steps that begin with ``first``·x.
 
-    It ends early once the fall is proved to be below ``cutoff``, or the deviance is below ``least``.
+    It ends early once the fall is proved to be below ``cutoff``, or at a deviance below ``least``.
     """
     eta, residual = work.points[NOW + ETA], work.points[NOW + RESIDUAL]
     move, direction, coef = work.move, work.direction, work.coef
