@@ -1,18 +1,10 @@
 """Take the tables that users hold apart, without importing the libraries that made them."""
 
 import sys
-from typing import Any, NamedTuple
+from typing import Any
 
 import narwhals.stable.v2 as nw
 import pandas as pd
-from scipy import sparse
-
-
-class Contents(NamedTuple):
-    """The samples' values, and what else is known of the samples."""
-
-    values: pd.DataFrame
-    metadata: pd.DataFrame
 
 
 def _is(X: Any, module: str, name: str) -> bool:
@@ -31,19 +23,26 @@ def has_sample_ids(X: Any) -> bool:
     return annotated or isinstance(X, pd.DataFrame)
 
 
-def unpack(X: Any) -> Contents | None:
-    """Return the contents of any table with named columns, or None for an array."""
+def metadata_of(X: Any) -> pd.DataFrame | None:
+    """Return what a table knows of its samples besides their parts, if it keeps that apart."""
     if is_table(X):
-        return Contents(X.parts, X.metadata)
+        return X.metadata
     if _is(X, "anndata", "AnnData"):
-        return Contents(X.to_df(), X.obs)
+        return X.obs
+    if _is(X, "biom", "Table") and (about := X.metadata(axis="sample")):
+        return pd.DataFrame([dict(entry) for entry in about], X.ids("sample"))
+    return None
+
+
+def values_of(X: Any) -> pd.DataFrame | None:
+    """Return the values of any table with named columns, samples in rows, or None for an array."""
+    if is_table(X):
+        return X.parts
+    if _is(X, "anndata", "AnnData"):
+        return X.to_df()
     if _is(X, "biom", "Table"):
-        ids, about = X.ids("sample"), X.metadata(axis="sample")
-        counts = sparse.csr_array(X.matrix_data).toarray().T
-        metadata = pd.DataFrame([dict(entry) for entry in about] if about else None, ids)
-        return Contents(pd.DataFrame(counts, ids, X.ids("observation")), metadata)
-    frame = as_pandas(X)
-    return None if frame is None else Contents(frame, pd.DataFrame())
+        return pd.DataFrame(X.matrix_data.toarray().T, X.ids("sample"), X.ids("observation"))
+    return as_pandas(X)
 
 
 def as_pandas(X: Any) -> pd.DataFrame | None:

@@ -23,10 +23,9 @@ def as_frame(X: Any, covariates: Any = None) -> pd.DataFrame:
     """
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported: convert it with X.toarray().")
-    if (contents := containers.unpack(X)) is not None:
-        frame, metadata = contents
+    if (frame := containers.values_of(X)) is not None:
         frame = frame.set_axis([str(name) for name in frame.columns.tolist()], axis=1)
-        if metadata.shape[1] and covariates is not None:
+        if covariates is not None and (metadata := containers.metadata_of(X)) is not None:
             names = covariates if pd.api.types.is_list_like(covariates) else [covariates]
             wanted = {name for name in names if isinstance(name, str)} - set(frame.columns)
             if extra := [name for name in metadata.columns if name in wanted]:
@@ -134,15 +133,12 @@ def per_row(values: Any, name: str, X: Any, frame: pd.DataFrame) -> Any:
 
 def from_metadata(values: Any, name: str, X: Any) -> Any:
     """Return the column of X's metadata that ``values`` names, or else ``values``."""
-    if not isinstance(values, str) or isinstance(X, pd.DataFrame):
+    if not isinstance(values, str) or (metadata := containers.metadata_of(X)) is None:
         return values
-    if (contents := containers.unpack(X)) is None or not contents.metadata.shape[1]:
-        return values
-    if values not in contents.metadata:
-        raise ValueError(
-            f"{name} names {values!r}, but the metadata of X has {listed(contents.metadata)}."
-        )
-    return contents.metadata[values]
+    if values not in metadata:
+        held = listed(metadata) or "no columns"
+        raise ValueError(f"{name} names {values!r}, but the metadata of X has {held}.")
+    return metadata[values]
 
 
 def _in_days(values: Any) -> Any:

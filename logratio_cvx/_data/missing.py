@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# "None" and "-" are not here: they can name a treatment, or a negative test.
+# "None", "null" and "-" are not here: they can name a treatment, a genotype or a negative test.
 _WORDS = re.compile(
-    r"|\?+|\.|#?n/a|<na>|nan|null|unknown|unk|unspecified|no[ _]data|restricted[ _]access"
+    r"|\?+|\.|#?n/a|<na>|nan|unknown|unk|unspecified|no[ _]data|restricted[ _]access"
     r"|missing(:.*)?|not[ _](available|applicable|provided|collected|reported|recorded|known)"
 )
 

@@ -66,8 +66,7 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
     @property
     def case_(self) -> Any:
         """Of two classes, the one on whose log odds the coefficients are."""
-        classes, family = self.classes_, self._family
-        return (family.ordered(classes) if isinstance(family, Binomial) else classes)[-1]
+        return Binomial(getattr(self._family, "case", None)).ordered(self.classes_).tolist()[-1]
 
     @property
     def _any_family(self) -> Family:

@@ -14,7 +14,6 @@ from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._data import containers, inputs
 from logratio_cvx._data.covariates import check_covariates, find_covariates, levels_of
 from logratio_cvx._data.design import Design
-from logratio_cvx._data.missing import missing_words
 from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros.prevalence import prevalent_parts
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
@@ -28,6 +27,7 @@ class Study:
     ``classes`` holds the labels behind a binomial y, and ``groups`` ties rows together. Within each
     of the ``strata`` the loss compares rows with each other, and with no others. ``doubts`` and
     ``notes`` arose in reading, and ``limits`` are the detection limits that the table states.
+    ``metadata`` is whatever else it knows of the samples, for the checks alone.
     """
 
     parts: Array
@@ -43,6 +43,7 @@ class Study:
     doubts: tuple[Doubt, ...] = ()
     notes: tuple[str, ...] = ()
     limits: dict[str, float] | None = None
+    metadata: pd.DataFrame | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -63,6 +64,7 @@ class Study:
             offset=self.offset[rows],
             groups=None if self.groups is None else self.groups[rows],
             strata=strata,
+            metadata=None,
         )
 
     @property
@@ -136,7 +138,7 @@ def read_study(
     if family.is_matched and strata is not None:
         groups = strata if groups is None else _joined(groups, strata)
     study = Study(parts, names, others, family, values, classes, weights, offset, groups, strata)
-    study = replace(study, notes=notes)
+    study = replace(study, notes=notes, metadata=containers.metadata_of(X))
     if not containers.is_table(X):
         return replace(study, doubts=tuple(doubts))
     doubts += [Doubt(message) for message in getattr(X, "doubts", ())]
@@ -189,8 +191,6 @@ def read_groups(groups: Any, X: Any, frame: pd.DataFrame, name: str = "groups") 
                 f"{name} must have one label per sample, but has shape {labels.shape}."
             )
         refuse(pd.isna(labels), labels, name, "every sample needs a group.", frame.index)
-        rule = "that stands for a missing value. Give each such sample its own label, or drop it."
-        refuse(missing_words(labels), labels, name, rule, frame.index)
         if labels.dtype.kind == "O" and len(set(map(type, labels))) > 1:
             return labels.astype(str)  # splitters sort the labels
     return labels

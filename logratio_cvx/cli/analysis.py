@@ -1,5 +1,6 @@
 """Turn the arguments of ``fit`` and ``compare`` into an estimator and its data."""
 
+import shlex
 from argparse import Namespace
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,11 +11,13 @@ import pandas as pd
 from logratio_cvx import Table, ZeroReplacer
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data.io.cells import as_text
+from logratio_cvx._data.missing import missing_words
+from logratio_cvx._fitting.checks.subjects import subjects_doubt
 from logratio_cvx.cli import options, reading
 from logratio_cvx.cli.response import as_numbers, is_numeric, read_response
 
-_ROLES = ("response", "event", "groups", "weights", "offset")
-_FOR_PARTS = ("covariates", "categorical", "groups", "weights", "offset", "pseudocount")
+_ROLES = ("response", "event", "start", "groups", "strata", "weights", "offset")
+_FOR_PARTS = ("covariates", "categorical", *_ROLES[2:], "pseudocount", "depth")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class Analysis:
 def prepare(arguments: Namespace) -> Analysis:
     """Check the options against the method, read the files, and note every assumption."""
     method, settings = arguments.method, _settings(arguments)
-    roles = {role: name for role in _ROLES if (name := getattr(arguments, role)) is not None}
+    roles = {role: name for role in _ROLES if (name := getattr(arguments, role, None)) is not None}
     named = [*(arguments.covariates or ()), *(arguments.categorical or ())]
     how = {"negatives": "keep"} if options.METHODS[method].ordinary else {}
     how |= reading.reading_options(arguments)
@@ -49,15 +52,16 @@ def prepare(arguments: Namespace) -> Analysis:
     if not has_family and arguments.event:
         raise ValueError(f"--method {method} fits least squares only, so it cannot take --event.")
     y, family, notes = read_response(
-        columns["response"],
-        columns.get("event"),
-        arguments.case,
-        arguments.family if has_family else "gaussian",
+        columns, arguments, arguments.family if has_family else "gaussian"
     )
     table.notes.extend(notes)
-    if "scoring" in settings and family not in options.SCORES[settings["scoring"]]:
-        usable = ", ".join(name for name, which in options.SCORES.items() if family in which)
-        raise ValueError(f"--scoring for the {family} family must be one of: {usable}.")
+    name = getattr(family, "name", family)
+    if "scoring" in settings and name not in options.SCORES[settings["scoring"]]:
+        usable = ", ".join(score for score, which in options.SCORES.items() if name in which)
+        choice = f"must be one of: {usable}" if usable else "can only be left out"
+        raise ValueError(f"--scoring for the {name} family {choice}.")
+    if not {"groups", "strata"} & set(roles):
+        _look_for_subjects(table, y, list(roles.values()), options.METHODS[method].ordinary)
     if has_family:
         model.set_params(family=family)
     else:
@@ -77,10 +81,20 @@ def prepare(arguments: Namespace) -> Analysis:
         for role, keyword in (("weights", "sample_weight"), ("offset", "offset"))
         if role in columns
     }
+    if "strata" in columns:
+        keywords["strata"] = columns["strata"]
     if "groups" in columns:
         keywords["groups"] = columns["groups"]
         table.notes.append(_describe_groups(columns["groups"], model))
     return Analysis(model, X, y, keywords, table)
+
+
+def _look_for_subjects(table: Table, y: Any, used: list[str], ordinary: bool) -> None:
+    others = table.metadata.drop(columns=used)
+    advice = "Average each subject's samples first." if ordinary else ""
+    doubt = subjects_doubt(others, y, lambda name: advice or f"Add --groups {shlex.quote(name)}.")
+    if doubt is not None:
+        table.doubts.append(doubt.message)
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
@@ -97,7 +111,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
                 f"It is for {', '.join(option.methods)}."
             )
     for name in _FOR_PARTS if options.METHODS[method].ordinary else ():
-        if getattr(arguments, name) is not None:
+        if getattr(arguments, name, None) is not None:
             raise ValueError(
                 f"--{name} does not apply to --method {method}, which takes ordinary predictors."
             )
@@ -121,6 +135,12 @@ def _complete(table: Table, variables: list[str], arguments: Namespace) -> Table
             f"No column of {arguments.table} was read as a part. Give the table of amounts first, "
             "and this one as --metadata, or name its parts with --parts."
         )
+    for name in filter(None, (arguments.response, arguments.event)):
+        column = table.metadata[name]
+        if (unknown := missing_words(column.to_numpy())).any():
+            words = listed(column[unknown].unique())
+            table = _keep(table, ~unknown, f"with {words} as {name!r}")
+            table = replace(table, metadata=_retyped(table.metadata, name))
     for name in dict.fromkeys(variables):
         table = _keep(table, table.metadata[name].notna().to_numpy(), f"with no {name!r}")
     blank = table.parts.isna().to_numpy()
@@ -142,6 +162,16 @@ def _complete(table: Table, variables: list[str], arguments: Namespace) -> Table
     return _keep(table, table.parts.to_numpy().any(axis=1), "in which every part is zero")
 
 
+def _retyped(metadata: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Make a column numeric if only the words that were dropped had kept it text."""
+    numbers = pd.to_numeric(metadata[name], errors="coerce")
+    return (
+        metadata.assign(**{name: numbers})
+        if numbers.count() == metadata[name].count()
+        else metadata
+    )
+
+
 def _zeros(arguments: Namespace, table: Table) -> str | ZeroReplacer:
     """Return the treatment of zeros, with the table's detection limits where it can use them."""
     rule, limits = arguments.zeros or "auto", table.detection_limits
@@ -149,6 +179,10 @@ def _zeros(arguments: Namespace, table: Table) -> str | ZeroReplacer:
         if rule not in ("auto", "pseudocount"):
             raise ValueError(f"--pseudocount does not apply to --zeros {rule}.")
         rule = "pseudocount"
+    if arguments.depth is not None:
+        if rule not in ("auto", "thinned"):
+            raise ValueError(f"--depth does not apply to --zeros {rule}.")
+        return ZeroReplacer("thinned", depth=arguments.depth)
     limits = limits[limits.index.isin(table.parts.columns)]
     if len(limits) and rule in ("auto", "multiplicative"):
         stated = counted(len(limits), "part")
@@ -173,13 +207,18 @@ def _covariate(table: Table, name: str, is_label: bool) -> pd.Series:
         mend = "Use --missing if that means no value, or --categorical if these are all labels."
         as_numbers(column, "The covariate", mend)
     table.notes.append(f"The covariate {name!r} has {counted(text.nunique(), 'level')}.")
-    return text
+    return text.astype("category") if is_label else text
 
 
 def _describe_groups(groups: pd.Series, model: Any) -> str:
     settings = model.get_params(deep=False)
     tuned = None in (settings.get("alpha", 0), settings.get("n_ratios", 0))
     opening = f"{groups.name!r} has {counted(groups.nunique(), 'group')}"
-    if tuned or settings.get("stop") == "cv" or settings.get("n_bootstraps"):
+    if "stop" in settings:
+        return f"{opening}; standard errors and the stopping rule allow for them."
+    if settings.get("correlation"):
+        return f"{opening}, within which the fit allows for correlation."
+    tuned = tuned or settings.get("alpha") == "lasso"
+    if tuned or settings.get("n_bootstraps"):
         return f"{opening}, and no fold or resample splits one."
     return f"{opening}, but they have no effect, since this fit uses no folds or resamples."

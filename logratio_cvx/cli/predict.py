@@ -1,6 +1,7 @@
 """``logratio-cvx predict``: apply a saved model to a table."""
 
 import sys
+import warnings
 from argparse import Namespace
 from contextlib import suppress
 from types import SimpleNamespace
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from logratio_cvx import Table
+from logratio_cvx import Table, families
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data.io.cells import as_text
 from logratio_cvx._data.io.vocabulary import scale
@@ -42,12 +43,18 @@ def run(arguments: Namespace) -> None:
     if offset_name is not None:
         offset = as_numbers(reading.variable(table, offset_name, "--offset"), "--offset")
     usable = _usable(table, model, X, offset)
-    found = predictions(model, X[usable], None if offset is None else offset[usable])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        found = predictions(model, X[usable], None if offset is None else offset[usable])
     found = found.set_axis(np.flatnonzero(usable)).astype(object).reindex(range(len(X)))
     found["sample"] = X.index
-    if origin.case is not None and origin.event is None:
+    if origin.case is not None and origin.event is None and not _keeps_label(model, origin.case):
         table.notes.append(f"1 stands for {origin.case!r} in {origin.response!r}.")
     terminal.say(terminal.bulleted(f"Assumed for {arguments.table.name}", table.notes), sys.stderr)
+    for doubt in dict.fromkeys([*table.doubts, *(str(item.message) for item in caught)]):
+        terminal.complain(
+            "warning", doubt.replace("pass absent_as_zero=True", "add --absent-as-zero")
+        )
     if arguments.out is None:
         terminal.say(writing.csv_text(found).replace("\r\n", "\n").removesuffix("\n"))
     else:
@@ -55,18 +62,28 @@ def run(arguments: Namespace) -> None:
         terminal.say(f"{counted(int(usable.sum()), 'prediction')} written to {arguments.out}")
 
 
+def _keeps_label(model: Any, case: str) -> bool:
+    """Whether the classes go by their own labels. Earlier releases saved them as 0 and 1."""
+    return hasattr(model, "classes_") and as_text(model.case_) == case
+
+
 def predictions(model: Any, X: pd.DataFrame, offset: Any, y: Any = None) -> pd.DataFrame:
     """Return each sample's id, any observed response, and what the model predicts."""
     extra = {} if offset is None else {"offset": offset}
     columns: dict[str, Any] = {"sample": X.index}
-    is_cox = getattr(model, "family", "") == "cox"
+    family = model._family if isinstance(model, LogContrastModel) else families.Gaussian()
     if y is not None:
-        names = ("time", "event") if is_cox else ("observed",)
-        columns |= {name: pd.DataFrame(y).iloc[:, j].to_numpy() for j, name in enumerate(names)}
-    columns["log_relative_hazard" if is_cox else "prediction"] = model.predict(X, **extra)
+        observed = pd.DataFrame(y)
+        names = ("start", "time", "event") if family.is_survival else ("observed",)
+        for name, (_, column) in zip(names[-observed.shape[1] :], observed.items(), strict=True):
+            columns[name] = column.to_numpy()
+    name = "log_odds_within_set" if family.is_matched else "prediction"
+    columns["log_relative_hazard" if family.is_survival else name] = model.predict(X, **extra)
     if hasattr(model, "predict_proba"):
-        case = as_text(model.classes_.tolist()[1])
-        columns[f"probability_{case}"] = model.predict_proba(X, **extra)[:, 1]
+        chances = model.predict_proba(X, **extra).T
+        for label, chance in zip(model.classes_.tolist(), chances, strict=True):
+            if family.many_classes or label == model.case_:
+                columns[f"probability_{as_text(label)}"] = chance
     return pd.DataFrame(columns)
 
 
@@ -100,7 +117,7 @@ def _read(arguments: Namespace, model: Any, origin: SimpleNamespace, offset: str
 
 
 def _predictors(table: Table, model: Any, absent_as_zero: bool) -> pd.DataFrame:
-    """Return the model's columns in its order."""
+    """Return the model's columns in its order, less any unused ones that the table lacks."""
     (parts, used, levels), amounts = _columns(model), table.parts
     if not hasattr(model, "feature_names_in_") and not set(used) <= set(amounts):
         if levels or amounts.shape[1] != len(parts):
@@ -118,17 +135,22 @@ def _predictors(table: Table, model: Any, absent_as_zero: bool) -> pd.DataFrame:
         lacks = f"The table lacks {len(absent)} of the model's {len(used)} parts"
         if len(absent) == len(used):
             raise ValueError(f"{lacks}: it has {listed(amounts, 3)}, not {listed(used, 3)}.")
-        if not absent_as_zero:
+        needed = [name for name in model.get_selected_names() if name not in amounts]
+        if needed and not absent_as_zero:
             raise ValueError(
-                f"{lacks}: {listed(absent, 5)}. If they were not detected, add --absent-as-zero."
+                f"{lacks}, and needs {listed(needed, 5)}. If they were not detected, add "
+                "--absent-as-zero."
             )
-        table.notes.append(f"{lacks}, which were read as zeros: {listed(absent)}.")
+        fate = "were read as zeros" if absent_as_zero else "have no coefficient"
+        table.notes.append(f"{lacks}, which {fate}: {listed(absent)}.")
     if len(table.detection_limits) and isinstance(model, LogContrastModel):
         table.notes.append("Zeros are replaced as in the fit, whatever this table's limits are.")
     known = amounts.reindex(columns=used, fill_value=0.0).reindex(columns=parts, fill_value=0.0)
     covariates = [_covariate(table, name, found) for name, found in levels.items()]
     X = pd.concat([known, *covariates], axis=1)
-    return X[getattr(model, "feature_names_in_", [f"x{j}" for j in range(X.shape[1])])]
+    if not hasattr(model, "feature_names_in_"):
+        return X[[f"x{j}" for j in range(X.shape[1])]]
+    return X[model.feature_names_in_].drop(columns=[] if absent_as_zero else absent)
 
 
 def _covariate(table: Table, name: str, levels: list[str] | None) -> pd.Series:
@@ -153,7 +175,9 @@ def _usable(table: Table, model: Any, X: pd.DataFrame, offset: pd.Series | None)
     """Mark the samples that can be predicted, and note the others."""
     flaws = {"with a blank cell": pd.concat([X, offset], axis=1).isna().any(axis=1).to_numpy()}
     if isinstance(model, LogContrastModel):
-        flaws["with none of the model's parts"] = ~X[_columns(model)[1]].to_numpy().any(axis=1)
+        flaws["with none of the model's parts"] = ~X.filter(_columns(model)[1]).to_numpy().any(
+            axis=1
+        )
     for why, rows in flaws.items():
         if rows.any():
             table.notes.append(f"Samples {why} get no prediction: {listed(X.index[rows], 20)}.")

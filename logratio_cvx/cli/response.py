@@ -1,13 +1,19 @@
 """Turn the response's columns into ``y``, and infer its family."""
 
+from argparse import Namespace
 from typing import Any
 
 import pandas as pd
 
+from logratio_cvx import families
 from logratio_cvx._base.messages import listed
+from logratio_cvx._base.names import FAMILIES
 from logratio_cvx._data.io.cells import as_text
+from logratio_cvx.cli.reading import split_commas
 
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+_SURVIVAL = ("cox", "fine-gray")
+_TWO_CLASSES = ("binomial", "conditional")
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -27,9 +33,33 @@ def as_numbers(column: pd.Series, flag: str, mend: str = "") -> pd.Series:
     return numbers
 
 
-def indicator(column: pd.Series, case: str) -> pd.Series:
-    """Return 1 where the column holds ``case``, and 0 elsewhere."""
-    return (column.map(as_text) == case).astype(int)
+def _cases(column: pd.Series, case: str) -> tuple[pd.Series, list[str]]:
+    """Mark the samples that hold ``case``, and return the other values."""
+    text = column.map(as_text)
+    if not (marked := text == case).any():
+        values = listed(text.unique())
+        raise ValueError(f"--case is {case!r}, but {column.name!r} holds only {values}.")
+    return marked, sorted(text[~marked].unique())
+
+
+def _indicator(column: pd.Series, case: str, notes: list[str]) -> pd.Series:
+    marked, others = _cases(column, case)
+    rest = f", and 0 for {listed(others)}" if others else ""
+    notes.append(f"{column.name!r} is 1 for {case!r} ({marked.sum()} samples){rest}.")
+    return marked.astype(int)
+
+
+def _against_the_rest(column: pd.Series, case: str, notes: list[str]) -> tuple[pd.Series, Any]:
+    """Return two classes under their own labels, and the label of the cases."""
+    marked, others = _cases(column, case)
+    notes.append(
+        f"The cases are {case!r} in {column.name!r} ({marked.sum()} samples), and the controls "
+        f"are {listed(others)} ({(~marked).sum()})."
+    )
+    if len(others) > 1:
+        return marked.map({True: case, False: f"not {case}"}), case
+    labels = _classes(column)
+    return labels, labels[marked].tolist()[0]
 
 
 def event_indicator(column: pd.Series) -> pd.Series:
@@ -39,35 +69,81 @@ def event_indicator(column: pd.Series) -> pd.Series:
 
 
 def read_response(
-    response: pd.Series, event: pd.Series | None, case: str | None, family: str | None
-) -> tuple[Any, str, list[str]]:
-    """Return y, its family (``family``, if that is given) and what was assumed."""
-    notes = []
-    if case is not None:
-        marked = response if event is None else event
-        if not (ones := indicator(marked, case)).any():
-            values = listed(marked.map(as_text).unique())
-            raise ValueError(f"--case is {case!r}, but {marked.name!r} holds only {values}.")
-        notes.append(f"{marked.name!r} is 1 for {case!r} ({ones.sum()} samples), and otherwise 0.")
-        response, event = (ones, None) if event is None else (response, ones)
-    if event is None and family == "cox":
-        raise ValueError("A Cox model needs --event COLUMN beside the time in --response.")
-    if event is not None:
-        if family not in (None, "cox"):
-            raise ValueError(f"--event gives a Cox model, but the family here is {family}.")
-        y = pd.concat([as_numbers(response, "--response"), event_indicator(event)], axis=1)
-        notes.append(f"The family is cox, with {y.iloc[:, 1].eq(1).sum()} events.")
-        return y, "cox", notes
+    columns: dict[str, pd.Series], arguments: Namespace, family: str | None
+) -> tuple[Any, Any, list[str]]:
+    """Return y, its family (``family`` with its settings, if given) and what was assumed."""
+    response, case, notes = columns["response"], arguments.case, list[str]()
+    order = getattr(arguments, "order", None)
+    if order and family not in (None, "ordinal"):
+        raise ValueError(f"--order is for the ordinal family, but the family here is {family}.")
+    if "event" in columns or family in _SURVIVAL:
+        return *_survival(columns, case, family, notes), notes
+    if "start" in columns:
+        raise ValueError("--start is for a survival model, which needs --event COLUMN.")
     if response.nunique() < 2:
         only = as_text(response.iloc[0])
         raise ValueError(f"--response {response.name!r} is {only!r} in every sample.")
+    if order or family in ("multinomial", "ordinal"):
+        if case is not None:
+            raise ValueError("--case sets one class against the rest, so it needs two classes.")
+        return *_many_classes(response, order, family), notes
+    label = None
+    if case is not None and family in (None, *_TWO_CLASSES):
+        response, label = _against_the_rest(response, case, notes)
+    elif case is not None:
+        response = _indicator(response, case, notes)
     if family is None:
         family, reason = _infer(response)
+        if family == "binomial" and "strata" in columns:
+            family, reason = "conditional", f"{reason}, and there are strata"
         notes.append(f"The family is {family}, since {response.name!r} {reason} (family=).")
-    if family == "binomial":
-        return _classes(response), family, notes
+    if family in _TWO_CLASSES:
+        y = _classes(response)
+        usual = label is None or label == y.max()
+        return y, family if usual else getattr(families, FAMILIES[family])(case=label), notes
     mend = "" if _mostly_numbers(response) else "To set one value against the rest, use --case."
     return as_numbers(response, "--response", mend), family, notes
+
+
+def _survival(
+    columns: dict[str, pd.Series], case: str | None, family: str | None, notes: list[str]
+) -> tuple[pd.DataFrame, Any]:
+    if "event" not in columns:
+        model = "Cox" if family == "cox" else "Fine-Gray"
+        raise ValueError(f"A {model} model needs --event COLUMN beside the time in --response.")
+    if family not in (None, *_SURVIVAL):
+        raise ValueError(f"--event gives a Cox model, but the family here is {family}.")
+    times = [as_numbers(columns[x], f"--{x}") for x in ("start", "response") if x in columns]
+    event, cause = columns["event"], 1
+    if family == "fine-gray":
+        mend = "Code censoring as 0 and the causes as 1, 2, and so on."
+        status = as_numbers(event, "--event", mend)
+        if case is not None:
+            cause = int(status[_cases(event, case)[0]].iloc[0])
+    elif case is not None:
+        status = _indicator(event, case, notes)
+    else:
+        status = event_indicator(event)
+        if set(status) == {1, 2}:
+            # The fit reads these as R does, and raises the doubt.
+            cause = 2
+    notes.append(f"The family is {family or 'cox'}, with {status.eq(cause).sum()} events.")
+    chosen = families.FineGray(cause) if family == "fine-gray" and cause != 1 else family
+    return pd.concat([*times, status], axis=1), chosen or "cox"
+
+
+def _many_classes(
+    response: pd.Series, order: list[str] | None, family: str | None
+) -> tuple[pd.Series, Any]:
+    if order:
+        text = response.map(as_text)
+        return text, families.Ordinal(order=tuple(split_commas(order, set(text))))
+    if family == "ordinal" and not is_numeric(response) and response.nunique() > 2:
+        raise ValueError(
+            f"The classes of {response.name!r} are text ({listed(response.unique())}). List them "
+            "from lowest to highest with --order."
+        )
+    return _whole(response), family
 
 
 def _mostly_numbers(column: pd.Series) -> bool:
@@ -91,7 +167,12 @@ def _classes(response: pd.Series) -> pd.Series:
         raise ValueError(
             f"--response {response.name!r} has {response.nunique()} values "
             f"({listed(response.map(as_text).unique(), 6)}), but a classifier takes two. "
-            "To set one against the rest, name it with --case."
+            "To set one against the rest, name it with --case. To keep them all, use "
+            "--family multinomial, or --order if they are ranked."
         )
+    return _whole(response)
+
+
+def _whole(response: pd.Series) -> pd.Series:
     whole = is_numeric(response) and (response % 1 == 0).all()
     return response.astype(int) if whole else response

@@ -16,7 +16,7 @@ from logratio_cvx.cli.main import main
 from logratio_cvx.cli.terminal import say, with_flags
 
 PARTS = ["Dorea", "Blautia", "Roseburia", "Prevotella", "Alistipes", "Dialister"]
-FIT = "fit parts.csv --metadata about.csv --out out --figures none --response"
+FIT = "fit parts.csv --metadata about.csv --out out --figures none --report none --response"
 
 
 @pytest.fixture
@@ -145,7 +145,7 @@ def test_a_failure_midway_restores_the_earlier_results(tmp_path, monkeypatch, fa
         ("visits", "gaussian", "prediction"),
         ("visits --family poisson", "poisson", "prediction"),
         ("status", "binomial", "probability_well"),
-        ("fate --case died", "binomial", "probability_1"),
+        ("fate --case died", "binomial", "probability_died"),
         ("time --event fate --case died", "cox", "log_relative_hazard"),
     ],
 )

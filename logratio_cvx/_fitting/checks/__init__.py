@@ -8,6 +8,7 @@ from typing import Any
 from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._fitting.checks.adjustment import adjustment_doubts
 from logratio_cvx._fitting.checks.depth import depth_doubt
+from logratio_cvx._fitting.checks.subjects import subjects_doubt
 from logratio_cvx._fitting.checks.values import logged_doubt
 from logratio_cvx._fitting.study import Study, as_replacer
 
@@ -21,4 +22,6 @@ def study_doubts(study: Study, zeros: Any = "auto") -> list[Doubt]:
         depth_doubt(study, zeros),
         *adjustment_doubts(study),
     ]
+    if study.metadata is not None and study.groups is None and study.strata is None:
+        found.append(subjects_doubt(study.metadata, study.y))
     return [doubt for doubt in found if doubt is not None]
