@@ -10,13 +10,32 @@ MAX_UNPACKED_BYTES = 2 * 1024**3
 MAX_JSON_DEPTH = 100
 
 
-def check_cells(rows: int, columns: int, sheet: bool = False) -> None:
+def check_cells(
+    rows: int,
+    columns: int,
+    sheet: bool = False,
+    *,
+    could_be_sparse: bool = False,
+    estimated: bool = False,
+) -> None:
     """Refuse a table that is too large to hold as a dense array."""
     limit = MAX_SHEET_CELLS if sheet else MAX_CELLS
     if rows * columns > limit:
         mend = "Delete stray cells, or save it as CSV" if sheet else "Filter out rare parts first"
+        if could_be_sparse or estimated:
+            mend += f", or {'save it as BIOM and ' * estimated}read it with sparse=True"
         raise ValueError(
-            f"a table of {rows:,} × {columns:,} is above the limit of {limit:,} cells. {mend}."
+            f"a table of {'some ' * estimated}{rows:,} × {columns:,} is above the limit of "
+            f"{limit:,} cells. {mend}."
+        )
+
+
+def check_stored(values: int) -> None:
+    """Refuse a sparse table that stores too many values."""
+    if values > MAX_CELLS:
+        raise ValueError(
+            f"its {values:,} stored values are above the limit of {MAX_CELLS:,} cells. Filter out "
+            "rare parts first."
         )
 
 

@@ -1,6 +1,10 @@
 """Read the files that a command names into one table."""
 
+import ast
 import difflib
+import re
+import shlex
+import warnings
 from argparse import Namespace
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -13,16 +17,21 @@ from logratio_cvx import Table, read_table
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.table import ReadingWarning
 from logratio_cvx._data.io.taxonomy import from_annotations
 from logratio_cvx.cli.reading_options import METADATA_READING, READING
 from logratio_cvx.cli.terminal import METADATA_FLAGS, with_flags
 
 _ABSENT = "Named as not parts, but not in this file"
+_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_NAMES = re.compile(rf"(?:, (?=not_))?\b(\w+)=(slice)?[\[(]({_QUOTED}(?:, {_QUOTED})*)[\])]")
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     """Return the arguments of ``read_table`` that the user gave."""
     given = {option.name: option.given(arguments) for option in READING}
+    if given["long"] in (["none"], ["false"]):
+        given["long"] = False
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -33,7 +42,30 @@ def split_commas(names: Iterable[str] | None, known: Collection[str] = ()) -> li
 
 
 def read_files(arguments: Namespace, reading: dict[str, Any], variables: list[str]) -> Table:
-    """Return the table, summed and joined as asked, with ``variables`` kept out of its parts."""
+    """Return the table, summed and joined as asked, with ``variables`` kept out of its parts.
+
+    Its doubts are worded with flags. They raise no warning, so the caller must print them.
+    """
+    try:
+        with warnings.catch_warnings(action="ignore", category=ReadingWarning):
+            table = _read_files(arguments, reading, variables)
+    except ValueError as error:
+        raise ValueError(_to_paste(str(error))) from error
+    return replace(table, doubts=[with_flags(_to_paste(doubt)) for doubt in table.doubts])
+
+
+def _to_paste(text: str) -> str:
+    """Write a list of names for the shell: ``parts=['a', 'b c']`` is ``--parts a 'b c'``."""
+
+    def flag(match: re.Match[str]) -> str:
+        names = ast.literal_eval(f"[{match[3]}]")
+        words = shlex.join([":".join(names)] if match[2] else names)
+        return f"{' ' * match[0].startswith(',')}--{match[1].replace('_', '-')} {words}"
+
+    return _NAMES.sub(flag, text).replace("long=(SAMPLE, PART, VALUE)", "--long SAMPLE PART VALUE")
+
+
+def _read_files(arguments: Namespace, reading: dict[str, Any], variables: list[str]) -> Table:
     for name, value in vars(arguments).items():
         if name.startswith("metadata_") and value is not None and arguments.metadata is None:
             raise ValueError(f"--{name.replace('_', '-')} needs --metadata FILE.")

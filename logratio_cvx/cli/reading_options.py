@@ -19,6 +19,10 @@ def _separator(text: str) -> str:
     return {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text)
 
 
+def _base(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
 READING = (
     option("--parts", str, "the parts, by name or as FIRST:LAST", **several("NAME")),
     option("--not-parts", str, "other columns that are not parts", **several("NAME")),
@@ -36,6 +40,9 @@ READING = (
     option("--negatives", ("refuse", "limits", "missing", "keep"), "what a negative part means"),
     option("--missing", str, "more words that mean a missing value", **several("WORD")),
     option("--below-limit", str, "more words that mean not detected", **several("WORD")),
+    option("--long", str, "a long table's SAMPLE PART VALUE columns, or none", **several("COLUMN")),
+    option("--log-base", _base, "undo logs to this base: 2, 10 or e", metavar="BASE"),
+    option("--keep-flagged", None, "keep MaxQuant's decoys and contaminants"),
 )
 #: These exist again as ``--metadata-sheet`` and so on, for the second file.
 METADATA_READING = tuple(

@@ -1,12 +1,14 @@
 """Turn the cells of the parts into amounts, detection limits and units."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._data.io import logs
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, take
 from logratio_cvx._data.io.numerals import ABOVE, ABSENT, BELOW, MALFORMED, MISSING
@@ -34,19 +36,27 @@ def read_amounts(cells: Cells, columns: list[int], options: Options) -> tuple[ND
             where = listed(names[found.any(axis=0)], 5)
             options.notes.append(f"{counted(int(found.sum()), 'cell')} {what}, in {where}.")
 
+    logs.refuse_if_declared(list(names), options)
     if kinds.max(initial=0) >= MALFORMED:
         refuse(
             kinds >= MALFORMED,
             "which is not a number. Correct it, say what it means with missing= or below_limit=, "
             "set decimal=, or name a variable that is not a part in not_parts=.",
         )
+    if options.log_base is not None:
+        values = logs.undo(values, options)
+    elif options.negatives != "keep" and options.parts is None:
+        logs.doubt_if_narrow(values, options)
     if options.negatives != "keep" and (negative := values < 0).any():
+        if cause := logs.explain_negatives(values):
+            refuse(negative, f"but a part cannot be negative. {cause}")
         if options.negatives == "refuse":
             refuse(
                 negative,
                 "but a part cannot be negative. Pass negatives='limits' if -x means below a "
                 "detection limit of x, negatives='missing' if it is a code for no value, or name "
-                "a variable that is not a part in not_parts=.",
+                "a variable that is not a part in not_parts=. If the table holds logs, use neither: "
+                "give their base with log_base=.",
             )
         as_limits = options.negatives == "limits"
         kinds[negative] = BELOW if as_limits else MISSING
@@ -61,6 +71,26 @@ def read_amounts(cells: Cells, columns: list[int], options: Options) -> tuple[ND
         limits = _stated_limits(values, below, limits, options)
         values[below] = 0.0
     return values, limits.dropna().rename("detection_limit")
+
+
+def check_stored(values: Any, ids: pd.Index, names: list[str], options: Options) -> None:
+    """Check a ``csc_array`` of amounts, by its stored values alone."""
+    logs.refuse_if_declared(names, options)
+    if options.log_base is not None:
+        raise ValueError("log_base= would turn each zero into 1, so it cannot go with sparse=True.")
+    if (gaps := ~np.isfinite(values.data)).any():
+        values.data[gaps] = np.nan
+        options.notes.append(f"{counted(int(gaps.sum()), 'cell')} missing, read as NaN.")
+    if options.negatives != "keep" and (negative := values.data < 0).any():
+        if options.negatives != "missing":
+            at = int(negative.argmax())
+            part = names[np.searchsorted(values.indptr, at, "right") - 1]
+            raise ValueError(
+                f"sample {ids[values.indices[at]]!r}, feature {part!r} holds {values.data[at]:g}, "
+                "but a part cannot be negative. Read it without sparse=True to say what that means."
+            )
+        values.data = np.where(negative, np.nan, values.data)
+        options.notes.append(f"{counted(int(negative.sum()), 'negative cell')} read as missing.")
 
 
 def _stated_limits(

@@ -29,6 +29,18 @@ _EVERY_DIGIT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 @dataclass
+class Turn:
+    """How to read a table with samples in columns. What is None is as the cells have it."""
+
+    samples: list[int]
+    label: int = 0
+    ids: list[str] | None = None
+    rows: list[int] | None = None
+    names: list[str] | None = None
+    variables: list[int] = field(default_factory=list)
+
+
+@dataclass
 class Cells:
     """Named columns. ``text(rows, columns)`` gives cells as written, so that ids stay text."""
 
@@ -40,6 +52,10 @@ class Cells:
     units: dict[int, str] = field(default_factory=dict)
     limits: dict[int, float] = field(default_factory=dict)
     types: dict[int, str] = field(default_factory=dict)
+    blanks: dict[int, frozenset[str]] = field(default_factory=dict)
+    durations: set[int] = field(default_factory=set)
+    turn: Turn | None = None
+    features: pd.DataFrame | None = None
     _written: dict[int, list[str]] = field(default_factory=dict)
 
     def columns(self, columns: list[int]) -> list[list[str]]:
@@ -65,14 +81,15 @@ class Cells:
         """The unit of each column, from its name or else from a row of units, or ""."""
         return [words.unit_in_name(x) or self.units.get(j, "") for j, x in enumerate(self.names)]
 
-    def find(self, name: str, option: str) -> int:
-        """Return the position of a column that the user named."""
-        if name not in self.names:
-            raise ValueError(
-                f"{option}= names {name!r}, which is not in the table. It has "
-                f"{listed(filter(None, self.names))}."
-            )
-        return self.names.index(name)
+
+def position(names: list[str], name: str, option: str) -> int:
+    """Return the position of a column that the user named."""
+    if name not in names:
+        raise ValueError(
+            f"{option}= names {name!r}, which is not in the table. It has "
+            f"{listed(filter(None, names))}."
+        )
+    return names.index(name)
 
 
 def take(array: NDArray, columns: list[int]) -> NDArray:
@@ -111,7 +128,6 @@ def from_rows(rows: Rows, layout: Layout, options: Options) -> Cells:
         where=lambda i, j: f"line {rows.lines[body[i]]}, column {names[j] or j + 1!r}",
         units={j: unit for j, unit in enumerate(layout.units) if unit},
         limits={j: parser[x][0] for j, x in enumerate(layout.limits) if parser[x][0] > 0},
-        types={j: kind.lower() for j, kind in enumerate(layout.types)},
     )
 
 
@@ -119,18 +135,28 @@ def from_frame(frame: pd.DataFrame, options: Options) -> Cells:
     """Take the columns of a DataFrame, whose numbers need no parsing."""
     limits.check_cells(*frame.shape)
     names = [as_text(name) for name in frame.columns]
-    numeric = np.array([dtype.kind in "iuf" for dtype in frame.dtypes])
+    units = frame.attrs.get("durations", {})
+    if spans := [j for j, dtype in enumerate(frame.dtypes) if dtype.kind == "m"]:
+        frame, units = frame.copy(), {names[j]: "days" for j in spans}
+        for j in spans:
+            frame.isetitem(j, frame.iloc[:, j] / pd.Timedelta(days=1))
+    for name, unit in units.items():
+        options.notes.append(f"{name!r} is a duration, in {unit}.")
+    numeric = np.array([dtype.kind in "iuf" for dtype in frame.dtypes], bool)
     values = np.empty(frame.shape)
     values[:, numeric] = frame.loc[:, numeric].to_numpy(np.float64, na_value=np.nan)
     values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, at which every sum would warn.
     kinds = np.zeros(frame.shape, np.int8)
     parser = Parser(options.decimal or ".", options)
     _mark_gaps(values, kinds, parser)
-    for j in np.flatnonzero(~numeric):
-        values[:, j], kinds[:, j] = np.array([parser[as_text(x)] for x in frame.iloc[:, j]]).T
+    written = {}
+    for j in np.flatnonzero(~numeric).tolist():
+        codes, levels = _levels(frame.iloc[:, j])
+        written[j] = np.array(levels, object)[codes].tolist()
+        values[:, j], kinds[:, j] = np.array([parser[x] for x in levels])[codes].T
 
     def text(chosen: Sequence[int], columns: list[int]) -> list[list[str]]:
-        block = frame.iloc[list(chosen), columns].to_numpy(object)
+        block = frame.iloc[list(chosen), columns].astype(object).to_numpy()
         return [[as_text(cell) for cell in row] for row in block]
 
     # R before 4.0 made a factor of any column of amounts that held a "<0.01".
@@ -147,7 +173,18 @@ def from_frame(frame: pd.DataFrame, options: Options) -> Cells:
         text,
         where=lambda i, j: f"row {i + 1}, column {names[j] or j + 1!r}",
         types=dict.fromkeys(factors, "factor"),
+        durations={j for j, name in enumerate(names) if name in units},
+        _written=written,
     )
+
+
+def _levels(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
+    """Return codes into the distinct texts of a column. A missing cell has the last, ""."""
+    try:
+        codes, levels = pd.factorize(column)
+    except TypeError:  # Lists cannot be hashed.
+        codes, levels = pd.factorize(column.map(str, na_action="ignore"))
+    return codes, [*map(as_text, levels), ""]
 
 
 def as_text(value: object) -> str:

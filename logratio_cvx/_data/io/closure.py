@@ -1,9 +1,21 @@
 """Recognise parts by their constant sum."""
 
+from math import comb, log
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-_TOTALS = (1.0, 100.0, 1e6)
+_USUAL_TOTALS = (1.0, 100.0, 1e6)
+# Variables that are not parts come first or last, so few starts and ends need a look.
+_EDGE = 60
+
+
+class Closed(NamedTuple):
+    """Columns that have the same sum in every row."""
+
+    columns: list[int]
+    total: float
 
 
 def constant_sum(values: NDArray[np.float64], axis: int) -> bool:
@@ -19,34 +31,146 @@ def is_total(values: NDArray[np.float64]) -> bool:
     return bool(len(head) > 2 and sums.all() and np.allclose(sums, head[:, -1], rtol=1e-3, atol=0))
 
 
-def closed_run(values: NDArray[np.float64]) -> tuple[range, float] | None:
-    """Find neighbouring columns that add up to 1, 100 or a million in every row, and that total.
+def closed_sets(values: NDArray[np.float64]) -> list[Closed]:
+    """Return the likeliest set of columns with a constant sum, and then any rivals to it."""
+    most = 200 if values.shape[1] <= 2 * _EDGE else 50
+    sample = values[:: 1 + len(values) // most]
+    complete = ~np.isnan(sample).any(axis=1)
+    sample = np.nan_to_num(
+        sample[complete] if complete.mean() > 0.5 < complete.sum() / 16 else sample
+    )
+    sample = sample[sample.any(axis=1)]
+    if len(sample) < 3:
+        return []
+    # A constant that is not zero would join any sum.
+    usable = np.flatnonzero(
+        (sample >= 0).all(axis=0) & (np.ptp(sample, axis=0) >= sample[0].clip(0, 1e-12))
+    )
+    rows = np.array(list({row.tobytes(): row for row in sample[:, usable]}.values()))
+    found = [usable[x].tolist() for x in (*_any_run(rows), *_any_subsets(rows))]
+    sets: list[Closed] = []
+    for columns in (*_usual_run(sample), *found):
+        columns = _without_indicators(sample, columns)
+        rare = [j for x in sets[:1] for j in set(x.columns) ^ set(columns)]
+        total = float(np.median(sample[:, columns].sum(axis=1)))
+        # A set that differs only by parts too small to matter is the same set.
+        same = sets and sample[:, rare].sum(axis=1).mean() < 0.005 * total
+        if len(columns) > 1 and not same and all(columns != x.columns for x in sets):
+            sets.append(Closed(columns, total))
+    return sets
+
+
+def _usual_run(sample: NDArray[np.float64]) -> list[list[int]]:
+    """Find neighbouring columns that add up to 1, 100 or a million, which few rows can show.
 
     Leaving out a rare part hardly changes the sum, so of the runs that are about as exact as the
     best, the longest wins.
     """
-    sample = np.nan_to_num(values[:: 1 + len(values) // 50])
-    sample = sample[sample.any(axis=1)]
-    if len(sample) < 3:
-        return None
+    sample = sample[:: 1 + len(sample) // 51]
     # A column with a negative value ends a run: it adds more than any total.
-    sample = np.where((sample < 0).any(axis=0), 2 * _TOTALS[-1], np.minimum(sample, 2e6))
+    sample = np.where((sample < 0).any(axis=0), 2 * _USUAL_TOTALS[-1], np.minimum(sample, 2e6))
     sums = np.column_stack([np.zeros(len(sample)), sample.cumsum(axis=1)])
     mean = sums.mean(axis=0)
     # Among many columns and few rows, some short run adds up by chance.
-    shortest = 2 if len(np.unique(sample, axis=0)) >= 8 else max(2, len(mean) // 2)
+    shortest = 2 if len({row.tobytes() for row in sample}) >= 8 else max(2, len(mean) // 2)
     found = []
-    for total in _TOTALS if (sample % 1).any() else _TOTALS[1:]:
-        # Variables that are not parts come first or last, so few starts and ends need a look.
+    for total in _USUAL_TOTALS if (sample % 1).any() else _USUAL_TOTALS[1:]:
         for start in range(min(len(mean), 200)):
             low, high = np.searchsorted(mean, mean[start] + total * np.array([0.995, 1.005]))
             stops = np.arange(max(low, high - 200, start + shortest), high)
-            errors = np.abs((sums[:, stops] - sums[:, [start]]) / total - 1)
-            close = (errors.max(axis=0) < 0.021) & (np.median(errors, axis=0) < 1.1e-3)
-            pairs = zip(errors.mean(axis=0)[close], stops[close], strict=True)
-            found += [(error, range(start, stop), total) for error, stop in pairs]
-    if not found:
-        return None
-    best = min(error for error, _, _ in found)
-    good = [(run, total) for error, run, total in found if error <= 3 * best + 1e-6]
-    return max(good, key=lambda pair: len(pair[0]))
+            if len(stops):
+                errors = np.abs((sums[:, stops] - sums[:, [start]]) / total - 1)
+                close = (errors.max(axis=0) < 0.021) & (np.median(errors, axis=0) < 1.1e-3)
+                pairs = zip(errors.mean(axis=0)[close], stops[close], strict=True)
+                found += [(error, range(start, stop)) for error, stop in pairs]
+    best = min((error for error, _ in found), default=0)
+    runs = sorted((run for error, run in found if error <= 3 * best + 1e-6), key=len, reverse=True)
+    # Indicators of a category add up to 1 as well.
+    runs = [run for run in runs if not np.isin(sample[:, run], (0, 1)).all()]
+    return [list(run) for run in runs[:1]]
+
+
+def _any_run(rows: NDArray[np.float64]) -> list[list[int]]:
+    """Find the neighbouring columns whose sum is steadiest, if it is steady enough."""
+    width = rows.shape[1]
+    sums = np.column_stack([np.zeros(len(rows)), rows.cumsum(axis=1)])
+    found = []
+    for start in range(min(width - 2, _EDGE)):
+        stops = np.arange(max(start + 3, width - _EDGE), width + 1)
+        totals = sums[:, stops] - sums[:, [start]]
+        usual = np.median(totals, axis=0).clip(1e-300)
+        errors = np.abs(totals - usual).clip(max=0.05 * usual).mean(axis=0) / usual
+        found += [(e, range(start, x)) for e, x in zip(errors, stops, strict=True) if e < 0.02]
+    # A large, nearly constant column makes any sum look steady, so the best may not be closed.
+    for error, run in sorted(found, key=lambda pair: (pair[0], -len(pair[1])))[:200]:
+        if _is_closed(rows[:, run], min(width, 2 * _EDGE) ** 2 / 2):
+            wider = [
+                x
+                for e, x in found
+                if e <= 1.1 * error + 1e-7 and x[0] <= run[0] and x[-1] >= run[-1]
+            ]
+            level = rows[:, run].sum(axis=1).mean()
+            wider = [x for x in wider if rows[:, x].sum(axis=1).mean() <= 1.01 * level]
+            return [list(max(wider, key=len))]
+    return []
+
+
+def _any_subsets(rows: NDArray[np.float64]) -> list[list[int]]:
+    """Find closed sets of columns that are not neighbours, by solving rows @ w = 1 with w >= 0."""
+    height, width = rows.shape
+    if not 3 < width <= min(_EDGE, height - 3):
+        return []
+    from scipy.optimize import nnls
+
+    scale = rows.mean(axis=0).clip(1e-300)
+    # Indicators of a category add up to 1, and so would any set with them.
+    amounts = np.flatnonzero(~np.isin(rows, (0, 1)).all(axis=0))
+    found: list[list[int]] = []
+    attempts = [amounts]
+    while attempts and len(pool := attempts.pop(0)) > 2:
+        try:
+            shares = nnls(rows[:, pool] / scale[pool], np.ones(height))[0]
+        except RuntimeError:
+            continue
+        weights = shares / scale[pool]
+        members = pool[np.abs(weights - weights[shares.argmax()]) < 0.3 * weights[shares.argmax()]]
+        if len(members) > 2 and _is_closed(rows[:, members], comb(width, len(members))):
+            if members.tolist() not in found and len(found) < 8:
+                attempts += [pool[pool != j] for j in members[:8]]
+                found.append(members.tolist())
+    return sorted(found, key=len)
+
+
+def _is_closed(parts: NDArray[np.float64], tried: float) -> bool:
+    """Whether the sums agree to within rounding, and better than chance among so many sets."""
+    totals = parts.sum(axis=1)
+    errors = np.abs(totals - (total := np.median(totals)))
+    step = next(
+        (
+            x
+            for x in (1, 0.1, 0.01, 1e-3, 1e-4)
+            if np.allclose(parts / x, (parts / x).round(), 0, 1e-3)
+        ),
+        0,
+    )
+    rounding = max(2e-3 * total, min(0.02 * total, step * parts.shape[1] ** 0.5 / 2))
+    usual = np.quantile(errors, 0.9) if len(errors) >= 20 else errors.max()
+    # The largest part alone may vary little, but no other can then make up for it.
+    spread = np.sort(parts.std(axis=0))[-2]
+    if total <= 0 or np.median(errors) > rounding or usual > min(3 * rounding, 0.3 * spread):
+        return False
+    luck = max(usual, step / 2, 1e-6 * total) / max(spread, 1e-300)
+    return bool((len(parts) - 1) * log(luck) + log(tried) < log(1e-3))
+
+
+def _without_indicators(sample: NDArray[np.float64], columns: list[int]) -> list[int]:
+    """Drop a 0/1 variable at either end, which hides in the rounding of a total such as 1440."""
+    totals = sample[:, columns].sum(axis=1)
+    columns = list(columns)
+    for end in (0, -1):
+        while len(columns) > 2 and len(np.unique(column := sample[:, columns[end]])) == 2:
+            if column.max() > 2 or (column % 1).any() or (totals - column).std() >= totals.std():
+                break
+            totals = totals - column
+            del columns[end]
+    return columns

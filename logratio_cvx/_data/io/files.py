@@ -1,13 +1,19 @@
-"""Open a file of any kind, as cells or as a BIOM table."""
+"""Open a file of any kind, by the signature of its format."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
-from logratio_cvx._data.io import biom, cells, decoding, mothur, r_data, rows, source, workbook
-from logratio_cvx._data.io.header import find_layout
+import pandas as pd
+
+from logratio_cvx._data.io import cells, decoding, rows, source, workbook
+from logratio_cvx._data.io.formats import biom, h5ad, parquet, qiime_metadata, signatures, stata
+from logratio_cvx._data.io.header import Layout, find_layout, labels_of
+from logratio_cvx._data.io.matrix import Matrix
 from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.r import workspace
 
 
 @contextmanager
@@ -19,27 +25,91 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise ValueError(f"Cannot read {Path(path).name or path}: {error}") from error.__cause__
 
 
-def load(path: str | os.PathLike[str], options: Options) -> cells.Cells | biom.Biom:
-    """Read a file as far as its format goes, before any column is given a role."""
+def load(
+    path: str | os.PathLike[str], options: Options, ids: pd.Index | None = None
+) -> cells.Cells | Matrix:
+    """Read a file as far as its format goes. With ``ids``, it is a table that describes those."""
     with source.opened(Path(path).expanduser(), options) as (kind, stream):
-        if kind == "hdf5":
-            return biom.from_hdf5(stream)
-        if kind == "r":
-            return cells.from_frame(r_data.read_frame(stream, options), options)
-        if kind == "workbook":
-            table = workbook.read_rows(stream, options)
-        elif options.sheet is not None:
-            raise ValueError("sheet= is for workbooks, R files and archives, and this is text.")
-        else:
-            lines = decoding.read_lines(stream, options)
-            start = next((line for line in lines if not line.isspace()), "")[:200].lstrip()
-            if biom.JSON_START.match(start):
-                return biom.from_json("".join(lines))
-            if start.lower().startswith(("<!doctype", "<html", "<?xml", "version https://git-lfs")):
-                raise ValueError(
-                    "it is a web page, XML or a Git LFS pointer, not a table. Download the "
-                    "file itself, or save it as CSV."
-                )
-            table = rows.from_lines(lines, options)
-    layout = mothur.find_layout(table, options) or find_layout(table, options)
-    return cells.from_rows(table, layout, options)
+        content = _content(kind, stream, options)
+    if isinstance(content, Matrix):
+        return content
+    describes = ids is not None or options.parts == []
+    if isinstance(content, pd.DataFrame):
+        if not isinstance(content.index, pd.RangeIndex):
+            names = [name or "" for name in content.index.names]
+            content = content.reset_index(names=names, allow_duplicates=True)
+        table = cells.from_frame(content, options)
+        if ids is None or not names_samples(table.names, table.columns([0]), ids):
+            return table if describes else signatures.by_columns(table, options)
+        text = [table.names, *table.text(range(len(content)), list(range(content.shape[1])))]
+        content = rows.Rows(text, list(range(1, len(text) + 1)))
+    if known := qiime_metadata.read(content, options):
+        return known
+    if describes:
+        turned = _turned_metadata(content, ids, options)
+        return turned or cells.from_rows(content, find_layout(content, options), options)
+    if known := signatures.by_lines(content, options):
+        return known
+    table = cells.from_rows(content, find_layout(content, options), options)
+    return signatures.by_columns(table, options)
+
+
+def _content(kind: str, stream: IO[bytes], options: Options) -> rows.Rows | pd.DataFrame | Matrix:
+    if kind == "hdf5":
+        return h5ad.read(stream, options) or biom.from_hdf5(stream, options)
+    if kind == "r":
+        return workspace.read(stream, options)
+    if kind == "workbook":
+        return workbook.read_rows(stream, options)
+    if options.sheet is not None:
+        raise ValueError("sheet= is for workbooks, R files and archives, and this has one table.")
+    if kind in ("parquet", "stata"):
+        return (parquet if kind == "parquet" else stata).read(stream)
+    lines = decoding.read_lines(stream, options)
+    start = next((line for line in lines if not line.isspace()), "")[:200].lstrip()
+    if biom.JSON_START.match(start):
+        return biom.from_json("".join(lines), options)
+    if start.lower().startswith(("<!doctype", "<html", "<?xml", "version https://git-lfs")):
+        raise ValueError(
+            "it is a web page, XML or a Git LFS pointer, not a table. Download the "
+            "file itself, or save it as CSV."
+        )
+    return rows.from_lines(lines, options)
+
+
+def names_samples(header: list[str], columns: Iterable[Collection], ids: pd.Index) -> bool:
+    """Whether a header holds more of the ids than any of these columns does."""
+    wanted = set(ids)
+    down = max((len(wanted.intersection(map(cells.as_text, x))) for x in columns), default=0)
+    return len(wanted.intersection(header)) > max(down, 1, min(len(header) - 1, len(wanted)) / 2)
+
+
+def _turned_metadata(
+    table: rows.Rows, ids: pd.Index | None, options: Options
+) -> cells.Cells | None:
+    """Read metadata that has a row for each variable, or return None if it has not."""
+    kept = [i for i in range(len(table)) if table.lines[i] not in (options.skip_rows or ())]
+    at = next((i for i in kept if len(list(filter(None, table[i]))) > 1), None)
+    if ids is not None and options.orientation == "auto":
+        firsts = [table.pick(i, [0])[0] for i in kept]
+        # Whole numbers in a row of data may match numbered samples by accident.
+        tops = [at] if all(map(str.isdecimal, map(str, ids))) else kept[:10]
+        at = next(
+            (i for i in tops if i is not None and names_samples(table[i], [firsts], ids)), None
+        )
+    elif options.orientation != "columns":
+        return None
+    if at is None:
+        return None
+    width = max(len(table[i]) for i in kept)
+    # R leaves out the cell above the row names.
+    header = [""] * (len(table[at]) == width - 1) + labels_of(table[at])
+    body = [row for i in kept if i != at and any((row := table[i])[1:])]
+    grid = [(row + [""] * width)[:width] for row in (header, *body)]
+    names, *records = (list(column) for column in zip(*grid, strict=True) if any(column))
+    options.notes.append("Its samples are in columns, so it was turned.")
+    options.orientation = "rows"
+    turned = rows.Rows(records, list(range(2, len(records) + 2)), table.separator)
+    result = cells.from_rows(turned, Layout(names, list(range(len(records)))), options)
+    result.where = lambda i, j: f"row {names[j]!r}, sample {records[i][0]!r}"
+    return result

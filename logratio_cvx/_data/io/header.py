@@ -22,7 +22,6 @@ class Layout:
     body: list[int]
     units: list[str] = field(default_factory=list)
     limits: list[str] = field(default_factory=list)
-    types: list[str] = field(default_factory=list)
 
 
 def find_layout(rows: Rows, options: Options) -> Layout:
@@ -40,7 +39,7 @@ def find_layout(rows: Rows, options: Options) -> Layout:
         at = _header_row(rows, kept, numeric, width, parser)
     else:
         at = _row_on_line(rows, options.header, "header")
-    names = _labels(rows[at])
+    names = labels_of(rows[at])
     if len(names) == width - 1 and (_fills(sample, width - 1) or names[-1:] == [""]):
         if options.header is None and _ids_would_shift(names[0], sample, numeric):
             raise ValueError(
@@ -76,7 +75,7 @@ def _typical_rows(rows: Rows, kept: list[int]) -> list[list[str]]:
     ] or sample
 
 
-def _labels(row: list[str]) -> list[str]:
+def labels_of(row: list[str]) -> list[str]:
     """Blank the names that pandas and readr make up, and put a wrapped name on one line."""
     return ["" if _PLACEHOLDER.fullmatch(cell) else " ".join(tidy(cell).split()) for cell in row]
 
@@ -128,7 +127,7 @@ def _header_row(rows: Rows, kept: list[int], numeric: list[int], width: int, par
     columns = numeric or list(range(1, width))
     best, most = None, -1.0
     for i, following in zip(kept[:500], [*kept[1:501], None], strict=False):
-        row = _labels(rows[i])
+        row = labels_of(rows[i])
         cells = _at(row, columns)
         shifted = _at(["", *row], columns) if len(row) == width - 1 else []
         if max(len(cells), len(shifted)) <= len(columns) / 2 or row[0].endswith(":"):
@@ -185,11 +184,11 @@ def _take_declarations(
     parser: Parser,
     options: Options,
 ) -> None:
-    """Move the rows of units, detection limits, methods and QIIME 2 types out of the data."""
+    """Move the rows of units, detection limits and methods out of the data."""
     stated = options.units_row and _row_on_line(rows, options.units_row, "units_row") + 1
     width = len(layout.names)
     for i in dict.fromkeys([*layout.body[:6], *above[-4:], *layout.body[-3:]]):
-        row = (_labels(rows[i]) + [""] * width)[:width]
+        row = (labels_of(rows[i]) + [""] * width)[:width]
         cells = _at(row, numeric)
         label = words.key(next((cell for cell in row if cell), ""))
         # Directly under the header, a row with neither an id nor a number is no sample.
@@ -199,11 +198,7 @@ def _take_declarations(
         found = _holds_units(cells) or bare or (cells and words.UNITS_LABEL.fullmatch(label))
         # Among the samples, DL is more likely someone's initials.
         initials = label == "dl" and i in layout.body[1:-1]
-        directive = next((cell.lower() for cell in row if cell[:4].lower() == "#q2:"), None)
-        if directive:
-            layout.types = row if directive == "#q2:types" else layout.types
-            what = "a QIIME 2 directive"
-        elif i + 1 == stated or (options.units_row is None and found and not layout.units):
+        if i + 1 == stated or (options.units_row is None and found and not layout.units):
             _take_units(layout, row, numeric)
             what = "the units (units_row=)"
         elif options.skip_rows is not None:
@@ -250,7 +245,7 @@ def _drop_remarks(rows: Rows, layout: Layout, parser: Parser, options: Options) 
         if first.startswith("#"):
             remark = len(row := rows[i]) < len(layout.names) or not _holds_numbers(row[1:], parser)
             remark &= not re.fullmatch(r"#\d+", first)
-        elif first == layout.names[0] and _labels(rows[i]) == layout.names:
+        elif first == layout.names[0] and labels_of(rows[i]) == layout.names:
             remark = True
         elif after_gap or (" " in first and not spaced_ids) or len(first) > 30:
             row = rows[i]

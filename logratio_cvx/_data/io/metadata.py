@@ -3,6 +3,7 @@
 import os
 import re
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import files
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, as_text
-from logratio_cvx._data.io.numerals import ABSENT, BLANKS, MISSING, NUMBER
+from logratio_cvx._data.io.numerals import ABSENT, BLANKS, MISSING, NUMBER, Parser, is_not_given
 from logratio_cvx._data.io.options import Options
 
 
@@ -38,14 +39,20 @@ def typed_columns(
 ) -> pd.DataFrame:
     """Return columns as numbers where all their cells are, unless they are codes such as 007."""
     typed = {}
+    said: dict[str, set[str]] = {}
     for j, text in zip(columns, cells.columns(columns), strict=True):
         kinds, values = cells.kinds[:, j], cells.values[:, j]
-        numeric = (kinds == NUMBER).any() and all(
-            (kind <= MISSING or not cell) and not re.fullmatch(r"0\d+|\d{16,}", cell)
-            for kind, cell in zip(kinds, text, strict=True)
+        declared = cells.types.get(j)
+        numeric = (
+            declared == "numeric"
+            or (kinds == NUMBER).any()
+            and all(
+                (kind <= MISSING or not cell) and not re.fullmatch(r"0\d+|\d{16,}", cell)
+                for kind, cell in zip(kinds, text, strict=True)
+            )
         )
         name = cells.names[j] or f"column {j + 1}"
-        if numeric and cells.types.get(j) not in ("categorical", "factor"):
+        if numeric and declared not in ("categorical", "factor"):
             whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
             typed[name] = values.astype(np.int64 if whole else np.float64)
         elif any(text) or cells.names[j]:
@@ -55,8 +62,48 @@ def typed_columns(
                     f"{name!r} is mostly numbers but was kept as text, since "
                     f"{cells.where(odd[0], j)} holds {text[odd[0]]!r} (missing=)."
                 )
-            typed[name] = np.array([np.nan if x in BLANKS else x for x in text], dtype=object)
+            blanks = cells.blanks.get(j) or BLANKS | set(filter(is_not_given, set(text)))
+            blanks = {*blanks, *_users_words(set(text), options)}
+            said[name] = blanks.intersection(text) - BLANKS
+            typed[name] = np.array([np.nan if x in blanks else x for x in text], dtype=object)
+    _note_words(said, options)
     return pd.DataFrame(typed, index)
+
+
+def _users_words(texts: set[str], options: Options) -> set[str]:
+    """Return the texts that ``missing=`` names, in any case, and as -999.0 for -999."""
+    if not options.missing:
+        return set()
+    parser = Parser(options.decimal or ".", options)
+    named = {word for word, kind in parser.words.items() if kind == MISSING}
+    coded = {x for x in texts if parser.codes and x[-1:].isdigit() and parser[x][1] == MISSING}
+    return coded | {x for x in texts if x.casefold() in named}
+
+
+def _note_words(said: dict[str, set[str]], options: Options) -> None:
+    if columns := [name for name, found in said.items() if found]:
+        found = listed(sorted(set().union(*said.values())))
+        options.notes.append(f"Read as missing values: {found}, in {listed(columns)}.")
+
+
+def _without_missing_words(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Blank the words for a missing value in a user's frame, and let numbers be numbers again."""
+    frame, said = frame.copy(), {}
+    for j, (name, column) in enumerate(list(frame.items())):
+        if column.dtype.kind != "O" and not options.missing:
+            continue
+        text = column.astype(object).map(as_text).astype(object)
+        said[name] = {*filter(is_not_given, set(text)), *_users_words(set(text), options)}
+        if said[name]:
+            column = column.mask(text.isin(said[name]))
+            if column.dtype == "category":
+                column = column.cat.remove_unused_categories()
+            elif not text[column.notna()].str.fullmatch(r"0\d+|\d{16,}").any():
+                with suppress(ValueError, TypeError):
+                    column = pd.to_numeric(column)
+            frame.isetitem(j, column)
+    _note_words(said, options)
+    return frame
 
 
 def keyed(
@@ -68,13 +115,21 @@ def keyed(
     """Return a file or a frame indexed by the column ``on``, or else by the best match to ids."""
     if isinstance(source, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(source).rename(columns=str)
+        if files.names_samples(
+            list(frame.columns), [frame.index, *frame.iloc[:, :1].T.to_numpy()], ids
+        ):
+            options.notes.append("Its samples are in columns, so it was turned.")
+            first = frame.columns[0] not in ids and isinstance(frame.index, pd.RangeIndex)
+            frame = (frame.set_index(frame.columns[0]) if first else frame).T.infer_objects()
+            frame = frame.rename(columns=str).rename_axis(columns=None)
         keys = {name: [as_text(x) for x in frame[name]] for name in frame.columns.drop_duplicates()}
         # The positions 0, 1, … would match numbered samples by accident.
         if not isinstance(frame.index, pd.RangeIndex) or frame.index.name or frame.index.start:
             keys = {str(frame.index.name or ""): [as_text(x) for x in frame.index], **keys}
+        frame = _without_missing_words(frame, options)
     else:
         with files.naming(source):
-            cells = files.load(source, options)
+            cells = files.load(source, options, ids)
             if not isinstance(cells, Cells):
                 raise ValueError("it is a feature table. Read it with read_table.")
         cells.names = unique_names(cells.names, options)
@@ -84,8 +139,13 @@ def keyed(
         keys = dict(zip((cells.names[j] for j in columns), cells.columns(columns), strict=True))
     if not keys:
         raise ValueError("The table to join is empty.")
+    wanted = set(ids)
+    # Metadata may name a sample of MaxQuant by its whole column.
+    keys = {
+        name: [x if x in wanted else x.removeprefix("LFQ intensity ") for x in column]
+        for name, column in keys.items()
+    }
     if on is None:
-        wanted = set(ids)
         on = _best_key(keys, wanted, ids.name)
     elif on not in keys:
         raise ValueError(f"on={on!r} is not a column of the table to join: {listed(keys)}.")

@@ -13,9 +13,15 @@ from logratio_cvx._data.io.options import Options
 NUMBER, MISSING, BELOW, ABOVE, MALFORMED, TEXT, ABSENT = range(7)
 
 BLANKS = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"}
+# The terms of the sequence archives (INSDC) for a value that was not given.
+_NOT_GIVEN = re.compile(
+    r"not[ _](?:applicable|available|collected|provided|reported)|restricted[ _]access"
+    r"|missing(?: ?:.*)?",
+    re.IGNORECASE,
+)
 _MISSING = re.compile(
-    r"[-–—.?*]*|#?n[./]?a\.?|<na>|nan|null|none|missing|n[./]?[smr]\.?|i[./]?s\.?|nss|lnr"
-    r"|not (analy[sz]ed|measured|available|applicable|provided|collected|reported)"
+    r"[-–—.?*]*|#?n[./]?a\.?|<na>|nan|null|none|n[./]?[smr]\.?|i[./]?s\.?|nss|lnr"
+    rf"|not (analy[sz]ed|measured)|{_NOT_GIVEN.pattern}"
     r"|#(div/0!|value!|ref!|num!|null!|name\?|nv)"
 )
 _LIMIT = (
@@ -44,6 +50,11 @@ _TO_PYTHON = {
     ".": str.maketrans("", "", "," + _SPACES),
     ",": str.maketrans(",", ".", "." + _SPACES),
 }
+
+
+def is_not_given(text: str) -> bool:
+    """Whether text says that a value is missing, in words that no category is called by."""
+    return bool(_NOT_GIVEN.fullmatch(text.strip()))
 
 
 class Parser(dict[str, tuple[float, int]]):

@@ -8,7 +8,11 @@ from logratio_cvx._base.messages import listed
 
 @dataclass
 class Options:
-    """The arguments of ``read_table``. Each step of a reading appends to ``notes``."""
+    """The arguments of ``read_table``. Each step of a reading appends to ``notes``.
+
+    A format that is recognised fills in what the user left open. It sets ``vouched`` if all its
+    amounts are parts, and gives the reason in ``logged`` if they are logs.
+    """
 
     parts: list[str] | slice | None = None
     not_parts: list[str] = field(default_factory=list)
@@ -26,6 +30,13 @@ class Options:
     negatives: str = "refuse"
     missing: list[str] = field(default_factory=list)
     below_limit: list[str] = field(default_factory=list)
+    long: list[str] | bool | None = None
+    log_base: float | str | None = None
+    keep_flagged: bool = False
+    sparse: bool = False
+    vouched: bool = False
+    logged: str = ""
+    doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -33,6 +44,7 @@ class Options:
             "orientation": ("auto", "rows", "columns"),
             "decimal": (None, ".", ","),
             "negatives": ("refuse", "limits", "missing", "keep"),
+            "log_base": (None, 2, 10, "e"),
         }
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in allowed:
@@ -41,6 +53,8 @@ class Options:
             raise ValueError(
                 f"separator={self.separator!r} must be one character; ' ' is any run of spaces."
             )
+        if self.long is True or (self.long and len(self.long) != 3):
+            raise ValueError("long= takes three columns: of the samples, the parts and the values.")
         if self.sample_id is True:
             raise ValueError("sample_id= takes the name of a column, or False to number the rows.")
 

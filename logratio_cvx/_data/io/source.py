@@ -14,6 +14,8 @@ from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import IO, Any
 
+import numpy as np
+
 from logratio_cvx._base import limits
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io.options import Options
@@ -27,6 +29,8 @@ _SIGNATURES = {
     "hdf5": rb"\x89HDF\r\n\x1a\n",
     "zip": rb"PK\x03\x04|PK\x05\x06",
     "workbook": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1|ARROW1",
+    "stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
     "r": rb"RD[XAB][23]\r?\n|[XB]\n\x00|B\n[\x02\x03]\x00|A\r?\n[23]\r?\n",
 }
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -37,7 +41,7 @@ _MOST_WRAPPERS = 4
 
 @contextmanager
 def opened(path: Path, options: Options) -> Iterator[tuple[str, IO[bytes]]]:
-    """Yield the kind of content ("text", "hdf5", "workbook" or "r") and a seekable stream.
+    """Yield the kind of content, such as "text" or "hdf5", and a seekable stream.
 
     The content decides, since one extension serves several formats and files get renamed.
     """
@@ -61,6 +65,8 @@ def opened(path: Path, options: Options) -> Iterator[tuple[str, IO[bytes]]]:
                     continue
             except (*DAMAGE, OSError, NotImplementedError) as error:
                 raise damaged("compressed file", error) from error
+            if kind == "text" and stream is file and path.stat().st_size > limits.MAX_CELLS:
+                _measure(file, file, path.stat().st_size, unpacked=False)
             stream.seek(0)
             yield "workbook" if kind == "zip" else kind, stream
             return
@@ -107,14 +113,35 @@ def _decompressed(stream: IO[bytes], unpack: Callable[..., Any]) -> IO[bytes]:
     """Measure the content without keeping it, which also checks that it is whole."""
     packed = stream.seek(0, io.SEEK_END)
     stream.seek(0)
-    content, size = unpack(_SmallReads(stream)), 0
-    while block := content.read(1 << 20):
-        size += len(block)
-        # No real table shrinks 500-fold over 64 MB, so such a file is judged by that rate.
-        rate = size // stream.tell()
-        limits.check_unpacked(rate * packed if rate > 500 and size > 1 << 26 else size)
+    content = unpack(_SmallReads(stream))
+    _measure(content, stream, packed)
     content.seek(0)
     return content
+
+
+def _measure(content: IO[bytes], file: IO[bytes], length: int, unpacked: bool = True) -> None:
+    """Refuse content with too many bytes or cells, as soon as its start shows that it has."""
+    size = lines = width = 0
+    while block := content.read(1 << 22):
+        width = width if size else _width(block)
+        size += len(block)
+        lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10)) if width else 0
+        growth = length / file.tell() if size > 1 << 26 else 1
+        # No real table shrinks 500-fold over 64 MB, so such a file is judged by that rate.
+        if unpacked:
+            limits.check_unpacked(int(size * growth) if size > 500 * file.tell() else size)
+        # The rest may be packed less tightly than the start, so a forecast needs a margin.
+        sure = lines * growth * width > 1.5 * limits.MAX_CELLS
+        limits.check_cells(int(lines * growth) if sure else lines - 1, width, estimated=True)
+
+
+def _width(block: bytes) -> int:
+    """Return the usual number of values in a line of delimited text, and else 0."""
+    if b"\0" in block[:4096] or block.lstrip()[:1] in (b"{", b"["):
+        return 0
+    lines = block.split(b"\n", 50)[1:-1]
+    counts = ([line.count(mark) for line in lines] or [0] for mark in (b"\t", b";", b",", b" "))
+    return next((usual for x in counts if (usual := int(np.median(x))) > 20), 0)
 
 
 def _member(stream: IO[bytes], options: Options) -> IO[bytes] | None:
@@ -154,4 +181,7 @@ def _member(stream: IO[bytes], options: Options) -> IO[bytes] | None:
         )
     if archive.getinfo(files[0]).flag_bits & 1:
         raise ValueError("the archive has a password. Unpack it and read the table.")
+    if (size := archive.getinfo(files[0]).file_size) > limits.MAX_CELLS:
+        with archive.open(files[0]) as member:
+            _measure(member, member, size)
     return io.BytesIO(archive.read(files[0]))

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._base.messages import counted, listed, warn
+from logratio_cvx._data.io import sparse
 from logratio_cvx._data.io import taxonomy as lineages
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Options, as_names
@@ -25,6 +26,12 @@ class ReadingWarning(UserWarning):
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", ReadingWarning)  # a script now stops at any doubt
     """
+
+
+def warn_of(doubts: list[str]) -> None:
+    """Raise a warning for each doubt."""
+    for doubt in doubts:
+        warn(doubt, ReadingWarning)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,13 +142,20 @@ class Table:
         other = _one_row_each(other[other.index.isin(ids)], "sample", "metadata")
         if shared := list(other.columns.intersection(self.metadata.columns)):
             notes.append(f"The metadata's columns replace the table's own {listed(shared)}.")
+        doubts = list(reading.doubts)
         if moved := list(other.columns.intersection(self.parts.columns)):
-            notes.append(f"Both a part and a column of the metadata: {listed(moved)} (not_parts=).")
+            doubts.append(
+                f"Both a part and a column of the metadata: {listed(moved, 30)}. If the metadata is "
+                f"right, read the table with not_parts={moved[:30]!r}."
+            )
+        warn_of(doubts)
         rows = matched if how == "inner" and not matched.all() else slice(None)
+        parts = self.parts if isinstance(rows, slice) else sparse.take_rows(self.parts, rows)
         own = self.metadata.loc[rows].drop(columns=shared)
         blocks = [own.reset_index(drop=True), other.reindex(own.index).reset_index(drop=True)]
         joined = pd.concat(blocks, axis=1).set_axis(own.index)
-        return replace(self, parts=self.parts.loc[rows], metadata=joined, notes=self.notes + notes)
+        notes, doubts = self.notes + notes, self.doubts + doubts
+        return replace(self, parts=parts.copy(False), metadata=joined, notes=notes, doubts=doubts)
 
     def sum_to(
         self, rank: str, taxonomy: str | os.PathLike[str] | pd.DataFrame | pd.Series | None = None
@@ -182,9 +196,6 @@ class Table:
             )
         known = known.reindex(names)
         codes, groups = pd.Index(lineages.group_names(known, rank)).factorize()
-        order = np.argsort(codes, kind="stable")
-        starts = np.searchsorted(codes[order], np.arange(len(groups)))
-        sums = np.add.reduceat(self.parts.to_numpy(np.float64)[:, order], starts, axis=1)
         notes.append(f"Parts were summed by {rank}: {len(names):,} became {len(groups):,}.")
         if unnamed := int(known[rank].isna().sum()):
             notes.append(f"Parts with no {rank} ({unnamed:,}) are under their last known rank.")
@@ -194,9 +205,11 @@ class Table:
         limits = self.detection_limits.reindex(names).groupby(groups[codes], sort=False).min()
         return replace(
             self,
-            parts=pd.DataFrame(sums, self.parts.index, groups),
+            parts=sparse.sum_columns(self.parts, codes, groups),
             notes=self.notes + notes,
-            taxonomy=known.iloc[order[starts]].loc[:, :rank].set_axis(groups),
+            taxonomy=known.iloc[np.unique(codes, return_index=True)[1]]
+            .loc[:, :rank]
+            .set_axis(groups),
             units=units.first().dropna(),
             detection_limits=limits.dropna(),
             tree=None,

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.options import Options
+
+Amounts = Callable[[int], NDArray[np.float64]]
 
 RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 _ALIASES = {"domain": "kingdom", "superkingdom": "kingdom", "sgb": "strain"}
@@ -26,6 +28,14 @@ def rank_name(rank: str) -> str:
     if name not in RANKS:
         raise ValueError(f"rank={rank!r} is not one of {listed(RANKS)}.")
     return name
+
+
+def rank_of(title: str) -> str:
+    """Return the rank that a column's title names, or else the title's key."""
+    key = words.key(title)
+    if numbered := re.fullmatch(r"(?:rank|taxonomy|ta|level) ?([1-7])", key):
+        return RANKS[int(numbered[1]) - 1]
+    return _ALIASES.get(key, key)
 
 
 def split(lineage: str) -> dict[str, str]:
@@ -48,15 +58,16 @@ def split(lineage: str) -> dict[str, str]:
 def from_annotations(names: Sequence[str], about: pd.DataFrame) -> pd.DataFrame:
     """Return parts by ranks, from a column of lineages, a column per rank, or the names."""
     about = about.astype(object).where(about.notna(), "").map(str)
-    keys = {_ALIASES.get(key := words.key(str(name)), key): name for name in about}
-    lineages = next((about[keys[k]] for k in keys if words.TAXONOMY.fullmatch(k)), None)
+    keys = {rank_of(str(name)): name for name in reversed(about.columns)}
+    lineages = next((about[keys[k]] for k in reversed(keys) if words.TAXONOMY.fullmatch(k)), None)
     if lineages is None:
         found = (about[name] for name in about if _are_lineages(list(about[name])))
         lineages = next(found, None)
     records: Sequence[Mapping[str, str | None]] = []
     if ranked := [rank for rank in RANKS if rank in keys]:
         rows = about[[keys[rank] for rank in ranked]].to_numpy()
-        cleaned = [[next(iter(split(cell).values()), None) for cell in row] for row in rows]
+        plain = {cell: next(iter(split(cell).values()), None) for cell in set(rows.flat)}
+        cleaned = [[plain[cell] for cell in row] for row in rows]
         records = [dict(zip(ranked, row, strict=True)) for row in cleaned]
     if lineages is not None and len(ranked) < 2:
         records = [split(lineage) for lineage in lineages]
@@ -75,7 +86,7 @@ def _are_lineages(names: Sequence[str]) -> bool:
     )
 
 
-def with_bars(names: list[str], values: NDArray[np.float64], columns: list[int]) -> list[str]:
+def with_bars(names: list[str], amounts: Amounts, columns: list[int]) -> list[str]:
     """Restore the bars of stacked clades, which R turns into dots and converters into semicolons.
 
     In an unstacked table, a short lineage holds what was classified no further. The amounts tell
@@ -87,7 +98,7 @@ def with_bars(names: list[str], values: NDArray[np.float64], columns: list[int])
     at = dict(zip(barred, columns, strict=True))
     pairs = [(at[up], j) for name, j in at.items() if (up := name.rpartition("|")[0]) in at]
     nested = 2 * len(pairs) >= len(names)
-    stacked = nested and not any((values[:, j] > 1.01 * values[:, up]).any() for up, j in pairs)
+    stacked = nested and not any((amounts(j) > 1.01 * amounts(up)).any() for up, j in pairs)
     return barred if stacked else names
 
 

@@ -1,6 +1,7 @@
 """What the names of rows and columns give away."""
 
 import re
+from collections.abc import Callable, Sequence
 
 _ELEMENTS = (
     "H|He|Li|Be|B|C|N|O|F|Ne|Na|Mg|Al|Si|P|S|Cl|Ar|K|Ca|Sc|Ti|V|Cr|Mn|Fe|Co|Ni|Cu|Zn|Ga|Ge|As|Se|"
@@ -9,7 +10,7 @@ _ELEMENTS = (
 )
 _TWO_LETTERS = "|".join(symbol for symbol in _ELEMENTS.split("|") if len(symbol) == 2)
 _ANALYTE = re.compile(
-    rf"(?:(?i:(?:{_TWO_LETTERS})\d?O\d?(?:t|tot)?|[A-Z]\d?O\d|[A-Z]2O|{_TWO_LETTERS}|LOI|TOC|NH4"
+    rf"(?:(?i:(?:t|tot|total|σ)[ _.]?Fe\d?O\d?|TFe|(?:{_TWO_LETTERS})\d?O\d?(?:t|tot|total)?|[A-Z]\d?O\d|[A-Z]2O|{_TWO_LETTERS}|LOI|TOC|NH4"
     rf"|HCO3)|\d{{1,3}}(?:{_ELEMENTS})|(?:{_TWO_LETTERS})\d{{2,3}}|(?i:{_ELEMENTS})(?![-_ .]?\d))"
     r"(?![A-Za-z\d/#])"
     # S. aureus and p__Firmicutes are not sulphur and phosphorus.
@@ -38,9 +39,20 @@ _PART = re.compile(
     r"[ _.-]?\d+$|^(?:sp|tr)\||^ens[a-z]*[gpt]\d|^c?\d\d:\d(?!\d)|otu[_ ]?\d"
     r"|(?:aceae|coccus|bacter|bacterium|bacillus|monas|oides|myces|vibrio|spira|idium|tella"
     r"|bacteri(?:a|ota)|[ci]utes|oidetes|oidota|[il]ales|microbia|oplasma|philus)\b"
+    r"|^(?-i:[OPQ]\d[A-Z\d]{3}\d|K\d{5}|HMDB\d+)\b|^denovo\d"
     r"|^(?:akkermansia|alistipes|blautia|dorea|escherichia|klebsiella|roseburia|veillonella)",
     re.IGNORECASE,
 )
+# Latin names of genera, and the endings of chemical names. Many English words end alike.
+_SOUNDS_LIKE_PART = re.compile(
+    r"^\[?[A-Z][a-z]{2,}(?:a|ae|us|um|ter|es|is|ix|as|o|on|ans|ens)\]?(?:$|[ ._])|^[A-Z]\. ?[a-z]{4}"
+    r"|^[a-z]_[A-Z]|(?i:[a-z]{2}(?:ine|ate|ose|ol|ide|one|ene|ite)|ic[ ._]acid)$"
+)
+_REMAINDER = re.compile(r"others?|rest|.*un(assigned|classified|known|identified).*", re.IGNORECASE)
+_LOG = re.compile(
+    r"(?<![a-z])(?:log(?:2|10|1p|counts|cpm|norm)?|ln|r?clr|npx|vst|rlog)(?![a-z\d])", re.IGNORECASE
+)
+CODED = re.compile(r"\d")
 _ERROR = re.compile(
     r"[ _.(-](?:(?:int|prop)?[12] ?(?:se|sd?|σ|sigma)|err(?:or)?|unc(?:ertainty)?|r?sd|se|lod)"
     r"(?![a-z])",
@@ -90,21 +102,25 @@ LIMIT_LABEL = re.compile(
 METHOD_LABEL = re.compile(
     r"(?:analy(?:sis|tical) )?(?:method|scheme)(?: code)?|upper (?:detection )?limit|digestion"
 )
-COORDINATE = re.compile(r"[xyz]")
+_VARIABLE = (
+    r"age|sex|gender|bmi|status|group|class|label|batch|treatment|outcome|response|disease"
+    r"|diagnosis|condition|timepoint|ph"
+)
 DESCRIPTOR = re.compile(
     rf"{TOTAL.pattern}|{SAMPLE_ID.pattern}|{SAMPLE_UNIT.pattern}"
     r"|(?:\S+ ){0,2}(?:id|no|nr|number|code)|serial|index|row|n°"
     r"|(?:lat(?:itude)?|lon(?:g|gitude)?|easting|northing|utm|elev(?:ation)?|alt(?:itude)?|depth"
     r"|azimuth|dip|interval|age|date|time|days?|weeks?|months?|year|temp(?:erature)?|ph)"
     r"(?: \S+){0,2}"
-    r"|[xyz] ?coo(?:rd(?:inate)?)?|from|to|east|north|sex|gender|bmi|(?:\S+ )?weight|height|event"
-    r"|status|group|class|label|batch|plate|cage|replicate|visit|timepoint|treatment|dose|outcome"
-    r"|response|target|disease|diagnosis|case|condition|library size|num ?otus"
+    rf"|[xyz] ?coo(?:rd(?:inate)?)?|from|to|east|north|{_VARIABLE}|(?:\S+ )?weight|height|event"
+    r"|plate|cage|replicate|visit|dose|target|case|library size|num ?otus|idx|(?:\S+ ){1,2}date"
 )
 PART_DESCRIPTOR = re.compile(
     rf"{SUMMARY.pattern}|{LIMIT_LABEL.pattern}|{UNITS_LABEL.pattern}|{PART_ID.pattern}"
     rf"|{TAXON_ID.pattern}|confidence|size|length|rt|retention time|coverage"
     r"|estimated number of reads.*|prevalence|additional species|mol weight|score"
+    r"|(?:row |average )?(?:m ?z|rt|retention (?:time|index)|mass)(?: ?(?:min|max|med))?|charge"
+    r"|start|end|chr|strand|n (?:proteotypic )?sequences|(?:unique )?peptides|[pq] ?value|fdr"
 )
 
 
@@ -112,6 +128,37 @@ def key(name: str) -> str:
     """Return a name in lower case, without punctuation or a bracketed unit."""
     name = re.sub(r"[(\[（].*?[)\]）]|(?<=[a-z])(?=ID\b)", " ", name)
     return " ".join(re.findall(r"[^\W_]+°?", name.casefold()))
+
+
+def share(names: Sequence[str], test: Callable[[str], object]) -> float:
+    """Return the share of names that pass a test, from a sample if they are many."""
+    sample = names[:: 1 + len(names) // 200]
+    return sum(bool(test(name)) for name in sample) / max(1, len(sample))
+
+
+def describes(name: str) -> bool:
+    """Whether a name is that of an id, a place, a total, a ratio or a usual variable."""
+    return not is_taxon(name) and bool(DESCRIPTOR.fullmatch(key(name)) or is_derived(name))
+
+
+def is_variable(name: str) -> bool:
+    """Whether a name is that of a variable which describes samples and never parts."""
+    return bool(re.fullmatch(_VARIABLE, key(name)))
+
+
+def is_remainder(name: str) -> bool:
+    """Whether a name stands for all that was not named."""
+    return bool(_REMAINDER.fullmatch(name))
+
+
+def says_log(name: str) -> bool:
+    """Whether a name says that the values are logs."""
+    return bool(_LOG.search(name))
+
+
+def sounds_like_part(name: str) -> bool:
+    """Whether a name may be a genus, a species, a chemical or a mineral."""
+    return bool(_SOUNDS_LIKE_PART.search(name))
 
 
 def is_analyte(name: str) -> bool:

@@ -39,7 +39,7 @@ BAD_FILES = {
     "infinity": (TEXT + "C,7,inf\n", "holds 'inf'"),
     "two decimal marks": ("sample;a;b\nA;1,5;0.5\nB;2,5;0.25\n", "decimal="),
     "two encodings": (TEXT.encode() + "é,1,2\n".encode() + b"\xe9,1,2\n", "mixes UTF-8"),
-    "long table": ("sample,taxon,count\nA,x,1\nA,y,2\nB,x,3\n", "Pivot"),
+    "long table": ("sample,kind,count\nA,x,1\nA,y,2\nB,x,3\n", "Pivot"),
 }
 
 

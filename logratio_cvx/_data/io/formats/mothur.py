@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 from logratio_cvx._base.messages import listed
+from logratio_cvx._data.io.cells import Cells, from_rows
 from logratio_cvx._data.io.header import Layout
 from logratio_cvx._data.io.numerals import NUMBER, Parser
 from logratio_cvx._data.io.options import Options
@@ -12,7 +13,7 @@ from logratio_cvx._data.io.rows import Rows
 _HEADER = re.compile(r"label\tgroup\tnum|group\tnum(otus|asvs)\t", re.IGNORECASE)
 
 
-def find_layout(rows: Rows, options: Options) -> Layout | None:
+def read(rows: Rows, options: Options) -> Cells | None:
     """Return the rows of one level, or None if this is not a shared file."""
     starts = ("\t".join(rows.pick(i, [0, 1, 2])) for i in range(min(5, len(rows))))
     at = next((i for i, start in enumerate(starts) if _HEADER.match(start)), None)
@@ -63,7 +64,7 @@ def find_layout(rows: Rows, options: Options) -> Layout | None:
     options.sample_id = names[group] if options.sample_id is None else options.sample_id
     if options.parts is None:
         options.parts = [name for name in names[lead:] if name not in options.not_parts]
-    return Layout(names, levels[level])
+    return from_rows(rows, Layout(names, levels[level]), options)
 
 
 def _match(wanted: str, levels: list[str]) -> str:

@@ -1,0 +1,47 @@
+"""The named formats of tables, which are tried before any general guess."""
+
+from logratio_cvx._data.io.cells import Cells
+from logratio_cvx._data.io.formats import (
+    bracken,
+    kraken,
+    lefse,
+    long,
+    maxquant,
+    metabolights,
+    metabolomics_workbench,
+    mgnify,
+    microbiomeanalyst,
+    mothur,
+    olink,
+    qiime_barplot,
+)
+from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.rows import Rows
+
+# These are told by their first lines, and have no single header.
+_BY_LINES = (metabolomics_workbench.read, olink.read_wide, microbiomeanalyst.read, lefse.read)
+# These are told by the names of their columns, and have their samples in columns.
+_TURNED = (maxquant.turn, metabolights.turn, bracken.turn, mgnify.turn)
+
+
+def by_lines(rows: Rows, options: Options) -> Cells | None:
+    """Return the cells of a format that its first lines give away, or None."""
+    if found := mothur.read(rows, options):
+        return found
+    kraken.refuse_report(rows)
+    # A stated header or orientation overrules a signature.
+    if options.header is not None:
+        return None
+    readers = _BY_LINES if options.orientation != "rows" else (olink.read_wide,)
+    return next(filter(None, (read(rows, options) for read in readers)), None)
+
+
+def by_columns(cells: Cells, options: Options) -> Cells:
+    """Return the cells, with all that their format says about them."""
+    if pivoted := olink.read_long(cells, options) or long.pivot(cells, options):
+        return pivoted
+    if options.orientation != "columns" and qiime_barplot.recognise(cells, options):
+        return cells
+    if options.orientation != "rows":
+        cells.turn = next(filter(None, (turn(cells, options) for turn in _TURNED)), None)
+    return cells
