@@ -55,8 +55,8 @@ def read_amounts(cells: Cells, columns: list[int], options: Options) -> tuple[ND
                 negative,
                 "but a part cannot be negative. Pass negatives='limits' if -x means below a "
                 "detection limit of x, negatives='missing' if it is a code for no value, or name "
-                "a variable that is not a part in not_parts=. If the table holds logs, use neither: "
-                "give their base with log_base=.",
+                "a variable that is not a part in not_parts=. If the table holds logs, use "
+                "neither: give their base with log_base=.",
             )
         as_limits = options.negatives == "limits"
         kinds[negative] = BELOW if as_limits else MISSING

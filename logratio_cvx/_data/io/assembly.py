@@ -125,7 +125,8 @@ def _assemble(
     if len(names) == 1 and index.has_duplicates and options.parts is None:
         raise ValueError(
             f"only {names[0]!r} holds amounts and the ids repeat, as in a long table. Pivot it by "
-            "naming its columns with long=(SAMPLE, PART, VALUE), or pass parts=[] if it is metadata."
+            "naming its columns with long=(SAMPLE, PART, VALUE), or pass parts=[] if it is "
+            "metadata."
         )
     _remark_on_parts(names, rest, options)
     if options.sparse:

@@ -134,10 +134,10 @@ def _any_subsets(rows: NDArray[np.float64]) -> list[list[int]]:
             continue
         weights = shares / scale[pool]
         members = pool[np.abs(weights - weights[shares.argmax()]) < 0.3 * weights[shares.argmax()]]
-        if len(members) > 2 and _is_closed(rows[:, members], comb(width, len(members))):
-            if members.tolist() not in found and len(found) < 8:
-                attempts += [pool[pool != j] for j in members[:8]]
-                found.append(members.tolist())
+        new = len(members) > 2 and members.tolist() not in found and len(found) < 8
+        if new and _is_closed(rows[:, members], comb(width, len(members))):
+            attempts += [pool[pool != j] for j in members[:8]]
+            found.append(members.tolist())
     return sorted(found, key=len)
 
 

@@ -43,9 +43,8 @@ def typed_columns(
     for j, text in zip(columns, cells.columns(columns), strict=True):
         kinds, values = cells.kinds[:, j], cells.values[:, j]
         declared = cells.types.get(j)
-        numeric = (
-            declared == "numeric"
-            or (kinds == NUMBER).any()
+        numeric = declared == "numeric" or (
+            (kinds == NUMBER).any()
             and all(
                 (kind <= MISSING or not cell) and not re.fullmatch(r"0\d+|\d{16,}", cell)
                 for kind, cell in zip(kinds, text, strict=True)

@@ -145,8 +145,8 @@ class Table:
         doubts = list(reading.doubts)
         if moved := list(other.columns.intersection(self.parts.columns)):
             doubts.append(
-                f"Both a part and a column of the metadata: {listed(moved, 30)}. If the metadata is "
-                f"right, read the table with not_parts={moved[:30]!r}."
+                f"Both a part and a column of the metadata: {listed(moved, 30)}. If the metadata "
+                f"is right, read the table with not_parts={moved[:30]!r}."
             )
         warn_of(doubts)
         rows = matched if how == "inner" and not matched.all() else slice(None)

@@ -10,7 +10,8 @@ _ELEMENTS = (
 )
 _TWO_LETTERS = "|".join(symbol for symbol in _ELEMENTS.split("|") if len(symbol) == 2)
 _ANALYTE = re.compile(
-    rf"(?:(?i:(?:t|tot|total|σ)[ _.]?Fe\d?O\d?|TFe|(?:{_TWO_LETTERS})\d?O\d?(?:t|tot|total)?|[A-Z]\d?O\d|[A-Z]2O|{_TWO_LETTERS}|LOI|TOC|NH4"
+    rf"(?:(?i:(?:t|tot|total|σ)[ _.]?Fe\d?O\d?|TFe|(?:{_TWO_LETTERS})\d?O\d?(?:t|tot|total)?"
+    rf"|[A-Z]\d?O\d|[A-Z]2O|{_TWO_LETTERS}|LOI|TOC|NH4"
     rf"|HCO3)|\d{{1,3}}(?:{_ELEMENTS})|(?:{_TWO_LETTERS})\d{{2,3}}|(?i:{_ELEMENTS})(?![-_ .]?\d))"
     r"(?![A-Za-z\d/#])"
     # S. aureus and p__Firmicutes are not sulphur and phosphorus.
@@ -45,8 +46,8 @@ _PART = re.compile(
 )
 # Latin names of genera, and the endings of chemical names. Many English words end alike.
 _SOUNDS_LIKE_PART = re.compile(
-    r"^\[?[A-Z][a-z]{2,}(?:a|ae|us|um|ter|es|is|ix|as|o|on|ans|ens)\]?(?:$|[ ._])|^[A-Z]\. ?[a-z]{4}"
-    r"|^[a-z]_[A-Z]|(?i:[a-z]{2}(?:ine|ate|ose|ol|ide|one|ene|ite)|ic[ ._]acid)$"
+    r"^\[?[A-Z][a-z]{2,}(?:a|ae|us|um|ter|es|is|ix|as|o|on|ans|ens)\]?(?:$|[ ._])"
+    r"|^[A-Z]\. ?[a-z]{4}|^[a-z]_[A-Z]|(?i:[a-z]{2}(?:ine|ate|ose|ol|ide|one|ene|ite)|ic[ ._]acid)$"
 )
 _REMAINDER = re.compile(r"others?|rest|.*un(assigned|classified|known|identified).*", re.IGNORECASE)
 _LOG = re.compile(

@@ -23,7 +23,8 @@ _VALUES = (
         r"abundance|values?|results?|amount|conc(?:entration)?|intensity|quantity|(?:peak )?area"
     ),
     re.compile(
-        r"rel(?:ative)? ?abund(?:ance)?|percent(?:age)?|prop(?:ortion)?|fraction|share|minutes|hours"
+        r"rel(?:ative)? ?abund(?:ance)?|percent(?:age)?|prop(?:ortion)?|fraction|share"
+        r"|minutes|hours"
     ),
 )
 _PARTS = re.compile(

@@ -14,10 +14,8 @@ _SPARSE = {"dgCMatrix", "dgTMatrix", "dgRMatrix"}
 
 def is_frame(node: Node) -> bool:
     """Whether it is a data frame of base R or of Bioconductor."""
-    return (
-        "listData" in node.attributes
-        and "nrows" in node.attributes
-        or (isinstance(node.value, list) and "row.names" in node.attributes)
+    return ("listData" in node.attributes and "nrows" in node.attributes) or (
+        isinstance(node.value, list) and "row.names" in node.attributes
     )
 
 
