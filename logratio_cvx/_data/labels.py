@@ -16,6 +16,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _LONG_ID = 14
 # Within a sentence, only a quoted name or a long id is surely a name: "12" may be a count.
 _IN_PROSE = re.compile(rf"(?<=')[^']+(?=')|\w{{{_LONG_ID},}}")
+_PREFIX = re.compile(r"^[a-z]__")
+_NO_NAME = re.compile(r"\d*|uncultured.*|.*metagenome|incertae.sedis", re.IGNORECASE)
 _JOINTS = re.compile(r"( / |, |[()])")
 #: Fitted attributes that hold the user's own words, or by which columns are matched.
 _KEPT = ("classes_", "feature_names_in_", "_design", "_labels")
@@ -32,7 +34,8 @@ def part_labels(taxonomy: pd.DataFrame) -> dict[str, str]:
     """
     names, labels = [str(name) for name in taxonomy.index], {}
     for at, (name, row) in enumerate(zip(names, taxonomy.to_numpy(dtype=object), strict=True), 1):
-        known = [rank for rank in row if isinstance(rank, str) and rank]
+        ranks = (_PREFIX.sub("", rank) for rank in row if isinstance(rank, str))
+        known = [rank for rank in ranks if not _NO_NAME.fullmatch(rank)]
         if not known:
             continue
         # Greengenes gives a species as its epithet alone.

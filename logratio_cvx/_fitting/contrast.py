@@ -1,7 +1,7 @@
 """A model's coefficients as they are shown, with what their signs mean."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,22 @@ class Contrast:
     table: pd.DataFrame
     lower: str
     higher: str
+
+    def merged(self, count: int) -> Self:
+        """With more than ``count`` rows, merge the parts that share a coefficient.
+
+        Such parts act as one: their sum is the coefficient of the log of their geometric mean.
+        """
+        if len(self.table) <= count or self.table.shape[1] > 1:
+            return self
+        coef = self.table.iloc[:, 0]
+        # Sums over a tree's nodes can differ in their last digits.
+        ties = coef.groupby(np.round(coef.to_numpy() / coef.abs().max(), 10), sort=False)
+        names = [
+            f"{x.index[0]} and {len(x) - 1} more" if len(x) > 1 else x.index[0] for _, x in ties
+        ]
+        sums = ties.sum().set_axis(names).sort_values(ascending=False, kind="stable")
+        return replace(self, table=sums.to_frame())
 
     def largest(self, count: int) -> pd.DataFrame:
         """Return the rows that are farthest from zero, in their order."""

@@ -64,16 +64,15 @@ def _verdict(
 ) -> tuple[str, str, str]:
     outcome, parts, chance = subject.outcome, f"{subject.noun}s", result._measures[0].chance
     whole = "The composition" if subject.has_parts else "The model"
+    rival = result._rival.removesuffix(" alone")
     detail = (
         f"On samples that it had not seen, the model reached {result._stated()}, where {chance:g} "
         "is chance and 1 is perfect."
     )
     if result._is_adjusted:
         low, high = result.gain_interval
-        detail += f" With {result._rival} it is {result.baseline:.2f}"
-        gain = (
-            f", so the {parts} add {result.score - result.baseline:.2f} ({low:.2f} to {high:.2f})"
-        )
+        detail += f" With {result._rival} it is {result.baseline:z.2f}"
+        gain = f", so the {parts} add {result.score - result.baseline:z.2f} ({low:z.2f} to {high:z.2f})"
         detail += f"{gain if np.isfinite(low) else ''}."
     if not result.beats_chance:
         headline = f"Nothing predicts {outcome} reliably better than chance in these data."
@@ -85,7 +84,7 @@ def _verdict(
     if not result.predicts:
         return (
             "no",
-            f"{whole} is not shown to predict {outcome} beyond {result._rival}.",
+            f"{whole} is not shown to predict {outcome} beyond {rival}.",
             detail,
         )
     if found.thinned is not None:
@@ -95,7 +94,7 @@ def _verdict(
             return "no", headline, f"{detail} The apparent signal may be an artefact of depth."
     score = (found.thinned or result).score
     claim = outcome + " weakly" * ((score - chance) / (1 - chance) < (0.4 if chance else 0.15))
-    claim += f", beyond {result._rival}" * result._is_adjusted
+    claim += f", beyond {rival}" * result._is_adjusted
     # The report has itself met the doubt about depth, unless that outlasts the thinning.
     met = found.thinned is not None and depth_doubt(subject.study, "thinned") is None
     if len(doubts) > met:
@@ -131,7 +130,7 @@ def _ratios(subject: Subject, found: Findings) -> list[str]:
     if found.ratios is None or result is None or not result.predicts:
         return []
     count = counted(len(found.ratios), "named ratio")
-    return [f"A score of {count}, with a held-out {result.measure} of {result.score:.2f}."]
+    return [f"A score of {count}, with a held-out {result.measure} of {result.score:z.2f}."]
 
 
 def _of_a_selector(subject: Subject, count: int) -> Answer:

@@ -13,6 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from logratio_cvx._fitting.summary import Summary
 
+_SHORT = 12
+
 
 @dataclass(frozen=True)
 class Text:
@@ -115,7 +117,7 @@ def of_summary(summary: Summary, name: str, folded: bool = False) -> list[Any]:
     """Return a summary as blocks. Its tables are called ``name``, ``name_2`` and so on."""
     tables = [(title, table) for title, table in summary.tables.items() if len(table)]
     listings = [
-        Listing(name + f"_{k}" * (k > 1), table, title, folded)
+        Listing(name + f"_{k}" * (k > 1), table, title, folded and len(table) > _SHORT)
         for k, (title, table) in enumerate(tables, 1)
     ]
     return [Facts(summary.facts), *listings, Items(summary.notes)]

@@ -33,7 +33,11 @@ def stability(subject: Subject, found: Findings) -> list[Any]:
     """Refit on random halves, at the tuning that was chosen."""
     if not subject.has_parts and found.accuracy is None:
         raise Absent("It is shown for a model that predicts, whose accuracy has been measured.")
-    chosen = _selected(subject).index
+    chosen = (coef := _selected(subject)).index
+    if not found.has_verdicts and len(chosen) > max(2 * coef.round(10).nunique(), _STRONGEST):
+        raise Absent(
+            "This model selects whole groups of parts, which single parts do not describe."
+        )
     subject.must_refit()
     # A large model picks most parts in any refit, so only its strongest count. A model with a test
     # of its own ties parts into groups, which a cut would split.

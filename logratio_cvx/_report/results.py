@@ -19,6 +19,7 @@ _MOST_ROWS = 30
 _N_RATIOS = 5
 #: Settings that change which ratios exist or how rows are weighed, and that a refit would lose.
 _STRUCTURE = ("part_groups", "constraints", "correlation", "tree")
+_MERGED = " Parts that share a coefficient are one bar, their sum; the fit in full lists them."
 _THINNED = " Since depth follows the outcome, the counts were first thinned to a common depth."
 NO_SIGNAL = Text(
     "The parts were not shown to predict, so what follows may be noise. Do not report it as a "
@@ -54,10 +55,14 @@ def accuracy(subject: Subject, found: Findings) -> list[Any]:
     ]
 
 
+def _signed(size: float) -> str:
+    return f"{size:+,.0f}" if 10 <= abs(size) < 1e6 else f"{size:+#.2g}"
+
+
 def _signed_chart(contrast: Contrast, column: str, keys: dict[str, str]) -> Chart:
     coefs = replace(contrast, table=contrast.table[[column]]).largest(_MOST_ROWS)[column]
     rows = [
-        Row(str(name), 0.0, size, "up" if size > 0 else "down", f"{size:+#.2g}".rstrip("."))
+        Row(str(name), 0.0, size, "up" if size > 0 else "down", _signed(size))
         for name, size in coefs[coefs != 0].sort_values(ascending=False, kind="stable").items()
     ]
     return Chart(rows, "coefficient of log(part)", "coefficient", keys)
@@ -69,7 +74,9 @@ def log_contrast(subject: Subject, found: Findings) -> list[Any]:
     table = contrast.table
     if table.empty:
         raise Absent("The model is empty: it uses no part.")
-    cut = f" The {_MOST_ROWS} largest are shown." * (len(table) > _MOST_ROWS)
+    shown = replace(contrast, table=table.rename(index=subject.labels)).merged(_MOST_ROWS)
+    cut = _MERGED * (len(shown.table) < len(table))
+    cut += f" The {_MOST_ROWS} largest are shown." * (len(shown.table) > _MOST_ROWS)
     blocks: list[Any] = [NO_SIGNAL] * found.predicts_nothing
     blocks.append(
         Text(
@@ -84,7 +91,7 @@ def log_contrast(subject: Subject, found: Findings) -> list[Any]:
         if study.family.per_class:
             keys = {"down": f"away from {column}", "up": f"towards {column}"}
             blocks.append(Text(f"{subject.response or 'Class'}: {column}", "lead"))
-        blocks.append(_signed_chart(contrast, column, keys))
+        blocks.append(_signed_chart(shown, column, keys))
     return [*blocks, Listing("log_contrast", table.reset_index())]
 
 

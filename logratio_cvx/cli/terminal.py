@@ -15,7 +15,12 @@ _FLAGS = {
     option.name: option.flag
     for option in (*READING, *options.PROBLEM, *options.FITTING)
     if option.name not in ("method", "offset", "force")
-} | {"covariates": "--covariates", "groups": "--groups", "on": "--metadata-id"}
+} | {
+    "covariates": "--covariates",
+    "groups": "--groups",
+    "strata": "--strata",
+    "on": "--metadata-id",
+}
 METADATA_FLAGS = {x.name: f"--metadata-{x.flag[2:]}" for x in METADATA_READING}
 _PHRASES = {
     " (how=)": "",
@@ -25,6 +30,10 @@ _PHRASES = {
     "force names ": "--first names ",
     "pass the estimator to held_out_accuracy": "see the report",
     "TwoStageLogRatioLasso(alpha='lasso')": "--method two-stage --alpha lasso",
+    "ZeroReplacer('thinned', depth=...)": "--depth",
+    "use LogRatioTREX": "use --method log-ratio-trex",
+    "use debiased_lasso": "see the q-values in the report of --method lasso",
+    "held_out_accuracy can still say": "The held-out accuracy can still say",
     "Read it with read_table.": "Give it as TABLE.",
 }
 _ARGUMENT = re.compile(r"(?<![\w'/-])(\w+)=(?:'([\w-]+)'|(True|False)|(?=([^\s),.])?))")

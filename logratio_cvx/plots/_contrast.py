@@ -27,7 +27,8 @@ def plot_contrast(model: Any, ax: Axes | None = None, *, top: int = 40) -> Axes:
         Any of ours for parts.
     ax : Axes, optional
     top : int, default 40
-        If the model has more parts, the largest coefficients are shown.
+        If the model has more parts, those that share a coefficient become one bar with their sum,
+        and the largest are shown.
 
     Examples
     --------
@@ -38,8 +39,8 @@ def plot_contrast(model: Any, ax: Axes | None = None, *, top: int = 40) -> Axes:
     ['x3', 'x0']
     """
     check_is_fitted(model)
-    contrast = contrast_of(model)
-    table = contrast.largest(as_count(top, "top"))
+    contrast = contrast_of(model).merged(as_count(top, "top"))
+    table = contrast.largest(top)
     names = [label(name) for name in table.index]
     if table.shape[1] > 1 and len(table):
         return _heat_map(ax, names, table, len(contrast.table))

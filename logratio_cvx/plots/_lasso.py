@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting.penalized import PenaltyPath
-from logratio_cvx.plots._accuracy import plot_fit as plot_fit
 from logratio_cvx.plots._style import (
     BLACK,
     BLUE,

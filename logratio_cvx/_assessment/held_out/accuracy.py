@@ -22,7 +22,7 @@ from logratio_cvx._assessment.held_out.result import HeldOutAccuracy, Plan
 from logratio_cvx._base.arrays import Array, Indices, as_number
 from logratio_cvx._base.messages import counted
 from logratio_cvx._data.zeros.replacer import ZeroWarning
-from logratio_cvx._fitting.cross_validation import make_splits
+from logratio_cvx._fitting.folds import make_splits
 from logratio_cvx._fitting.outputs import Outputs
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.solvers.parallel import caught_warnings, run_tasks
@@ -270,7 +270,7 @@ def _doubts(study: Study, scores: pd.DataFrame, units: Indices, by_study: bool) 
         noun = "sample" if count == len(study) else "group"
         doubts.append(
             f"The held-out accuracy rests on only {counted(count, noun)}, so its interval is rough "
-            "and a real effect can easily be missed."
+            "and a modest effect cannot be told from chance."
         )
     if "log-loss" in scores.index:
         ours, theirs = scores.loc["log-loss", ["score", "baseline"]]

@@ -16,7 +16,7 @@ from logratio_cvx._base.messages import listed, warn
 from logratio_cvx._data import inputs
 from logratio_cvx._data.covariates import levels_of
 from logratio_cvx._fitting.base import LogContrastModel
-from logratio_cvx._fitting.cross_validation import make_splits
+from logratio_cvx._fitting.folds import make_splits
 from logratio_cvx._fitting.study import Study, as_replacer, read_groups, read_offset, read_weights
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
 from logratio_cvx.families._choice import as_family

@@ -105,8 +105,8 @@ class HeldOutAccuracy(Report):
     def _stated(self) -> str:
         """Return the score and its interval in words."""
         low, high = self.interval
-        span = f"{low:.2f} to {high:.2f}" if low > -9 else f"up to {high:.2f}"
-        return f"{self.measure} {self.score:.2f} ({100 * self.level:g}% interval {span})"
+        span = f"{low:z.2f} to {high:z.2f}" if low > -9 else f"up to {high:z.2f}"
+        return f"{self.measure} {self.score:z.2f} ({100 * self.level:g}% interval {span})"
 
     def _verdict(self) -> str:
         if self.predicts:
