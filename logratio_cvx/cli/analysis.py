@@ -34,7 +34,7 @@ class Analysis:
 def prepare(arguments: Namespace) -> Analysis:
     """Check the options against the method, read the files, and note every assumption."""
     method, settings = arguments.method, _settings(arguments)
-    roles = {role: name for role in _ROLES if (name := getattr(arguments, role, None)) is not None}
+    roles = {role: name for role in _ROLES if (name := getattr(arguments, role)) is not None}
     named = [*(arguments.covariates or ()), *(arguments.categorical or ())]
     how = {"negatives": "keep"} if options.METHODS[method].ordinary else {}
     how |= reading.reading_options(arguments)
@@ -62,6 +62,10 @@ def prepare(arguments: Namespace) -> Analysis:
         raise ValueError(f"--scoring for the {name} family {choice}.")
     if not {"groups", "strata"} & set(roles):
         _look_for_subjects(table, y, list(roles.values()), options.METHODS[method].ordinary)
+    if "tree" in model.get_params():
+        model.set_params(tree=_tree(arguments, table))
+    elif arguments.tree is not None:
+        raise ValueError(f"--tree does not apply to --method {method}. It is for tree.")
     if has_family:
         model.set_params(family=family)
     else:
@@ -89,6 +93,17 @@ def prepare(arguments: Namespace) -> Analysis:
     return Analysis(model, X, y, keywords, table)
 
 
+def _tree(arguments: Namespace, table: Table) -> Any:
+    """Return the user's tree, else the table's, else its taxonomy, else None for the names."""
+    if arguments.tree is not None:
+        return arguments.tree
+    if table.tree is None and not table.taxonomy.shape[1]:
+        return None
+    source = "taxonomy" if table.tree is None else "own tree"
+    table.notes.append(f"The clades come from the table's {source} (--tree).")
+    return table.tree or table.taxonomy.reindex(table.parts.columns)
+
+
 def _look_for_subjects(table: Table, y: Any, used: list[str], ordinary: bool) -> None:
     others = table.metadata.drop(columns=used)
     advice = "Average each subject's samples first." if ordinary else ""
@@ -111,7 +126,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
                 f"It is for {', '.join(option.methods)}."
             )
     for name in _FOR_PARTS if options.METHODS[method].ordinary else ():
-        if getattr(arguments, name, None) is not None:
+        if getattr(arguments, name) is not None:
             raise ValueError(
                 f"--{name} does not apply to --method {method}, which takes ordinary predictors."
             )

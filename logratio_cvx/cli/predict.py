@@ -42,10 +42,14 @@ def run(arguments: Namespace) -> None:
     offset = None
     if offset_name is not None:
         offset = as_numbers(reading.variable(table, offset_name, "--offset"), "--offset")
-    usable = _usable(table, model, X, offset)
+    strata = _strata(arguments, model, table)
+    usable = _usable(table, model, X, [x for x in (offset, strata) if x is not None])
+    X_used, offset, strata = (None if x is None else x[usable] for x in (X, offset, strata))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        found = predictions(model, X[usable], None if offset is None else offset[usable])
+        found = predictions(model, X_used, offset)
+        if arguments.times:
+            found = found.join(_curves(model, X_used, arguments.times, strata, offset))
     found = found.set_axis(np.flatnonzero(usable)).astype(object).reindex(range(len(X)))
     found["sample"] = X.index
     if origin.case is not None and origin.event is None and not _keeps_label(model, origin.case):
@@ -62,12 +66,29 @@ def run(arguments: Namespace) -> None:
         terminal.say(f"{counted(int(usable.sum()), 'prediction')} written to {arguments.out}")
 
 
+def _strata(arguments: Namespace, model: Any, table: Table) -> pd.Series | None:
+    if arguments.times and not hasattr(model, "predict_incidence"):
+        raise ValueError("--times is for a survival model, which this is not.")
+    if arguments.strata is None:
+        return None
+    if not arguments.times:
+        raise ValueError("--strata only chooses the baseline of the curves, so it needs --times.")
+    return reading.variable(table, arguments.strata, "--strata")
+
+
+def _curves(model: Any, X: Any, times: list[float], strata: Any, offset: Any) -> pd.DataFrame:
+    """Return the chance of no event by each time or, with competing risks, that of the cause."""
+    kind = "survival" if hasattr(model, "predict_survival") else "incidence"
+    curves = getattr(model, f"predict_{kind}")(X, sorted(set(times)), strata=strata, offset=offset)
+    return pd.DataFrame(curves.to_numpy(), columns=[f"{kind}_at_{time:g}" for time in curves])
+
+
 def _keeps_label(model: Any, case: str) -> bool:
     """Whether the classes go by their own labels. Earlier releases saved them as 0 and 1."""
     return hasattr(model, "classes_") and as_text(model.case_) == case
 
 
-def predictions(model: Any, X: pd.DataFrame, offset: Any, y: Any = None) -> pd.DataFrame:
+def predictions(model: Any, X: Any, offset: Any, y: Any = None) -> pd.DataFrame:
     """Return each sample's id, any observed response, and what the model predicts."""
     extra = {} if offset is None else {"offset": offset}
     columns: dict[str, Any] = {"sample": X.index}
@@ -101,7 +122,8 @@ def _read(arguments: Namespace, model: Any, origin: SimpleNamespace, offset: str
     how = {} if isinstance(model, LogContrastModel) else {"negatives": "keep"}
     how |= {name: value for name in MEANINGS if (value := getattr(origin, name)) is not None}
     how |= reading.reading_options(arguments)
-    variables = [x for x in (origin.response, origin.event, offset, *levels) if x is not None]
+    named = (origin.response, origin.event, offset, arguments.strata, *levels)
+    variables = [x for x in named if x is not None]
     if "parts" in how or arguments.taxonomy is not None:
         return reading.read_files(arguments, how, variables)
     with suppress(ValueError):
@@ -171,9 +193,9 @@ def _check_units(table: Table, fitted: dict[str, str]) -> None:
             )
 
 
-def _usable(table: Table, model: Any, X: pd.DataFrame, offset: pd.Series | None) -> Any:
+def _usable(table: Table, model: Any, X: pd.DataFrame, others: list[pd.Series]) -> Any:
     """Mark the samples that can be predicted, and note the others."""
-    flaws = {"with a blank cell": pd.concat([X, offset], axis=1).isna().any(axis=1).to_numpy()}
+    flaws = {"with a blank cell": pd.concat([X, *others], axis=1).isna().any(axis=1).to_numpy()}
     if isinstance(model, LogContrastModel):
         flaws["with none of the model's parts"] = ~X.filter(_columns(model)[1]).to_numpy().any(
             axis=1

@@ -14,6 +14,7 @@ from logratio_cvx.cli.reading import split_commas
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 _SURVIVAL = ("cox", "fine-gray")
 _TWO_CLASSES = ("binomial", "conditional")
+_MOST_CLASSES, _LEAST_IN_A_CLASS = 12, 5
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -72,8 +73,23 @@ def read_response(
     columns: dict[str, pd.Series], arguments: Namespace, family: str | None
 ) -> tuple[Any, Any, list[str]]:
     """Return y, its family (``family`` with its settings, if given) and what was assumed."""
-    response, case, notes = columns["response"], arguments.case, list[str]()
-    order = getattr(arguments, "order", None)
+    y, chosen, notes = _read(columns, arguments, family)
+    name = getattr(chosen, "name", chosen)
+    for flag, owner, setting in (
+        ("ties", "cox", {"ties": arguments.ties}),
+        ("ungrouped", "multinomial", {"grouped": False}),
+    ):
+        if getattr(arguments, flag):
+            if name != owner:
+                raise ValueError(f"--{flag} is for the {owner} family, but the family is {name}.")
+            chosen = getattr(families, FAMILIES[owner])(**setting)
+    return y, chosen, notes
+
+
+def _read(
+    columns: dict[str, pd.Series], arguments: Namespace, family: str | None
+) -> tuple[Any, Any, list[str]]:
+    response, case, order, notes = columns["response"], arguments.case, arguments.order, list[str]()
     if order and family not in (None, "ordinal"):
         raise ValueError(f"--order is for the ordinal family, but the family here is {family}.")
     if "event" in columns or family in _SURVIVAL:
@@ -83,6 +99,12 @@ def read_response(
     if response.nunique() < 2:
         only = as_text(response.iloc[0])
         raise ValueError(f"--response {response.name!r} is {only!r} in every sample.")
+    if family is None and case is None and not order and _are_classes(response):
+        family, sizes = "multinomial", _sizes(response)
+        notes.append(
+            f"The family is multinomial, since {response.name!r} has the classes {sizes} "
+            "(family=). If they are ranked, use --order; to set one against the rest, --case."
+        )
     if order or family in ("multinomial", "ordinal"):
         if case is not None:
             raise ValueError("--case sets one class against the rest, so it needs two classes.")
@@ -115,6 +137,13 @@ def _survival(
         raise ValueError(f"--event gives a Cox model, but the family here is {family}.")
     times = [as_numbers(columns[x], f"--{x}") for x in ("start", "response") if x in columns]
     event, cause = columns["event"], 1
+    if family is None and case is None and _are_causes(event):
+        family = "fine-gray"
+        notes.append(
+            f"{event.name!r} holds {_sizes(event)}: 0 is read as censoring, 1 as the cause to "
+            "model, and the others as competing causes. For another cause, add --family fine-gray "
+            "and --case; to censor the other causes in a Cox model, --case alone."
+        )
     if family == "fine-gray":
         mend = "Code censoring as 0 and the causes as 1, 2, and so on."
         status = as_numbers(event, "--event", mend)
@@ -150,11 +179,30 @@ def _mostly_numbers(column: pd.Series) -> bool:
     return bool(pd.to_numeric(column, errors="coerce").notna().mean() > 0.5)
 
 
+def _sizes(column: pd.Series) -> str:
+    counts = column.value_counts().sort_index()
+    *most, last = (f"{as_text(value)!r} ({count})" for value, count in counts.items())
+    return f"{', '.join(most)} and {last}"
+
+
+def _are_classes(response: pd.Series) -> bool:
+    """Whether text holds a few classes, and not ids, or two classes and some slips of the pen."""
+    if is_numeric(response) or _mostly_numbers(response):
+        return False
+    counts = response.value_counts()
+    spellings = {str(label).strip().casefold() for label in counts.index}
+    return 2 < len(counts) == len(spellings) <= _MOST_CLASSES and counts.min() >= _LEAST_IN_A_CLASS
+
+
+def _are_causes(event: pd.Series) -> bool:
+    """Whether a status is 0, 1, 2, … with no gap, and so holds no code such as 9 for unknown."""
+    values = set(event)
+    return is_numeric(event) and 2 < len(values) <= 6 and values == set(range(len(values)))
+
+
 def _infer(response: pd.Series) -> tuple[str, str]:
-    counts = response.value_counts().sort_index()
-    if len(counts) == 2:
-        sizes = " and ".join(f"{as_text(value)!r} ({count})" for value, count in counts.items())
-        return "binomial", f"has two values, {sizes}"
+    if response.nunique() == 2:
+        return "binomial", f"has two values, {_sizes(response)}"
     if not _mostly_numbers(response):
         _classes(response)
     # Ages and scores are whole numbers too, so counts are never assumed.

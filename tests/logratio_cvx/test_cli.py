@@ -100,7 +100,7 @@ def test_each_method_writes_what_the_api_gives(files, run, method, flags, settin
     X, about = files
     said = run(f"{FIT} score --method {method} {flags} --figures svg")
     expected = options.METHODS[method].estimator(**settings).fit(X, about.score)
-    assert "warning" not in said and Path("out", written).exists()
+    assert ("warning" in said) == (method == "trex") and Path("out", written).exists()
     assert table("out/coefficients.csv").coef[PARTS].tolist() == pytest.approx(expected.coef_)
     run("predict out parts.csv --out new.csv")
     assert table("new.csv").prediction.to_dict() == table("out/fitted.csv").prediction.to_dict()
@@ -151,7 +151,7 @@ def test_a_failure_midway_restores_the_earlier_results(tmp_path, monkeypatch, fa
 )
 def test_the_family_follows_from_the_response(files, run, flags, family, column):
     run(f"{FIT} {flags} --alpha 0.05")
-    assert lr.load_model("out").family == family
+    assert lr.load_model("out")._family.name == family
     run("predict out/model.json parts.csv --out new.csv")
     assert table("new.csv")[column].equals(table("out/fitted.csv")[column])
 
@@ -291,7 +291,7 @@ def test_compare_solves_the_problem_that_fit_solves(files, run, method):
         ("fit parts.csv --response Dorea --metadata-id x --out out", "needs --metadata FILE"),
         (f"{FIT} Scor", "Did you mean 'score'?"),
         (f"{FIT} score --groups cage", "--groups names 'cage'"),
-        (f"{FIT} fate", "name it with --case"),
+        (f"{FIT} fate --family binomial", "name it with --case"),
         (f"{FIT} fate --case dead", "holds only"),
         (f"{FIT} time --event fate", "marks an event with --case"),
         (f"{FIT} time --family cox", "needs --event"),
