@@ -70,4 +70,6 @@ def rows() -> Iterator[Row]:
         small = cpu_seconds(partial(follow_up, 1000, family), 2)[0]
         large, model = cpu_seconds(partial(follow_up, 10_000, family), 1)
         detail = f"{large:.1f} against {small:.1f} CPU-seconds, gap {model.path_.gaps.max():.0e}"
-        yield Row(f"{work}, 10,000 over 1,000", "about 10 times", f"{large / small:.1f} times", detail)
+        yield Row(
+            f"{work}, 10,000 over 1,000", "about 10 times", f"{large / small:.1f} times", detail
+        )
