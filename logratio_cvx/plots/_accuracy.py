@@ -71,7 +71,8 @@ def _survival(ax: Axes, family: Family, y: Array, eta: Array, weights: Array, si
         ax.plot(censored, curve[np.searchsorted(times[1:], censored) + 1], "|", color=colour)
     ax.set_xlabel("time (ticks: censored)" if y.shape[1] == 2 else "time")
     ax.set_ylabel("share with the event" if competing else "share without an event")
-    ax.set_ylim(0, None if competing else 1.03)
+    if not competing:
+        ax.set_ylim(0, 1.03)
     ax.legend(**_LEGEND)
 
 

@@ -53,7 +53,7 @@ def plot_knockoff_statistics(model: Any, ax: Axes | None = None, *, top: int | N
     if np.isfinite(model.threshold_):
         ax.axvline(model.threshold_, color=BLACK, linestyle="--", linewidth=1, label="threshold")
         if count == 1:
-            mirror = "its mirror: bars beyond\nit count the false ones"
+            mirror = "its mirror: bars beyond\nit estimate the false ones"
             ax.axvline(-model.threshold_, color=BLACK, linestyle=":", linewidth=1, label=mirror)
     ax.axvline(0, color=BLACK, linewidth=0.6)
     ax.set_yticks(rows, [label(name) for name in table["variable"]], fontsize="small")

@@ -199,7 +199,7 @@ def plot_ratios(model: Any, ax: Axes | None = None, *, top: int = 20) -> Axes:
     if terms:
         ax.axvline(0, color=BLACK, linewidth=0.6)
     is_one_of_many = len(pairs) > 1 and not getattr(model, "_chooses_ratios", True)
-    caveat = "\n(one of many pairings: plot_contrast shows the model itself)" * is_one_of_many
+    caveat = "\n(one of many pairings of the same model)" * is_one_of_many
     ax.set_xlabel(f"coefficient of the log-ratio{caveat}")
     return ax
 
@@ -231,8 +231,8 @@ def plot_stability(model: Any, ax: Axes | None = None, *, top: int = 20) -> Axes
     ax = bars(ax, names, shares[shown], [BLUE if x else GREY for x in stable[shown]], seen)
     text = f"threshold {model.threshold:g}"
     if np.isfinite(model.expected_false_):
-        text += f": expected false selections ≤ {model.expected_false_:.3g}"
+        text += f"\nexpected false selections ≤ {model.expected_false_:.3g}"
     ax.axvline(model.threshold, color=VERMILION, linestyle="--", linewidth=1)
-    key = f"blue: stable; dashed: {text}"
-    ax.set(xlim=(0, 1), xlabel=f"share of subsamples that select the part\n({key})")
+    key = f"blue: at or above the dashed {text}"
+    ax.set(xlim=(0, 1), xlabel=f"share of subsamples that select the part\n{key}")
     return ax

@@ -151,7 +151,10 @@ def plot_partition(model: PLRLasso, ax: Axes | None = None, *, max_leaves: int =
     for tick, leaf in zip(ax.get_yticklabels(), leaves, strict=True):
         tick.set_color(hue(*leaf))
     ax.set(xticks=[], xlim=(1.1 * x - 0.2, 0), ylim=(len(leaves) - 0.5, -0.5))
-    ax.set_xlabel("balances and their coefficients (upper branch over lower)")
+    ax.set_xlabel(
+        "balances and their coefficients (upper branch over lower)\n"
+        "parts of one colour, other than grey, act as one"
+    )
     ax.spines[:].set_visible(False)
     return ax
 
@@ -210,7 +213,10 @@ def plot_balances(
     )
     if isinstance(source, BalanceBootstrap):
         lower, upper = table.ci_lower.to_numpy(), table.ci_upper.to_numpy()
-        strong, legend = table.excludes_zero.to_numpy(), ("interval excludes zero", "holds zero")
+        strong, legend = (
+            table.excludes_zero.to_numpy(),
+            ("interval excludes zero", "interval holds zero"),
+        )
         measure += f", with {100 * source.level:g}% bootstrap interval"
         measure += "\n(after selection: the choice of alpha and groups is ignored)"
     for chosen, name, hue, face in zip(
@@ -231,7 +237,7 @@ def _balance_label(row: Any) -> str:
     above, below = ([label(name, 28) for name in side] for side in (row.numerator, row.denominator))
     name = balance_name(above, below)
     if len(name) > 44:
-        name = f"{part_list(above)}\n/ {part_list(below)}"
+        name = f"({part_list(above)})\n/ ({part_list(below)})"
     return f"{row.Index}: {name}"
 
 
