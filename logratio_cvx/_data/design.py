@@ -8,7 +8,6 @@ import pandas as pd
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._data.covariates import encode_covariates
-from logratio_cvx._data.covariates import levels_of as levels_of
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._data.zeros.rules import row_blocks
 

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._data.io.numerals import is_not_given
+
 # "None", "null" and "-" are not here: they can name a treatment, a genotype or a negative test.
 _WORDS = re.compile(
-    r"|\?+|\.|#?n/a|<na>|nan|unknown|unk|unspecified|no[ _]data|restricted[ _]access"
-    r"|missing(:.*)?|not[ _](available|applicable|provided|collected|reported|recorded|known)"
+    r"|\?+|\.|#?n/a|<na>|nan|unknown|unk|unspecified|no[ _]data|not[ _](recorded|known)"
 )
 
 
 def is_missing_word(value: Any) -> bool:
     """Whether this is text, such as "not provided", that stands for no value."""
     return isinstance(value, str) and (
-        value == "NA" or bool(_WORDS.fullmatch(value.strip().lower()))
+        is_not_given(value) or value == "NA" or bool(_WORDS.fullmatch(value.strip().lower()))
     )
 
 

@@ -6,14 +6,16 @@ from typing import Any
 
 from logratio_cvx import Table
 from logratio_cvx._base import kinds
-from logratio_cvx._base.kinds import TEXT, TEXTS, Field, nullable
+from logratio_cvx._base.kinds import TEXT, TEXTS, Field, Kind, nullable
 
 #: Reading options that say what cells mean. Those about a file's layout are not carried over.
-MEANINGS = ("rank", "level", "negatives", "missing", "below_limit")
+MEANINGS = ("rank", "level", "negatives", "missing", "below_limit", "log_base")
 _WORDS = ("response", "event", "case", "offset", "rank", "level", "negatives")
+_BASE = Kind(str, lambda word: {"2": 2, "10": 10}.get(kinds.choice("2", "10", "e").read(word), "e"))
 _FIELDS = {
     **{name: Field(name, nullable(TEXT)) for name in _WORDS},
     **{name: Field(name, nullable(TEXTS)) for name in ("missing", "below_limit")},
+    "log_base": Field("log_base", nullable(_BASE), optional=True),
     "units": Field("units", nullable(kinds.by_name(TEXT))),
 }
 
@@ -27,6 +29,7 @@ def read_origin(document: dict[str, Any]) -> SimpleNamespace:
     """Return the section. For a model that was saved from Python, every entry is None."""
     entries = {"origin": document.get("origin", dict.fromkeys(_FIELDS))}
     try:
-        return kinds.member(entries, "origin", kinds.record(SimpleNamespace, **_FIELDS).read)
+        found = kinds.member(entries, "origin", kinds.record(dict, **_FIELDS).read)
+        return SimpleNamespace(**(dict.fromkeys(_FIELDS) | found))
     except kinds.Damaged as error:
         raise ValueError(f"The model file is damaged: {error}.") from error

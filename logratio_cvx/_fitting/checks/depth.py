@@ -18,12 +18,15 @@ from logratio_cvx._base.doubts import DepthWarning, Doubt
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.covariates import encode_covariates, levels_of
 from logratio_cvx._data.scale import is_whole, measure
+from logratio_cvx._data.zeros.rules import smallest_positive
 from logratio_cvx._fitting.study import Study, as_replacer
 
 LEVEL = 0.01
 # Smaller ratios of depth are not worth a warning, however sure. After thinning, the ratio that is
 # left comes from a few shallow samples.
 _LEAST_RATIO, _LEAST_RATIO_THINNED = 1.1, 1.25
+# Below this ratio, the difference must also be this many standard deviations of the log total.
+_LARGE_RATIO, _LEAST_STRENGTH = 1.5, 0.25
 # With fewer groups than this, a test between them has little power.
 _FEW_GROUPS = 12
 
@@ -32,25 +35,29 @@ class DepthTest(NamedTuple):
     """How far the totals follow the outcome, given the covariates.
 
     ``ratio`` compares the deepest class with the shallowest, or the two halves of any other
-    outcome. ``difference`` gives their median totals in words.
+    outcome. ``difference`` gives their median totals in words, and ``strength`` is the log ratio
+    in standard deviations of the log total.
     """
 
     p_value: float
     ratio: float
     difference: str
+    strength: float = 0.0
 
 
 def depth_doubt(study: Study, zeros: Any = "auto") -> Doubt | None:
     """Return the doubt about a table of counts with zeros, if its totals follow the outcome."""
-    added = _added_to_counts(study.parts)
-    if added is None:
+    totals, undo = _reads(study.parts)
+    if totals is None:
         return None
-    totals, replacer = study.parts.sum(axis=1) - added * study.parts.shape[1], as_replacer(zeros)
-    thinned = replacer.method == "thinned" and not added
+    replacer = as_replacer(zeros)
+    thinned = replacer.method == "thinned" and not undo
     if thinned:
         totals = np.minimum(totals, replacer._depth_for(totals[study.weights > 0]))
     test = depth_test(study, totals)
     if test.p_value >= LEVEL or test.ratio < (_LEAST_RATIO_THINNED if thinned else _LEAST_RATIO):
+        return None
+    if test.ratio < _LARGE_RATIO and test.strength < _LEAST_STRENGTH:
         return None
     if thinned:
         mend = (
@@ -58,7 +65,6 @@ def depth_doubt(study: Study, zeros: Any = "auto") -> Doubt | None:
             "with ZeroReplacer('thinned', depth=...)."
         )
     else:
-        undo = f"X seems to hold counts plus {added:g}: subtract that. " if added else ""
         mend = f"{undo}Refit with zeros='thinned', and trust only what remains."
     return Doubt(
         f"Sequencing depth follows the outcome{' even after thinning' * thinned}: "
@@ -68,16 +74,28 @@ def depth_doubt(study: Study, zeros: Any = "auto") -> Doubt | None:
     )
 
 
-def _added_to_counts(parts: Array) -> float | None:
-    """Return 0 for counts with zeros, any pseudocount that hides them, or None for other data."""
-    floor = float(parts.min())
+def _reads(parts: Array) -> tuple[Array | None, str]:
+    """Return each sample's reads if X holds counts with zeros, and how to undo any disguise."""
+    floor, totals = float(parts.min()), parts.sum(axis=1)
     if floor == 0:
-        return 0.0 if measure(parts).kind == "counts" else None
-    if floor > 1 or not is_whole(parts[:1] - floor):
-        return None
-    lowest = np.count_nonzero(parts == floor)
-    piled = lowest > max(0.05 * parts.size, np.count_nonzero(parts == floor + 1))
-    return floor if piled and is_whole(parts - floor) else None
+        scale = measure(parts)
+        if scale.kind == "counts":
+            return totals, ""
+        # Counts over their total are whole multiples of the share of a single read.
+        some = parts[:: max(1, len(parts) // 20)]
+        multiples = some / smallest_positive(some.T)[:, None]
+        exact = (np.abs(multiples - np.rint(multiples)) <= 1e-3 * multiples).all(axis=1)
+        telling = np.count_nonzero((multiples > 1.5) & (multiples < 50), axis=1) >= 3
+        if scale.is_relative and np.mean(exact & telling) >= 0.5:
+            undo = "X seems to hold counts divided by these totals: go back to the counts. "
+            return totals / smallest_positive(parts.T), undo
+    elif floor <= 1 and is_whole(parts[:1] - floor):
+        lowest = np.count_nonzero(parts == floor)
+        piled = lowest > max(0.05 * parts.size, np.count_nonzero(parts == floor + 1))
+        if piled and is_whole(parts - floor):
+            undo = f"X seems to hold counts plus {floor:g}: subtract that. "
+            return totals - floor * parts.shape[1], undo
+    return None, ""
 
 
 def depth_test(study: Study, totals: Array | None = None) -> DepthTest:
@@ -118,7 +136,7 @@ def depth_test(study: Study, totals: Array | None = None) -> DepthTest:
     )
     given = " when like is compared with like" * (adjust.rank > 1)
     words = f"the median total is {high} and {low}, and depths differ {ratio:.1f}-fold{given}"
-    return DepthTest(p_value, ratio, words)
+    return DepthTest(p_value, ratio, words, np.log(ratio) / adjust(depth[:, None]).std())
 
 
 def _codes(labels: Any, used: Indices) -> Indices | None:

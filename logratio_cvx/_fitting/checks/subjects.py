@@ -11,7 +11,7 @@ from logratio_cvx._base.doubts import Doubt
 
 _NAMES = re.compile(
     r"subj|patient|particip|individ|person|donor|host|mouse|mice|animal|cage|litter|child|infant"
-    r"|volunteer|household|family|pair|plot|core|hole|(^|[\W_])id$|^p?id([\W_]|$)",
+    r"|volunteer|household|family|(?<![a-z])(pair|plot|core|hole|p?id(?![a-z]))",
     re.IGNORECASE,
 )
 # A column with fewer values than this is more likely a kind of sample than a subject.
