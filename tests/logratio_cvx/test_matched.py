@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from designs import assert_meets_penalised, assert_meets_unpenalised, design, stored
 from numpy.testing import assert_allclose
 
 import logratio_cvx as lr
-from designs import assert_meets_penalised, assert_meets_unpenalised, design, stored
 from helpers import data, reference
 from logratio_cvx._fitting.cross_validation import make_splits
 from logratio_cvx._fitting.study import read_study

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from designs import assert_meets_penalised, assert_meets_unpenalised, design, stored
 from numpy.testing import assert_allclose
 
 import logratio_cvx as lr
-from designs import assert_meets_penalised, assert_meets_unpenalised, design, stored
 from helpers import data, reference
 from logratio_cvx.families import Cox, FineGray
 

@@ -7,11 +7,11 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from designs import NEWICK, RANKS, design, stored
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import logratio_cvx as lr
-from designs import NEWICK, RANKS, design, stored
 from helpers import SOLVERS, data, external, reference
 from logratio_cvx._base.names import FAMILIES
 
