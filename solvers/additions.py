@@ -48,6 +48,11 @@ def is_logistic(loss: SmoothLoss) -> bool:
     return type(loss) is Binomial
 
 
+def has_bound(loss: SmoothLoss) -> bool:
+    """Whether the loss can bound its reach. If not, the bound above is assumed, and no proof."""
+    return type(loss).reach is not SmoothLoss.reach
+
+
 class LogisticNewton:
     """:class:`Newton` for the logistic loss: compiled, and with a bound that applies more often.
 
@@ -117,6 +122,11 @@ class Newton:
         step = np.linalg.solve(hessian, score[:, :, None])[:, :, 0]
         return step, np.einsum("ij,ij->i", step, score)
 
+    def _reach(self, moves: Array, mean: Array) -> Array:
+        if has_bound(self.loss):
+            return self.loss.reach(moves, mean)
+        return np.full(len(moves), _NEARLY_ONE)
+
     def _moves(self, step: Array, own: Array) -> Array:
         return step[:, -1:] * own + step[:, :-1] @ self.shared.T
 
@@ -136,7 +146,7 @@ class Newton:
         else:
             step, decrement = np.column_stack([np.zeros((count, q)), first]), first**2
         live, length, moves = np.arange(count), np.ones(count), self._moves(step, own)
-        reach = self.loss.reach(moves, self.mean)
+        reach = self._reach(moves, self.mean)
         for _ in range(_MOST_ITERATIONS):
             reached, cutoff = gains[live], bar.given(gains, self.noise) if bar else -np.inf
             hopeless = reached + (1 + reach) * decrement < cutoff
@@ -163,7 +173,7 @@ class Newton:
                     trial[rows], own[rows], mean[rows], weights[rows]
                 )
                 moves[rows] = self._moves(step[rows], own[rows])
-                reach[rows] = self.loss.reach(moves[rows], mean[rows])
+                reach[rows] = self._reach(moves[rows], mean[rows])
             trial[~good] = etas[~good]
             etas, length = trial, np.where(good, 1.0, length / 4)
         return gains, coefs

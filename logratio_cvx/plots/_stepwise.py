@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.messages import listed
@@ -53,7 +54,11 @@ def plot_scree(model: Any, ax: Axes | None = None) -> Axes:
     total = 100 * steps["share"].to_numpy()
     ax.bar(steps["step"], total, color=GREY, alpha=0.5, label="so far")
     ax.bar(steps["step"], np.diff(total, prepend=0.0), color=BLUE, label="this step")
-    ax.set(xlabel="Step", ylabel="% of the deviance that all ratios explain", ylim=(0, 100))
+    ax.set(
+        xlabel="Step",
+        ylabel="% of the deviance that all ratios explain\n(on the training rows)",
+        ylim=(0, 100),
+    )
     ax.xaxis.set_major_locator(MaxNLocator(20, integer=True, min_n_ticks=1))
     ax.set_xlim(0.4, len(steps) + 0.6)
     ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
@@ -64,7 +69,7 @@ def plot_scree(model: Any, ax: Axes | None = None) -> Axes:
 def plot_ratio_graph(model: Any, ax: Axes | None = None) -> Axes:
     """Draw the ratios as a directed graph, with an arrow from each denominator to its numerator.
 
-    Parts go clockwise from the top in order of entry, and arrows carry their step. A part is blue
+    Each part has a row, and connected parts are together. An arrow carries its step. A part is blue
     if its coefficient in the log-contrast is positive, and red if it is negative.
 
     Parameters
@@ -81,46 +86,67 @@ def plot_ratio_graph(model: Any, ax: Axes | None = None) -> Axes:
     4
     """
     ratios = _result(model, "ratios_", "numerator", "a model with ratios_")
-    codes, names = pd.factorize(ratios[["numerator", "denominator"]].to_numpy().ravel())
-    labels = [label(name, 32) for name in names]
-    height = max(4.8, 0.24 * len(names))
-    ax = axes(ax, height + 0.15 * max(map(len, labels), default=0), height)
     if ratios.empty:
-        return _say_empty(ax)
-    # Evenly spaced heights on each side keep level labels apart, even at the poles.
-    right = (len(names) + 1) // 2
-    heights = np.concatenate([_levels(right), -_levels(len(names) - right)])
-    points = np.column_stack([np.sqrt(1 - heights**2), heights])
-    points[right:, 0] *= -1
-    coef = pd.Series(model.coef_, model.part_names_)[names]
-    ax.scatter(points[:, 0], points[:, 1], s=70, c=np.where(coef >= 0, BLUE, VERMILION), zorder=3)
-    for text, point in zip(labels, points, strict=True):
-        side, align = (9, "left") if point[0] > 0 else (-9, "right")
-        ax.annotate(text, point, (side, 0), textcoords="offset points", ha=align, va="center")
-    for step, (head, tail) in enumerate(points[codes.reshape(-1, 2)], start=1):
-        _arrow(ax, tail, head, str(step))
-    ax.set(xlim=(-1.08, 1.08), ylim=(-1.05, 1.05))
+        return _say_empty(axes(ax))
+    codes, names = pd.factorize(ratios[["numerator", "denominator"]].to_numpy().ravel())
+    rows = _rows(codes.reshape(-1, 2), len(names))
+    ends = rows[codes].reshape(-1, 2)
+    lanes, labels = _lanes(ends), [label(name, 56) for name in names]
+    width = max(4.6, 1.2 + 0.085 * max(map(len, labels)) + 0.42 * lanes.max())
+    ax = axes(ax, width, 1.1 + 0.32 * (rows.max() + 1))
+    coef = pd.Series(model.coef_, model.part_names_)[names].to_numpy()
+    colours = np.where(coef >= 0, BLUE, VERMILION)
+    ax.scatter(np.zeros(len(rows)), rows, s=70, c=colours, zorder=3)
+    for step, ((head, tail), lane) in enumerate(zip(ends, lanes, strict=True), start=1):
+        _arrow(ax, tail, head, lane, str(step))
+    for row, text in zip(rows, labels, strict=True):
+        ax.annotate(text, (0, row), (-9, 0), textcoords="offset points", ha="right", va="center")
+    ax.set(xlim=(-0.3, max(lanes.max(), 2) + 0.5), ylim=(rows.max() + 0.5, -0.5))
     ax.set_axis_off()
+    marks = [
+        Line2D([], [], color=BLUE, marker="o", ls="", label="positive coefficient"),
+        Line2D([], [], color=VERMILION, marker="o", ls="", label="negative coefficient"),
+        Line2D([], [], color="0.3", marker="<", label="to the numerator; the number is the step"),
+    ]
+    ax.legend(
+        handles=marks, frameon=False, fontsize="small", loc="upper right", bbox_to_anchor=(1, 0)
+    )
     return ax
 
 
-def _levels(count: int) -> np.ndarray:
-    return 1 - (2 * np.arange(count) + 1) / count
+def _rows(pairs: np.ndarray, parts: int) -> np.ndarray:
+    """Return each part's row: depth first along the ratios, so that no two arrows cross."""
+    neighbours: list[list[int]] = [[] for _ in range(parts)]
+    for j, k in pairs:
+        neighbours[j].append(k)
+        neighbours[k].append(j)
+    rows, row = np.full(parts, np.nan), 0.0
+    for first in range(parts):
+        waiting, start = [first], row
+        while waiting:
+            if np.isnan(rows[part := waiting.pop()]):
+                rows[part], row = row, row + 1
+                waiting += reversed(neighbours[part])
+        row += 0.3 * (row > start)
+    return rows
 
 
-def _arrow(ax: Axes, tail: np.ndarray, head: np.ndarray, text: str) -> None:
-    """Draw an arrow that bows toward the centre, so that neighbours leave room for its label."""
-    middle = (tail + head) / 2
-    bend = middle * (1 - 0.3 * np.linalg.norm(middle))
-    t = np.linspace(0, 1, 41)[:, None]
-    curve = (1 - t) ** 2 * tail + 2 * t * (1 - t) * bend + t**2 * head
-    curve = curve[np.linalg.norm(curve - head, axis=1) > 0.04]
-    ax.plot(*curve[:-1].T, color="0.3", linewidth=1.1)
-    style = {"arrowstyle": "-|>", "color": "0.3", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 14}
-    ax.annotate("", curve[-1], curve[-2], arrowprops=style)
-    box = {"boxstyle": "round,pad=0.15", "color": "white"}
-    x, y = curve[len(curve) // 2]
-    ax.text(x, y, text, ha="center", va="center", fontsize="small", bbox=box)
+def _lanes(ends: np.ndarray) -> np.ndarray:
+    """Return how far out each arrow runs: one lane beyond any shorter one that it spans."""
+    top, bottom, lanes = ends.min(axis=1), ends.max(axis=1), np.zeros(len(ends))
+    for at in np.argsort(bottom - top, kind="stable"):
+        lanes[at] = 1 + lanes[(top < bottom[at]) & (bottom > top[at])].max()
+    return lanes
+
+
+def _arrow(ax: Axes, tail: float, head: float, lane: float, text: str) -> None:
+    """Draw a bracket from one row to another, with its number just above the lower one."""
+    top, bottom = min(tail, head) + 0.1, max(tail, head) - 0.1
+    ax.plot([0.2, lane, lane, 0.2], [top, top, bottom, bottom], color="0.3", linewidth=1.1)
+    # Brackets from one part share their top line, so a head there sits on its own stretch.
+    ax.plot(*((lane - 0.7, top) if head < tail else (0.3, bottom)), "<", color="0.3", markersize=5)
+    box = {"boxstyle": "round,pad=0.1", "color": "white"}
+    ax.text(lane, bottom - 0.4, text, ha="center", va="center", fontsize="small", bbox=box)
 
 
 @labelled
@@ -150,12 +176,16 @@ def plot_effects(
             raise ValueError(f"The table lacks {listed(missing)}: pass that of bootstrap().")
         table, family, level = result, result.attrs.get("family"), result.attrs.get("level")
         kind = "bootstrap" if level is None else f"{100 * level:g}% bootstrap"
+        caveat = "The ratios are held fixed: if these rows\nchose them, the effects are overstated."
     else:
         table = _result(result, "contrast_", "std_error", "a StepwiseLogRatio or its bootstrap()")
-        half = ndtri(0.975) * table["std_error"]
+        groups = getattr(result, "n_groups_", 0)
+        half = (stdtrit(groups - 1, 0.975) if groups else ndtri(0.975)) * table["std_error"]
         table = table.assign(ci_lower=table["coef"] - half, ci_upper=table["coef"] + half)
-        family, kind = result._family.name, "95% Wald"
-    ax = axes(ax, 7.0, max(2.6, 1.2 + 0.28 * len(table)))
+        family, kind = result._family.name, "95% cluster-robust" if groups else "95% Wald"
+        caveat = "After selection: these rows also chose the ratios, so the\n"
+        caveat += "effects are overstated and the intervals too narrow."
+    ax = axes(ax, 7.0, max(3.0, 1.6 + 0.28 * len(table)))
     if table.empty:
         return _say_empty(ax)
     values, rows = table[["coef", "ci_lower", "ci_upper"]].to_numpy(), np.arange(len(table))
@@ -177,4 +207,5 @@ def plot_effects(
     ax.scatter(values[:, 0], rows, c=colours, zorder=3)
     ax.set_yticks(rows, [label(part) for part in table["part"]])
     ax.set(xlabel=f"{name}\nwith {kind} intervals", ylim=(len(table) - 0.5, -0.5))
+    ax.set_title(caveat, loc="right", fontsize="small", color="0.25")
     return ax

@@ -10,7 +10,7 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit
 from logratio_cvx._methods.stepwise.rules import Rules
 from logratio_cvx._methods.stepwise.screen import Screen, by_correlation
-from logratio_cvx.solvers.additions import Bar
+from logratio_cvx.solvers.additions import Bar, has_bound
 
 #: Up to this many candidates, each is refitted or ruled out by a bound.
 PROVED_UP_TO = 5000
@@ -21,6 +21,8 @@ MARGIN = 1.5
 _LEAST_SEEN = 200
 # The entries of η in one batch of refits; more would leave the cache.
 _BATCH_ENTRIES = 24_000
+# A loss without a bound refits its candidates one by one, so larger batches would save nothing.
+_ONE_BY_ONE = 6
 
 
 class Candidate(NamedTuple):
@@ -73,10 +75,14 @@ def _examine(leaders: _Leaders, hub: int | None) -> bool:
     screen, rules = leaders.screen, leaders.rules
     data, parts, rank = screen.data, len(screen.parts), rules.rank[screen.parts]
     total = parts * (parts - 1) // 2 if hub is None else parts - 1
-    bounded = total <= PROVED_UP_TO or data.family.quadratic
+    provable = data.family.quadratic or has_bound(data.family)
+    bounded = provable and (total <= PROVED_UP_TO or data.family.quadratic)
     perfect = (1 - 1e-8) * (screen.fit.deviance - data.exact)
     # A few candidates set the bar, and then the batches are as large as the cache allows.
-    size, seen, excess = leaders.count + 15, 0, 1.0
+    size, seen, excess = leaders.count + (15 if provable else _ONE_BY_ONE), 0, 1.0
+    later, enough = max(_BATCH_ENTRIES // len(data.Z), 16), _LEAST_SEEN
+    if not provable:
+        later, enough = _ONE_BY_ONE, 0
     for j, k, statistic in screen.ranked(hub, PROVED_UP_TO):
         turn = rank[j] > rank[k] if hub is None else True
         j, k, waiting = np.where(turn, k, j), np.where(turn, j, k), np.arange(len(j))
@@ -84,18 +90,18 @@ def _examine(leaders: _Leaders, hub: int | None) -> bool:
         while len(waiting):
             batch, waiting = waiting[:size], waiting[size:]
             gains = leaders.refit(j[batch], k[batch])
-            size, seen = max(_BATCH_ENTRIES // len(data.Z), 16), seen + len(batch)
+            size, seen = later, seen + len(batch)
             if leaders.cutoff > perfect:
                 return True
             if ceilings is not None:
                 waiting = waiting[ceilings[waiting] >= leaders.cutoff]
             elif not rules.exhaustive:
                 excess = max(excess, float(np.max(gains / statistic[batch])))
-                if seen >= _LEAST_SEEN and MARGIN * excess * statistic[batch[-1]] < leaders.cutoff:
+                if seen >= enough and MARGIN * excess * statistic[batch[-1]] < leaders.cutoff:
                     return False
         if data.family.quadratic and not rules.exhaustive and (statistic < leaders.cutoff).any():
             break
-    return True
+    return provable or rules.exhaustive
 
 
 def best_candidates(

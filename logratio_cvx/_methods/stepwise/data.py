@@ -122,6 +122,8 @@ class Data:
         Gives the loss on some of the rows.
     groups : ndarray of int, or None
         Each row's group, from 0, if errors and criteria are to allow for groups.
+    n : float
+        The number of samples, where a weight of 2 counts twice.
     """
 
     Z: Array
@@ -138,16 +140,12 @@ class Data:
     per_row: bool
     loss_on: Callable[[Indices], SmoothLoss]
     groups: Indices | None
+    n: float
 
     @cached_property
     def null(self) -> RatioFit:
         """The fit without ratios."""
         return self.fit((), np.zeros(self.U.shape[1]))
-
-    @property
-    def n(self) -> float:
-        """The number of samples, where a weight of 2 counts twice."""
-        return float(self.loss.weights.sum())
 
     @property
     def n_groups(self) -> int:
@@ -273,12 +271,20 @@ def _loss_on(family: Family, y: Array, weights: Array, strata: Any, rows: Indice
     return family.loss(y[rows], weights[rows], None if strata is None else strata[rows])
 
 
-def _repeating(groups: Any) -> Indices | None:
-    """Return each row's group as a number, or None if no group has two rows."""
+def _dependence(
+    family: Family, y: Array, weights: Array, groups: Any, strata: Any
+) -> tuple[Indices | None, float]:
+    """Return each row's group, unless the likelihood holds as it is, and the number of samples."""
     if groups is None:
-        return None
-    labels, numbers = np.unique(groups, return_inverse=True)
-    return numbers if len(labels) < len(groups) else None
+        return None, float(weights.sum())
+    numbers = np.unique(groups, return_inverse=True)[1]
+    sizes = np.bincount(numbers)
+    if family.is_survival and y.shape[1] == 3 and np.bincount(numbers, y[:, -1] != 0).max() <= 1:
+        # The rows are pieces of one follow-up, however finely it was cut.
+        return None, float(np.sum(np.bincount(numbers, weights) / sizes))
+    # The conditional likelihood has already allowed for what a matched set shares.
+    are_sets = family.is_matched and len(np.unique(strata)) == len(sizes)
+    return None if are_sets or sizes.max() == 1 else numbers, float(weights.sum())
 
 
 def assemble(study: Study, Z: Array, covariates: Array) -> Data:
@@ -317,5 +323,5 @@ def assemble(study: Study, Z: Array, covariates: Array) -> Data:
         len(np.unique(y)) - 1 if study.family.many_classes else int(loss.quadratic),
         study.family.per_row and not loss.shift_invariant,
         partial(_loss_on, study.family, y, weights, strata),
-        _repeating(groups),
+        *_dependence(study.family, y, weights, groups, strata),
     )

@@ -94,8 +94,8 @@ class StepwiseLogRatio(LogContrastModel):
         The test of no ratios against all, which selection does not bias. NaN if all would saturate,
         or if there are no more groups than parts.
     n_groups_ : int
-        The number of ``groups`` given to ``fit``, or 0 if none has two rows. Errors, p-values and
-        criteria then take the groups, not the rows, as independent.
+        The number of ``groups`` that errors, p-values and criteria take as independent in place of
+        the rows. It is 0 if none has two rows, or if the likelihood already allows for them.
     stop_reason_ : str
     cv_results_ : CrossValidation
         With ``stop="cv"``: the held-out error after 0, 1, 2, … further steps.
@@ -238,7 +238,7 @@ class StepwiseLogRatio(LogContrastModel):
         if results is not None:
             self.cv_results_ = results
         self._cautions = diagnostics.covariate_cautions(study, design) + cautions(search)
-        if 2 * data.n < len(data.Z):
+        if 2 * data.loss.weights.sum() < len(data.Z):
             self._cautions.append(
                 f"The criteria and standard errors count these {len(data.Z)} rows as {data.n:.3g} "
                 "samples, the sum of their weights. Scale relative weights to a mean of 1."
