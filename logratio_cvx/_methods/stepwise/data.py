@@ -118,6 +118,7 @@ class Data:
         The parameters that the loss fits by itself: a variance, or thresholds.
     per_row : bool
         Whether the loss is a sum over rows.
+    strata : ndarray or None
     loss_on : callable
         Gives the loss on some of the rows.
     groups : ndarray of int, or None
@@ -138,6 +139,7 @@ class Data:
     separates: str
     nuisance: int
     per_row: bool
+    strata: Any
     loss_on: Callable[[Indices], SmoothLoss]
     groups: Indices | None
     n: float
@@ -304,7 +306,7 @@ def assemble(study: Study, Z: Array, covariates: Array) -> Data:
     centred = np.array(Z.T, order="C")
     centred -= centred.mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
-    used = ~np.isin(np.arange(covariates.shape[1]), redundant_columns(covariates, weights))
+    used = ~np.isin(np.arange(covariates.shape[1]), redundant_columns(covariates, weights, strata))
     U = np.hstack([np.ones((len(Z), int(not loss.shift_invariant))), covariates[:, used]])
     zero = np.zeros(len(Z))
     constant = 2 * loss.value(zero) - study.family.deviance(loss, zero)
@@ -322,6 +324,7 @@ def assemble(study: Study, Z: Array, covariates: Array) -> Data:
         study.family.separates,
         len(np.unique(y)) - 1 if study.family.many_classes else int(loss.quadratic),
         study.family.per_row and not loss.shift_invariant,
+        strata,
         partial(_loss_on, study.family, y, weights, strata),
         *_dependence(study.family, y, weights, groups, strata),
     )

@@ -91,8 +91,8 @@ class StepwiseLogRatio(LogContrastModel):
     deviance_, null_deviance_, full_deviance_ : float
         With the chosen ratios, with none, and with all. For least squares it is the RSS.
     full_p_value_ : float
-        The test of no ratios against all, which selection does not bias. NaN if all would saturate,
-        or if there are no more groups than parts.
+        The test of no ratios against all, which selection does not bias. NaN if the samples, the
+        events or the groups are too few for so many ratios.
     n_groups_ : int
         The number of ``groups`` that errors, p-values and criteria take as independent in place of
         the rows. It is 0 if none has two rows, or if the likelihood already allows for them.

@@ -94,7 +94,9 @@ class Search:
         if fit.separated:
             # No curvature is left to judge redundancy by.
             columns = np.hstack([data.U, data.ratios((*fit.pairs, pair))])
-            fresh = columns.shape[1] - 1 not in redundant_columns(columns, data.loss.weights)
+            fresh = columns.shape[1] - 1 not in redundant_columns(
+                columns, data.loss.weights, data.strata
+            )
             start = np.append(fit.coef, 0.0) if fresh else None
         else:
             candidate = refit_one(data, fit, pair)

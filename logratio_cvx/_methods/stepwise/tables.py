@@ -48,7 +48,8 @@ def overall_p_value(data: Data, least: float, basis: Array) -> float:
         return float(fdtrc(ratios, freedom, gain / ratios * freedom / max(least, data.exact)))
     # The likelihood ratio is too large by a share of about ratios/n (Sur, Chen and Candès 2019),
     # which soon outgrows the spread of χ². The score test of a sum over rows has no such bias.
-    if ratios**1.5 <= 0.4 * data.n:
+    # With a rare class or few events, n is what the scores are worth in samples of even odds.
+    if ratios**1.5 <= 0.4 * min(data.n, 4 * np.sum(data.null.score**2 / data.loss.weights)):
         return float(chdtrc(ratios, gain))
     return float(chdtrc(ratios, np.sum((data.null.score @ basis) ** 2))) if data.per_row else np.nan
 

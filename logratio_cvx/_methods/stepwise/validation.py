@@ -177,7 +177,7 @@ def _refit_rows(
 ) -> tuple[Array, bool] | None:
     data = assemble(study.take(rows), Z[rows], covariates[rows])
     columns = np.hstack([data.U[:, data.has_intercept :], data.ratios(pairs)])
-    if redundant_columns(columns, data.loss.weights):
+    if redundant_columns(columns, data.loss.weights, data.strata):
         return None
     fit = data.fit(pairs, np.zeros(data.U.shape[1] + len(pairs)))
     return fit.theta, fit.separated
