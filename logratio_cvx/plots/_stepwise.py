@@ -179,8 +179,8 @@ def plot_effects(
         caveat = "The ratios are held fixed: if these rows\nchose them, the effects are overstated."
     else:
         table = _result(result, "contrast_", "std_error", "a StepwiseLogRatio or its bootstrap()")
-        groups = getattr(result, "n_groups_", 0)
-        half = (stdtrit(groups - 1, 0.975) if groups else ndtri(0.975)) * table["std_error"]
+        groups = "df" in table
+        half = (stdtrit(table["df"], 0.975) if groups else ndtri(0.975)) * table["std_error"]
         table = table.assign(ci_lower=table["coef"] - half, ci_upper=table["coef"] + half)
         family, kind = result._family.name, "95% cluster-robust" if groups else "95% Wald"
         caveat = "After selection: these rows also chose the ratios, so the\n"

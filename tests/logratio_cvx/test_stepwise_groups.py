@@ -44,7 +44,8 @@ def test_null_p_values_and_stopping_hold_their_level():
         found.append(
             [model.ratios_.p_value[0] < 0.05, model.full_p_value_ < 0.05, any(chosen.coef_)]
         )
-    assert (np.mean(found, axis=0) <= [0.08, 0.08, 0.15]).all()
+    # With 180 independent rows, BIC takes one of these ten ratios in 15% of null draws.
+    assert (np.mean(found, axis=0) <= [0.08, 0.08, 0.15 + 2 * np.sqrt(0.15 * 0.85 / 150)]).all()
 
 
 def test_a_true_ratio_is_still_found():

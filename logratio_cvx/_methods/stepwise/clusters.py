@@ -42,15 +42,16 @@ def _shares(data: Data, fit: RatioFit, columns: Array, k: int) -> Iterator[tuple
         yield score - loss.score(fit.eta[rest]) @ columns[rest], hessian - others.T @ others
 
 
-def standard_errors(data: Data, fit: RatioFit, weights: Array) -> Array:
-    """Return the jackknife error of each row of ``weights`` @ coef, or NaN if one group decides it.
+def standard_errors(data: Data, fit: RatioFit, weights: Array) -> tuple[Array, Array]:
+    """Return the jackknife error of each row of ``weights`` @ coef, and its degrees of freedom.
 
-    One Newton step stands in for each refit. For least squares that is exact, and is the CR3
-    estimate, which holds its level with few groups (MacKinnon, Nielsen and Webb 2023).
+    One Newton step stands in for each refit; for least squares that is exact, and known as CR3.
+    The error is NaN if one group decides the estimate. The degrees of freedom are the effective
+    number of groups, (Σh)²/Σh² for their shares h of the information on that estimate.
     """
     size, loadings = fit.basis.shape[1], weights @ fit.root
-    if data.n_groups < 2 or not size:
-        return np.full(len(weights), np.nan)
+    if data.n_groups < 2 or not size or fit.separated:
+        return np.full(len(weights), np.nan), np.full(len(weights), np.nan)
     scores, hessians = map(np.array, zip(*_shares(data, fit, fit.basis, size), strict=True))
     # In fit.basis the whole Hessian is the identity.
     curvature, axes = np.linalg.eigh(np.eye(size) - hessians)
@@ -59,7 +60,10 @@ def standard_errors(data: Data, fit: RatioFit, weights: Array) -> Array:
     changes = np.einsum("gwj,gj->gw", along, steps)
     errors = np.sqrt((1 - 1 / len(scores)) * np.sum(changes**2, axis=0))
     lost = np.abs(along * ~kept[:, None]).max(axis=(0, 2))
-    return np.where(lost > 1e-4 * np.linalg.norm(loadings, axis=1), np.nan, errors)
+    errors[lost > 1e-4 * np.linalg.norm(loadings, axis=1)] = np.nan
+    shares = np.einsum("gwj,gj->gw", along**2, 1 - curvature)
+    effective = shares.sum(axis=0) ** 2 / (np.sum(shares**2, axis=0) + 1e-300)
+    return errors, np.clip(effective, 1, len(scores) - 1)
 
 
 def design_effect(data: Data, fit: RatioFit) -> float:
@@ -69,7 +73,7 @@ def design_effect(data: Data, fit: RatioFit) -> float:
         # No residuals are left to tell, so take the rows of a group for copies.
         sizes = np.bincount(data.groups, data.loss.weights)
         return max(float(sizes @ sizes / sizes.sum()), 1.0)
-    (error,) = standard_errors(data, fit, np.eye(len(fit.coef))[-1:])
+    (error,), _ = standard_errors(data, fit, np.eye(len(fit.coef))[-1:])
     variance = fit.root[-1] @ fit.root[-1] * (fit.deviance / data.n if data.family.quadratic else 1)
     return max(float(error**2 / variance), 1.0) if np.isfinite(error) else np.inf
 

@@ -76,7 +76,8 @@ class StepwiseLogRatio(LogContrastModel):
     ----------
     ratios_ : DataFrame
         ``numerator, denominator, coef, std_error, p_value``, in order of entry. Selection makes
-        the estimates too large and the p-values too small: see :meth:`validate`.
+        the estimates too large and the p-values too small: see :meth:`validate`. With
+        ``groups`` there is also ``df``, the degrees of freedom of each p-value.
     coef_ : ndarray of shape (parts,)
         The single log-contrast.
     contrast_, covariates_ : DataFrame

@@ -1,6 +1,7 @@
 """A fit as tables: its ratios, its log-contrast, its covariates and its steps."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from logratio_cvx._methods.stepwise.search import Step
 def _wald(data: Data, fit: RatioFit, weights: Array) -> dict[str, Array]:
     """Return the estimate, standard error and p-value of each row of ``weights`` @ coef."""
     estimate, error = weights @ fit.coef, np.linalg.norm(weights @ fit.root, axis=1)
-    freedom = data.n - len(fit.coef)
+    freedom: Any = data.n - len(fit.coef)
     if fit.separated or (data.family.quadratic and freedom <= 0):
         error[:] = np.nan
     elif data.family.quadratic:
@@ -27,13 +28,14 @@ def _wald(data: Data, fit: RatioFit, weights: Array) -> dict[str, Array]:
         white = data.loss.whiten(fit.eta, np.hstack([data.U, data.ratios(fit.pairs)]))
         lost -= fit.root @ (fit.white_basis.T @ (white @ lost))
         error[np.linalg.norm(weights @ lost, axis=1) > 1e-4 * np.linalg.norm(lost)] = np.nan
-    if data.groups is not None and np.isfinite(error).any():
-        error = np.where(np.isnan(error), np.nan, clusters.standard_errors(data, fit, weights))
-        freedom = data.n_groups - 1
+    if data.groups is not None:
+        robust, freedom = clusters.standard_errors(data, fit, weights)
+        error = np.where(np.isnan(error), np.nan, robust)
     with np.errstate(divide="ignore", invalid="ignore"):
         size = -np.abs(estimate / error)
     tail = stdtr(freedom, size) if data.family.quadratic or data.n_groups else ndtr(size)
-    return {"coef": estimate, "std_error": error, "p_value": 2 * tail}
+    table = {"coef": estimate, "std_error": error, "p_value": 2 * tail}
+    return table | {"df": freedom} if data.n_groups else table
 
 
 def overall_p_value(data: Data, least: float, basis: Array) -> float:
