@@ -101,7 +101,7 @@ class PenalizedModel(PenalizedResults):
     def _shared_arguments(self, study: Study, design: Design) -> dict[str, Any]:
         """Return the arguments that both factories take."""
         covariates = design.encode(study.covariates)
-        covariates[:, diagnostics.redundant_columns(covariates, study.weights)] = 0.0
+        covariates[:, diagnostics.redundant_columns(covariates, study.weights, study.strata)] = 0.0
         return {
             "Z": design.logs(study.parts),
             "y": study.y,
@@ -146,10 +146,12 @@ class PenalizedModel(PenalizedResults):
     def _check(self, study: Study, design: Design, spec: Regression, least: float) -> list[str]:
         """Refuse data with no finite fit at the penalty ``least``; warn of lesser troubles."""
         cautions = diagnostics.covariate_cautions(study, design)
-        cautions += diagnostics.separation_cautions(study, design, spec, least)
+        doubts = diagnostics.separation_cautions(study, design, spec, least)
         for caution in cautions:
             warn(caution)
-        return cautions
+        for doubt in doubts:
+            self._doubt(doubt)
+        return cautions + doubts
 
     def _fit_path(
         self,

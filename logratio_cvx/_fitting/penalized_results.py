@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx._base.messages import warn
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.cross_validation import CrossValidation
 from logratio_cvx._fitting.path import PenaltyPath
@@ -81,7 +80,7 @@ class PenalizedResults(LogContrastModel):
             # it deserves a warning only if it has driven the fit to an extreme.
             extreme = at_end or spec.loss.evaluate(eta) < _SATURATED * study.weights.sum()
             if extreme or (searched and used.sum() > 2 * columns):
-                warn(remarks[-1])
+                self._doubt(remarks[-1])
         return remarks
 
     def _facts(self) -> dict[str, str]:

@@ -86,7 +86,8 @@ class Multinomial(SmoothLoss):
         return white.reshape(columns.shape)
 
     def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
-        mixed = (1 - shrink) * self._observed + shrink * self.fitted(eta)[2]
+        misses = score.reshape(self._observed.shape) / np.where(self.weights > 0, self.weights, 1)
+        mixed = np.maximum(self._observed - shrink * misses, 0.0)
         return float(entr(mixed).sum(axis=0) @ self.weights - shrink * np.vdot(score, eta))
 
     def separating(self, M: Array) -> tuple[Array, Array]:

@@ -64,10 +64,11 @@ class Layout:
             # A group on its threshold counts too, or two groups would take turns for ever.
             on = np.flatnonzero(d > t * (1 - 1e-10))
             step = np.linalg.solve(self._curvature(on, pull / d, t / (d * h), kept), slope)
+            highest = value + 1e-15 * (np.abs(x) @ d)  # allowing for its rounding
             for length in 0.5 ** np.arange(60):
                 moved = nu + length * np.append(step, 0.0)
                 trial = at(moved)
-                if trial[3] <= value * (1 + 1e-13) - 1e-4 * length * (slope @ step):
+                if trial[3] <= highest - 1e-4 * length * (slope @ step):
                     break
             else:
                 break

@@ -76,27 +76,56 @@ def _radial(m: Model, w: _Work, v: Array) -> None:
         w.by_group[m.groups[j]] += m.u[j] * v[j]
 
 
+@loop
+def _add_four(out: Array, M: Array, j: int, v: Array) -> None:
+    """Add four columns from j on, times their entries of v. Four at once spare loads."""
+    m0, m1, m2, m3 = M[j], M[j + 1], M[j + 2], M[j + 3]
+    v0, v1, v2, v3 = v[j], v[j + 1], v[j + 2], v[j + 3]
+    for i in range(len(out)):
+        out[i] += v0 * m0[i] + v1 * m1[i] + v2 * m2[i] + v3 * m3[i]
+
+
+@loop
+def _dot_four(out: Array, M: Array, j: int, s: Array) -> None:
+    m0, m1, m2, m3 = M[j], M[j + 1], M[j + 2], M[j + 3]
+    t0 = t1 = t2 = t3 = 0.0
+    for i in range(len(s)):
+        t0 += m0[i] * s[i]
+        t1 += m1[i] * s[i]
+        t2 += m2[i] * s[i]
+        t3 += m3[i] * s[i]
+    out[j], out[j + 1], out[j + 2], out[j + 3] = t0, t1, t2, t3
+
+
 @step
-def _times_hessian(m: Model, w: _Work, v: Array, out: Array) -> None:
+def _times_loss(m: Model, w: _Work, v: Array, out: Array) -> None:
     k, (a, n) = len(m.W), m.M.shape
+    whole = a - a % 4
     for c in range(k):
         _clear(w.eta[c])
         _clear(w.score[c])
-    for j in range(a):
+        for j in range(whole, a):
+            _add(w.eta[c], v[c * a + j], m.M[j], n)
+    for j in range(0, whole, 4):
         for c in range(k):
-            if m.across[c * a + j]:
-                _add(w.eta[c], v[c * a + j], m.M[j], n)
+            _add_four(w.eta[c], m.M, j, v[c * a :])
     for c in range(k):
         for d in range(k):
             _add_product(w.score[c], m.W[c, d], w.eta[d])
-    _radial(m, w, v)
-    for j in range(a):
+        for j in range(whole, a):
+            out[c * a + j] = _dot(m.M[j], w.score[c], n)
+    for j in range(0, whole, 4):
         for c in range(k):
-            at = c * a + j
-            out[at] = 0.0
-            if m.across[at]:
-                turn = v[at] - m.u[at] * w.by_group[m.groups[at]]
-                out[at] = _dot(m.M[j], w.score[c], n) + m.extra[at] * v[at] + m.bend[at] * turn
+            _dot_four(out[c * a :], m.M, j, w.score[c])
+
+
+@step
+def _times_hessian(m: Model, w: _Work, v: Array, out: Array) -> None:
+    _times_loss(m, w, v, out)
+    _radial(m, w, v)
+    for j in range(len(v)):
+        turn = v[j] - m.u[j] * w.by_group[m.groups[j]]
+        out[j] = out[j] + m.extra[j] * v[j] + m.bend[j] * turn if m.across[j] else 0.0
 
 
 @step

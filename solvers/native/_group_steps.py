@@ -21,6 +21,8 @@ from logratio_cvx.solvers.native._group_kernel import Model, direction
 _DAMPING, _STIFFNESS = 1e-10, 100.0
 # How many times faster a matrix product does arithmetic than a conjugate gradient step.
 _BLOCKED = 3.0
+# The scaling alone usually serves, and a factor saves nothing on so few steps.
+_USUAL_STEPS = 40
 _MOST_FACTORED = 4000
 
 
@@ -94,10 +96,13 @@ class GroupSteps:
         """Evaluate the loss."""
         return self._smooth.at(x, self._M)
 
+    def penalty(self, x: Array) -> float:
+        """Return the penalty term."""
+        return float(self._each @ self._layout.norms(x) + (self._ridge * x) @ x / 2)
+
     def objective(self, point: Point) -> float:
         """Return the loss with the penalty."""
-        x = point.x
-        return point.loss + float(self._each @ self._layout.norms(x) + (self._ridge * x) @ x / 2)
+        return point.loss + self.penalty(point.x)
 
     def minimize(self, point: Point, slack: Array) -> Point:
         """Return a point at which each optimality condition holds to within its ``slack``."""
@@ -174,9 +179,9 @@ class GroupSteps:
         # Newton's method squares the error, and no more is needed than reaches the slack.
         share = min(0.03, max(size / (np.linalg.norm(self._t) or size), 0.3 / error))
         d, count = direction(
-            model, pull, shares, layout.n_blocks, share * size, int(cost / each) + 20
+            model, pull, shares, layout.n_blocks, share * size, int(cost / each) + 2 * _USUAL_STEPS
         )
-        memory.waste += max(count - 2, 0) * each
+        memory.waste += max(count - _USUAL_STEPS, 0) * each
         return d
 
     def _search(

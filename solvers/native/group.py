@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -83,13 +84,14 @@ class _Walk:
         free = spec.certify_path([lam], beta.reshape(1, -1))[0].free
         free = self._free_basis.T @ free.reshape(len(self._free_basis), -1)
         x = np.hstack([(free @ U.T @ Q + basis @ beta @ inside) / size, basis @ beta])
-        self._history = deque([(max(spec.lam_max(), lam) if cold else lam, x)], maxlen=3)
-        self._smallest = 1e-4 * self._history[0][0]
         score = self._smooth.at(x.ravel(), self._M).score
         # Below this, a violation is the rounding of the gradient.
         self._noise = max(3e-15 * np.linalg.norm(score) * size, 1e-150)
         self._memory.nu = self._whole.means((score @ self._M.T).ravel(), np.ones(x.size))
         self._levels = self._levels_at(score)
+        first = self._levels[self._levels < np.inf].max(initial=0.0) / (penalty.l1 or 1e-3)
+        self._history = deque([(max(first, lam) if cold else lam, x)], maxlen=3)
+        self._smallest, self._loss = 1e-4 * self._history[0][0], np.inf
 
     def _levels_at(self, score: Array) -> Array:
         """Return for each column the value of lam·l1 below which it is needed."""
@@ -117,7 +119,10 @@ class _Walk:
             point = self._start(steps, layout, columns, lam) if guess else None
             point = point or steps.at(x[:, columns].ravel())
             typical = np.where(weights > 0, weights, self._weights.max() or 1.0)
-            point = steps.minimize(point, np.maximum(accuracy * lam * typical, self._noise))
+            # A violation costs the gap its share of the penalty term alone.
+            cost = steps.penalty(point.x)
+            slack = accuracy * lam * (min(1 + point.loss / cost, 20) if cost else 1.0)
+            point = steps.minimize(point, np.maximum(slack * typical, self._noise))
             x, guess = np.zeros(x.shape), False
             x[:, columns] = point.x.reshape(len(x), -1)
             self._levels = self._levels_at(point.score)
@@ -126,6 +131,7 @@ class _Walk:
         if last <= lam:
             self._history.pop()
         self._history.append((lam, x))
+        self._loss = point.loss
         coef = self._smooth.basis.T @ x[:, self._q :]
         if not lam and len(coef) > 1:
             coef -= coef.mean(axis=0)  # Only a penalty pins what all classes have in common.
@@ -151,13 +157,18 @@ class _Walk:
     def _start(
         self, steps: GroupSteps, layout: Layout, columns: Indices, lam: float
     ) -> Point | None:
-        """Carry on the path from its last two answers, if that is better than the last alone."""
-        if len(self._history) < 2 or not self._history[-2][0] > self._history[-1][0] > lam > 0:
+        """Carry on the path from its last answers, if that is better than the last alone."""
+        lams = [each for each, _ in self._history]
+        if len(lams) < 2 or not all(a > b > 0 for a, b in pairwise([*lams, lam])):
             return None
-        (earlier, older), (last, old) = self._history[-2], self._history[-1]
-        x, before = old[:, columns].ravel(), older[:, columns].ravel()
-        ahead = x + (x - before) * min(np.log(last / lam) / np.log(earlier / last), 2.0)
-        stays = layout.totals(x * ahead) > 0
-        guess = steps.at(layout.closed(ahead * stays, layout.norms(x) * stays))
-        plain = steps.at(x)
-        return guess if steps.objective(guess) < steps.objective(plain) else plain
+        at = np.log([*lams, lam])
+        *earlier, before, x = (old[:, columns].ravel() for _, old in self._history)
+        slope, ahead = (x - before) / (at[-2] - at[-3]), max(at[-1] - at[-2], 2 * (at[-2] - at[-3]))
+        if earlier and np.count_nonzero(earlier[0]) == np.count_nonzero(x):
+            # The path is smooth while its support stays, so there a parabola does better.
+            older = (before - earlier[0]) / (at[1] - at[0])
+            slope += (slope - older) * (at[2] + ahead - at[1]) / (at[2] - at[0])
+        moved = x + ahead * slope
+        stays = layout.totals(x * moved) > 0
+        guess = steps.at(layout.closed(moved * stays, layout.norms(x) * stays))
+        return guess if steps.objective(guess) < self._loss + steps.penalty(x) else None

@@ -14,6 +14,7 @@ from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
 GRADES = ["low", "middle", "high"]
 ORDINAL = families.Ordinal(order=GRADES)
 UNGROUPED = families.Multinomial(grouped=False)
+pytestmark = pytest.mark.filterwarnings("ignore::logratio_cvx.DepthWarning")
 FAMILIES = pytest.mark.parametrize("family", ["multinomial", UNGROUPED, ORDINAL], ids=repr)
 
 
@@ -141,6 +142,7 @@ def test_a_cross_validated_model_is_shown_selected_from_and_saved(family, tmp_pa
     np.testing.assert_array_equal(loaded.predict_proba(X), model.predict_proba(X))
     pd.testing.assert_frame_equal(loaded.path_.to_frame(), model.path_.to_frame())
     assert repr(loaded.summary()) == repr(model.summary())
+    model.set_params(alphas=None)
     stable = lr.StabilitySelection(model, max_selected=3, n_resamples=8).fit(X, y)
     assert stable.get_support(indices=True).tolist() == [0, 3]
 

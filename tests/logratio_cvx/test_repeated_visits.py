@@ -112,6 +112,7 @@ def test_a_cross_validated_model_is_shown_selected_from_and_saved(tmp_path):
     assert model.summary().facts["Certificate"].startswith("last working problem only")
     lr.save_model(model, tmp_path / "model.json")
     assert repr(lr.load_model(tmp_path / "model.json").summary()) == repr(model.summary())
+    model.set_params(alphas=None)
     stable = lr.StabilitySelection(model, max_selected=2, n_resamples=6, threshold=0.5)
     assert stable.fit(X, y, groups=subject).get_support(indices=True).tolist() == [0, 3]
 
