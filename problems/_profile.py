@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrcon
 
 from logratio_cvx._base.arrays import Array
@@ -49,6 +50,46 @@ def profile(
     if slope > enough and pull is None and fits_exactly(loss, eta, score):
         return Profile(gamma, eta, np.zeros(len(eta)), True)
     return Profile(gamma, eta, score, bool(slope <= enough))
+
+
+class Profiles(NamedTuple):
+    """A :class:`Profile` in each row."""
+
+    gamma: Array
+    eta: Array
+    score: Array
+    stationary: NDArray[np.bool_]
+
+
+def profiles(loss: SmoothLoss, M: Array, etas: Array) -> Profiles:
+    """Return :func:`profile` for each row of ``etas``. Those nearly there share one Newton step."""
+    separable = loss.separable
+    if separable is None or len(etas) == 1:
+        rows = [profile(loss, M, eta) for eta in etas]
+        return Profiles(*map(np.array, zip(*rows, strict=True)))
+    norms = np.linalg.norm(M, axis=0)
+    norms[norms == 0] = 1.0
+    unit, scores = M / norms, loss.score(etas)
+
+    def slopes(scores: Array) -> Array:
+        sizes = np.sqrt(np.einsum("ij,ij->i", scores, scores))
+        return np.abs(scores @ unit).max(axis=1, initial=0.0) / np.where(sizes > 0, sizes, 1.0)
+
+    slope, gammas = slopes(scores), np.zeros((len(etas), M.shape[1]))
+    if (near := (slope > 1e-13) & (slope < 1e-7)).any():
+        hessians = (separable._curvatures(etas)[:, None] * unit.T) @ unit
+        # The trace of a ridge lets a dependent column take no step.
+        ridge = 1e-12 * hessians.max(axis=(1, 2), keepdims=True) + 1e-300
+        steps = np.linalg.solve(hessians + ridge * np.eye(len(norms)), (scores @ unit)[..., None])
+        gammas[near] = steps[near, :, 0] / norms
+        etas = etas + np.dot(gammas, M.T)
+        scores = loss.score(etas)
+        slope = slopes(scores)
+    found = Profiles(gammas, etas.copy(), scores, np.ones(len(etas), dtype=bool))
+    for i in np.flatnonzero(~(slope <= 1e-13)):
+        more, found.eta[i], found.score[i], found.stationary[i] = profile(loss, M, etas[i])
+        gammas[i] += more
+    return found
 
 
 def _newton_step(A: Array, gradient: Array) -> Array:

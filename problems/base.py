@@ -36,6 +36,8 @@ class Certificate:
         The dual direction behind the bound, one entry per row.
     free : ndarray
         The best intercept and covariate coefficients for the answer.
+    multipliers : ndarray
+        Those of the user's linear constraints, other than bounds, behind the bound.
     """
 
     objective: float
@@ -44,6 +46,7 @@ class Certificate:
     dual: Array = field(default_factory=lambda: np.empty(0), repr=False)
     free: Array = field(default_factory=lambda: np.empty(0), repr=False)
     _pressure: Callable[[], Array] | None = field(default=None, repr=False)
+    multipliers: Array = field(default_factory=lambda: np.empty(0), repr=False)
 
     @cached_property
     def pressure(self) -> Array:
@@ -113,9 +116,15 @@ class Spec(ABC):
         """Whether :meth:`certify` is tight at the optimum."""
         return self.structure is not None and not self.constraints
 
-    def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
-        """Bound the distance of ``coef`` from the optimum, ignoring the user's constraints.
+    @property
+    def is_feasible(self) -> bool:
+        """False if the user's constraints are known, without a solve, to contradict each other."""
+        return True
 
+    def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
+        """Bound the distance of ``coef`` from the optimum.
+
+        The user's constraints are ignored unless the problem :attr:`has_certificate` with them.
         A solver may pass what else it knows as ``hint``. A bad hint can only widen the gap.
         """
         raise NotImplementedError(f"{type(self).__name__} has no closed-form dual.")
@@ -137,7 +146,7 @@ class Spec(ABC):
         return 0.0, free
 
     def subject_to(self, rule: ConstraintRule) -> Self:
-        """Return a copy with the constraints ``rule(beta)`` added; conic solvers take it."""
+        """Return a copy with the constraints ``rule(beta)`` added."""
         if not callable(rule):
             raise ValueError(
                 "Give constraints as a function of the coefficients, "

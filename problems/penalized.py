@@ -1,9 +1,10 @@
 """Any loss plus any penalty: the record behind the lasso factories, and its duality gap."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import repeat
 from typing import Any, Self
 
 import cvxpy as cp
@@ -12,8 +13,10 @@ from numpy.typing import ArrayLike
 
 from logratio_cvx._base.arrays import Array, as_matrix, as_number, as_vector, columns_of
 from logratio_cvx.problems._declared import CVXPY_LOCK, largest_multiplier, overridden
-from logratio_cvx.problems._profile import Profile, fits_exactly, profile
+from logratio_cvx.problems._linear_dual import linear_dual, linear_pressure
+from logratio_cvx.problems._profile import Profiles, fits_exactly, profile, profiles
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
+from logratio_cvx.problems.linear import LinearConstraints, read_linear
 from logratio_cvx.problems.losses import Loss, SmoothLoss
 from logratio_cvx.problems.penalties import NormPenalty, Penalty
 from logratio_cvx.problems.penalties.transformed import TransformedL1, images
@@ -22,6 +25,11 @@ from logratio_cvx.problems.penalties.transformed import TransformedL1, images
 _NEGLIGIBLE = 5e-9
 # Shares of the largest coefficient below which a row of Fβ is read as zero, tried in turn.
 _THRESHOLDS = (np.inf, 1e-4, 1e-6, 1e-8, 1e-2)
+# What a record has worked out that holds at any penalty.
+_SHARED = ("linear", "column_length")
+
+# For each penalty: the bound, the score behind it, the columns' pressure and the rows' multipliers.
+_Duals = tuple[Array, Array, Iterable[Callable[[], Array]], Array]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -85,6 +93,27 @@ class Regression(Spec):
     def structure(self) -> str | None:
         return self.terms[1].engine_name if self.is_faithful else None
 
+    @cached_property
+    def linear(self) -> LinearConstraints | None:
+        """The user's constraints as arrays, if all are affine and the penalty is the lasso's."""
+        if not self.constraints or self.structure != "l1":
+            return None
+        return read_linear(self.constraints, self.Z.shape[1])
+
+    @property
+    def has_certificate(self) -> bool:
+        return super().has_certificate or self.linear is not None
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.feasible_point() is not None
+
+    def feasible_point(self) -> Array | None:
+        """Return sparse coefficients that meet the linear constraints, or None if none do."""
+        if self.linear is None:
+            return np.zeros(self.Z.shape[1])
+        return self.linear.feasible_point(self.terms[1].blocks)
+
     @property
     def cones(self) -> frozenset[str]:
         return self.loss.cones
@@ -125,14 +154,16 @@ class Regression(Spec):
         return penalty.project(coef)
 
     def hint_from(self, certificate: Certificate) -> Array:
-        return certificate.free
+        return np.append(certificate.free, certificate.multipliers)
 
     def split_free(self, free: Array) -> tuple[float, Array]:
         return (float(free[0]) + self.level, free[1:]) if self.fit_intercept else (0.0, free)
 
     def at(self, lam: float) -> Self:
         """Return the same problem with another penalty."""
-        return replace(self, lam=as_number(lam, "lam"))
+        other = replace(self, lam=as_number(lam, "lam"))
+        vars(other).update({name: vars(self)[name] for name in _SHARED if name in vars(self)})
+        return other
 
     def lam_max(self) -> float:
         """Return the smallest ``lam`` at which every penalised coefficient is zero.
@@ -154,7 +185,8 @@ class Regression(Spec):
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
         """Certify ``coef``, with the best unpenalised coefficients; ``hint`` is a guess at them.
 
-        The dual point is the score residual u, once the unpenalised directions are fitted.
+        The dual point is the score residual u, once the unpenalised directions are fitted. Under
+        linear constraints their multipliers may follow in ``hint``; if not, they are searched for.
         """
         coefs = as_vector(coef, "coef", self.Z.shape[1])[None]
         return self.certify_path([self.lam], coefs, None if hint is None else hint[None])[0]
@@ -167,46 +199,73 @@ class Regression(Spec):
             raise NotImplementedError(
                 "A closed-form dual needs a SmoothLoss and a NormPenalty that match declare()."
             )
-        loss, penalty = self.terms
+        (loss, penalty), lams, q = self.terms, np.asarray(lams, dtype=float), self.U.shape[1]
         used = np.flatnonzero(coefs.any(axis=0))
         few = 8 * len(used) < coefs.shape[1] * min(len(coefs), 4)
         fitted = coefs[:, used] @ columns_of(self.Z, used).T if few else coefs @ self.Z.T
-        hints = np.zeros((len(coefs), self.U.shape[1])) if hints is None else hints
-        fits = [profile(loss, self.U, eta) for eta in self.offset + fitted + hints @ self.U.T]
-        M = self._free_directions()
-        duals = fits if M is self.U else [profile(loss, M, fit.eta) for fit in fits]
-        correlations = np.array([dual.score for dual in duals]) @ self.Z
+        guesses = np.zeros((len(coefs), q)) if hints is None else hints[:, :q]
+        fits = profiles(loss, self.U, self.offset + fitted + np.dot(guesses, self.U.T))
+        values, feasible = penalty.measure(coefs)
+        objectives = loss.values(fits.eta) + lams * values
+        if self.linear:
+            given = hints is not None and hints.shape[1] == q + len(self.linear.C)
+            nu = hints[:, q:] if hints is not None and given else None
+            duals = self._linear_duals(self.linear, lams, coefs, fits, nu)
+            feasible = feasible & self.linear.allows(coefs)
+        else:
+            duals = self._duals(lams, coefs, fits, objectives, lams * values)
         # An exact fit has an objective of pure rounding, which no bound can match in proportion.
         floor = 1e-16 * loss.value(self.offset)
-        certificates = []
-        for i, (lam, beta, fit, dual) in enumerate(zip(lams, coefs, fits, duals, strict=True)):
-            cost = lam * penalty.value(beta)
-            objective = loss.value(fit.eta) + cost
-            c = correlations[i]
-            excess = c - lam * penalty.ridge * penalty.weights * beta if penalty.ridge else c
-            bound = self._bound(lam, dual, c, excess)
-            if cost <= _NEGLIGIBLE * objective < objective - bound and (cost or not lam):
-                bound = max(bound, self._unpenalised_minimum(dual.eta))
-            gap = relative_gap(objective, bound, floor) if penalty.is_feasible(beta) else np.inf
-            pressure = partial(penalty.pressure, excess, beta)
-            certificates.append(
-                Certificate(objective, bound, gap, dual.score, hints[i] + fit.gamma, pressure)
-            )
-        return certificates
+        bounds, scores, pressures, multipliers = duals
+        ends = objectives.tolist(), bounds.tolist()
+        gaps = np.where(feasible, [*map(relative_gap, *ends, repeat(floor))], np.inf).tolist()
+        frees = guesses + fits.gamma
+        return list(map(Certificate, *ends, gaps, scores, frees, pressures, multipliers))
 
-    def _bound(self, lam: float, dual: Profile, c: Array, excess: Array) -> float:
-        """Return the dual value −L*(−u) − uᵀoffset − (lam·penalty)*(c), where c = Zᵀu."""
-        loss, penalty = self.terms
-        if not dual.stationary:
-            return 0.0
-        size = penalty.dual_norm(excess)
-        t = 1.0 if size <= lam * penalty.l1 else lam * penalty.l1 / size
-        linear = float(dual.score @ (dual.eta - self.offset))
-        if lam * penalty.ridge:
-            # t·excess lies in the norm's dual ball at no cost; the ridge term pays for the rest.
-            rest = penalty.ridge_conjugate(c - t * excess) / (lam * penalty.ridge)
-            return max(loss.value(dual.eta) + linear - rest, 0.0)
-        return max(loss.dual_value(dual.eta, dual.score, t) + t * linear, 0.0)
+    def _duals(
+        self, lams: Array, coefs: Array, fits: Profiles, objectives: Array, costs: Array
+    ) -> _Duals:
+        """Return the dual values −L*(−u) − uᵀoffset − (lam·penalty)*(c), where c = Zᵀu."""
+        (loss, penalty), M = self.terms, self._free_directions()
+        duals = fits if M is self.U else profiles(loss, M, fits.eta)
+        c, ridges = duals.score @ self.Z, lams * penalty.ridge
+        excess = c - ridges[:, None] * penalty.weights * coefs if penalty.ridge else c
+        sizes, radii = penalty.dual_norms(excess), lams * penalty.l1
+        t = np.divide(radii, sizes, out=np.ones(len(lams)), where=~(sizes <= radii))
+        # t·excess lies in the norm's dual ball at no cost; a ridge term pays for the rest.
+        bounds = self._loss_duals(duals, np.where(ridges > 0, 1.0, t))
+        for i in np.flatnonzero(ridges):
+            bounds[i] -= penalty.ridge_conjugate(c[i] - t[i] * excess[i]) / ridges[i]
+        bounds = np.where(duals.stationary, np.maximum(bounds, 0.0), 0.0)
+        lost = (costs <= _NEGLIGIBLE * objectives) & (
+            _NEGLIGIBLE * objectives < objectives - bounds
+        )
+        for i in np.flatnonzero(lost & ((costs > 0) | (lams == 0))):
+            bounds[i] = max(bounds[i], self._unpenalised_minimum(duals.eta[i]))
+        pressures = map(partial, repeat(penalty.pressure), excess, coefs)
+        return bounds, duals.score, pressures, np.empty((len(lams), 0))
+
+    def _linear_duals(
+        self, linear: LinearConstraints, lams: Array, coefs: Array, fits: Profiles, nu: Array | None
+    ) -> _Duals:
+        """Return the dual values under the user's linear constraints."""
+        penalty, sizes = self.terms[1], self.column_length * np.linalg.norm(fits.score, axis=1)
+        dual = linear_dual(linear, penalty, lams, coefs, fits.score @ self.Z, nu, sizes)
+        bounds = np.maximum(self._loss_duals(fits, dual.shrink) - dual.charge, 0.0)
+        pressures = (partial(linear_pressure, linear, penalty.weights, g) for g in dual.g)
+        return np.where(fits.stationary, bounds, 0.0), fits.score, pressures, dual.nu
+
+    def _loss_duals(self, at: Profiles, t: Array) -> Array:
+        """Return −L*(−t·u) − t·uᵀoffset, or less."""
+        linear = np.einsum("ij,ij->i", at.score, at.eta - self.offset)
+        return self.terms[0].dual_values(at.eta, at.score, t) + t * linear
+
+    @cached_property
+    def column_length(self) -> float:
+        """The largest length in a sample of Z's columns, which sets the rounding of Zᵀu."""
+        p = self.Z.shape[1]
+        sample = columns_of(self.Z, np.arange(0, p, max(1, p // 16)))
+        return float(np.linalg.norm(sample, axis=0).max())
 
     def _unpenalised_minimum(self, eta: Array) -> float:
         loss, penalty = self.terms

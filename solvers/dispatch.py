@@ -12,9 +12,17 @@ from sklearn.exceptions import ConvergenceWarning
 from logratio_cvx._base.arrays import as_number, as_vector
 from logratio_cvx._base.names import SOLVERS
 from logratio_cvx.problems import Certificate, Spec
+from logratio_cvx.problems.linear import MOST_ROWS
 from logratio_cvx.solvers.conic.backends import CONIC_BACKENDS
 from logratio_cvx.solvers.conic.session import ConicSession
-from logratio_cvx.solvers.results import UNKNOWN, Answer, Fit, InfeasibleError, SolverError
+from logratio_cvx.solvers.results import (
+    NOTHING_FEASIBLE,
+    UNKNOWN,
+    Answer,
+    Fit,
+    InfeasibleError,
+    SolverError,
+)
 from logratio_cvx.solvers.structures import structure_of
 
 NATIVE = "native"
@@ -44,8 +52,11 @@ def refusal(name: str, spec: Spec) -> str | None:
             return absence
         missing = sorted(spec.cones - CONIC_BACKENDS[name].cones)
         return f"it lacks the {' and '.join(missing)} cone" if missing else None
-    if spec.constraints:
-        return "your own constraints need a conic solver"
+    if spec.constraints and not spec.has_certificate:
+        return (
+            "your own constraints need a conic solver, unless they are bounds and at most "
+            f"{MOST_ROWS} linear equations or inequalities on a lasso"
+        )
     if structure_of(spec).engine:
         return None
     why = "" if spec.is_faithful else ", which is solved as your own declare() states it"
@@ -114,11 +125,14 @@ class Session:
         began = time.perf_counter()
         attempts: list[tuple[str, str]] = []
         answers: dict[str, Answer] = {}
-        for name in self.candidates(spec):
+        candidates = self.candidates(spec)
+        if not spec.is_feasible:
+            raise InfeasibleError(NOTHING_FEASIBLE)
+        for name in candidates:
             try:
                 answer = self._run(name, spec)
             except InfeasibleError as error:
-                if spec.has_certificate:  # These are always feasible, so the solver is wrong.
+                if spec.has_certificate:  # These are known to be feasible, so the solver is wrong.
                     attempts.append((name, str(error)))
                     continue
                 raise

@@ -18,6 +18,8 @@ class InfeasibleError(ValueError):
     """The constraints contradict each other."""
 
 
+NOTHING_FEASIBLE = "No coefficients meet all the constraints: yours, and the zero sum."
+
 #: Stands in for the certificate of a point that has not been checked.
 UNKNOWN = Certificate(np.inf, 0.0, np.inf)
 

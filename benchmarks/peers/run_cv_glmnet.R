@@ -7,10 +7,13 @@ n <- as.integer(arguments[2])
 family <- arguments[4]
 X <- matrix(doubles("X"), n)
 y <- doubles("y")
-if (family == "cox") y <- matrix(y, n, dimnames = list(NULL, c("time", "status")))
+if (family == "cox") {
+  y <- matrix(y, n)
+  y <- if (ncol(y) == 3) survival::Surv(y[, 1], y[, 2], y[, 3]) else cbind(time = y[, 1], status = y[, 2])
+}
 
 times <- c()
-for (repetition in 1:3) {
+while (length(times) < 3 && sum(times) < 20) {
   set.seed(0)
   took <- system.time(fit <- cv.glmnet(X, y, family = family))
   times <- c(times, took[["user.self"]] + took[["sys.self"]])

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import cvxpy as cp
 import numpy as np
@@ -118,7 +118,7 @@ class SmoothLoss(Loss):
 
     @abstractmethod
     def whiten(self, eta: Array, columns: Array) -> Array:
-        """Return R·columns, of the same shape (n, k), where RᵀR is the Hessian at η."""
+        """Return R·columns, with at least n rows, where RᵀR is the Hessian at η."""
 
     def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
         """Return a lower bound on −L*(−t·u) − t·uᵀη, for u the score at η and t = ``shrink``.
@@ -127,6 +127,24 @@ class SmoothLoss(Loss):
         any loss. A closed-form conjugate is tighter, which matters for tiny penalties.
         """
         return shrink * self.value(eta)
+
+    @property
+    def separable(self) -> "SeparableLoss | None":
+        """This loss if it is one of our sums over samples, and no subclass can have changed it."""
+        own = SeparableLoss in type(self).__bases__ and is_built_in(self, ("value", "score"))
+        return cast(SeparableLoss, self) if own else None
+
+    def values(self, etas: Array) -> Array:
+        """Return :meth:`value` for each row of ``etas``."""
+        if loss := self.separable:
+            return loss._values(etas)
+        return np.array([self.value(eta) for eta in etas])
+
+    def dual_values(self, etas: Array, scores: Array, shrinks: Array) -> Array:
+        """Return :meth:`dual_value` for each row."""
+        if loss := self.separable:
+            return loss._dual_values(etas, scores, shrinks[:, None])
+        return np.array(list(map(self.dual_value, etas, scores, shrinks)))
 
     def standardized(self) -> tuple[Self, float, float]:
         """Return ``(loss, centre, scale)`` with L(η) = scale²·loss((η − centre)/scale)."""
@@ -153,3 +171,19 @@ class SmoothLoss(Loss):
         pairs = zip(etas, own, strict=True)
         white = np.array([self.whiten(eta, np.column_stack([shared, x])) for eta, x in pairs])
         return -white.transpose(0, 2, 1) @ white
+
+
+class SeparableLoss(SmoothLoss):
+    """A sum with a term per sample. Its score and the forms below take any stack of η."""
+
+    @abstractmethod
+    def _values(self, etas: Array) -> Array:
+        """Return L along the last axis."""
+
+    @abstractmethod
+    def _dual_values(self, etas: Array, scores: Array, shrinks: Array | float) -> Array:
+        """Return :meth:`dual_value` along the last axis."""
+
+    @abstractmethod
+    def _curvatures(self, etas: Array) -> Array:
+        """Return the Hessian's diagonal."""

@@ -3,14 +3,13 @@
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import entr, expit
 
 from logratio_cvx._base.arrays import Array, refuse
 from logratio_cvx.problems._declared import Term
-from logratio_cvx.problems.losses.base import SmoothLoss
+from logratio_cvx.problems.losses.base import SeparableLoss
 
 
-class Binomial(SmoothLoss):
+class Binomial(SeparableLoss):
     """L(η) = Σ wᵢ [log(1 + exp ηᵢ) − yᵢηᵢ], for y of zeros and ones, or proportions.
 
     Examples
@@ -32,20 +31,31 @@ class Binomial(SmoothLoss):
         return self.weights @ (cp.logistic(eta) - cp.multiply(self.y, eta)), []
 
     def value(self, eta: Array) -> float:
-        margin = self._flip * eta
-        softplus = np.maximum(margin, 0) + np.log1p(np.exp(-np.abs(margin)))
-        return float(self.weights @ (softplus - self._turned * margin))
-
-    def score(self, eta: Array) -> Array:
-        return self.weights * self._flip * (self._turned - expit(self._flip * eta))
+        return float(self._values(eta))
 
     def whiten(self, eta: Array, columns: Array) -> Array:
-        odds = np.exp(-np.minimum(np.abs(eta), 100.0))
-        return (np.sqrt(self.weights * odds) / (1 + odds))[:, None] * columns
+        return np.sqrt(self._curvatures(eta))[:, None] * columns
 
     def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
-        miss = (1 - shrink) * self._turned + shrink * expit(self._flip * eta)
-        return float(self.weights @ (entr(miss) + entr(1 - miss)) - shrink * score @ eta)
+        return float(self._dual_values(eta, score, shrink))
+
+    def score(self, eta: Array) -> Array:
+        return self.weights * self._flip * (self._turned - _expit(self._flip * eta))
+
+    def _values(self, etas: Array) -> Array:
+        margin = self._flip * etas
+        softplus = np.maximum(margin, 0) + np.log1p(np.exp(-np.abs(margin)))
+        return (softplus - self._turned * margin) @ self.weights
+
+    def _curvatures(self, etas: Array) -> Array:
+        odds = np.exp(-np.minimum(np.abs(etas), 100.0))
+        return self.weights * odds / (1 + odds) ** 2
+
+    def _dual_values(self, etas: Array, scores: Array, shrinks: Array | float) -> Array:
+        miss = (1 - shrinks) * self._turned + shrinks * _expit(self._flip * etas)
+        return (_entropy(miss) + _entropy(1 - miss)) @ self.weights - np.sum(
+            shrinks * scores * etas, axis=-1
+        )
 
     def many(self, etas: Array) -> tuple[Array, Array, Array]:
         size = np.abs(etas)
@@ -66,3 +76,12 @@ class Binomial(SmoothLoss):
         y, M = self.y[self.weights > 0], M[self.weights > 0]
         mixed = (y > 0) & (y < 1)
         return ((2 * y - 1)[:, None] * M)[~mixed], M[mixed]
+
+
+# NumPy's exp and log are vectorised, and several times faster than scipy's expit and entr.
+def _expit(x: Array) -> Array:
+    return 1 / (1 + np.exp(np.minimum(-x, 700.0)))
+
+
+def _entropy(share: Array) -> Array:
+    return -share * np.log(np.maximum(share, 1e-300))

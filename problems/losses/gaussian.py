@@ -8,10 +8,10 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems._declared import Term
-from logratio_cvx.problems.losses.base import SmoothLoss
+from logratio_cvx.problems.losses.base import SeparableLoss
 
 
-class Gaussian(SmoothLoss):
+class Gaussian(SeparableLoss):
     """L(η) = ½ Σ wᵢ (yᵢ − ηᵢ)².
 
     Examples
@@ -27,16 +27,25 @@ class Gaussian(SmoothLoss):
         return cp.sum_squares(cp.multiply(np.sqrt(self.weights), self.y - eta)) / 2, []
 
     def value(self, eta: Array) -> float:
-        return float(self.weights @ (self.y - eta) ** 2) / 2
+        return float(self._values(eta))
+
+    def whiten(self, eta: Array, columns: Array) -> Array:
+        return np.sqrt(self._curvatures(eta))[:, None] * columns
+
+    def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
+        return float(self._dual_values(eta, score, shrink))
 
     def score(self, eta: Array) -> Array:
         return self.weights * (self.y - eta)
 
-    def whiten(self, eta: Array, columns: Array) -> Array:
-        return np.sqrt(self.weights)[:, None] * columns
+    def _values(self, etas: Array) -> Array:
+        return (self.y - etas) ** 2 @ self.weights / 2
 
-    def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
-        return shrink * (1 - shrink / 2) * float(score @ (self.y - eta))
+    def _curvatures(self, etas: Array) -> Array:
+        return np.broadcast_to(self.weights, etas.shape)
+
+    def _dual_values(self, etas: Array, scores: Array, shrinks: Array | float) -> Array:
+        return np.sum(shrinks * (1 - shrinks / 2) * scores * (self.y - etas), axis=-1)
 
     def standardized(self) -> tuple[Self, float, float]:
         loss = copy(self)

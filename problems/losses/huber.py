@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from logratio_cvx._base.arrays import Array, as_number
 from logratio_cvx.problems._declared import Term
-from logratio_cvx.problems.losses.base import SmoothLoss
+from logratio_cvx.problems.losses.base import SeparableLoss
 
 # Outliers have no curvature. A trace of it keeps Newton's step finite when few rows are inliers.
-_OUTLIER_CURVATURE = 1e-6
+OUTLIER_CURVATURE = 1e-6
 
 
-class Huber(SmoothLoss):
+class Huber(SeparableLoss):
     """L(η) = Σ wᵢ h(yᵢ − ηᵢ), with h(r) = r²/2 for |r| ≤ δ and δ|r| − δ²/2 beyond.
 
     Parameters
@@ -52,19 +52,28 @@ class Huber(SmoothLoss):
         return self.weights @ cp.huber(self.y - eta, self.delta) / 2, []
 
     def value(self, eta: Array) -> float:
-        return self.dual_value(eta, self.score(eta), 1.0)
+        return float(self._values(eta))
+
+    def whiten(self, eta: Array, columns: Array) -> Array:
+        return np.sqrt(self._curvatures(eta))[:, None] * columns
+
+    def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
+        return float(self._dual_values(eta, score, shrink))
 
     def score(self, eta: Array) -> Array:
         return self.weights * np.clip(self.y - eta, -self.delta, self.delta)
 
-    def whiten(self, eta: Array, columns: Array) -> Array:
-        size = np.maximum(np.abs(self.y - eta) / self.delta, 1.0)
-        curvature = np.where(size > 1, _OUTLIER_CURVATURE / size, 1.0)
-        return np.sqrt(self.weights * curvature)[:, None] * columns
+    def _values(self, etas: Array) -> Array:
+        return self._dual_values(etas, self.score(etas), 1.0)
 
-    def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
-        r = self.y - eta
-        return shrink * float(score @ (r - shrink / 2 * np.clip(r, -self.delta, self.delta)))
+    def _curvatures(self, etas: Array) -> Array:
+        size = np.maximum(np.abs(self.y - etas) / self.delta, 1.0)
+        return self.weights * np.where(size > 1, OUTLIER_CURVATURE / size, 1.0)
+
+    def _dual_values(self, etas: Array, scores: Array, shrinks: Array | float) -> Array:
+        r = self.y - etas
+        inner = np.clip(r, -self.delta, self.delta)
+        return np.sum(shrinks * scores * (r - shrinks / 2 * inner), axis=-1)
 
     def standardized(self) -> tuple[Self, float, float]:
         loss = copy(self)

@@ -7,10 +7,10 @@ from scipy.special import gammaln, xlogy
 
 from logratio_cvx._base.arrays import Array, refuse
 from logratio_cvx.problems._declared import Term
-from logratio_cvx.problems.losses.base import SmoothLoss
+from logratio_cvx.problems.losses.base import SeparableLoss
 
 
-class Poisson(SmoothLoss):
+class Poisson(SeparableLoss):
     """L(η) = Σ wᵢ [exp ηᵢ − yᵢηᵢ + log yᵢ!], for non-negative y.
 
     Examples
@@ -33,18 +33,27 @@ class Poisson(SmoothLoss):
         return self.weights @ (mean - cp.multiply(self.y, eta) + self._log_factorial), []
 
     def value(self, eta: Array) -> float:
-        return float(self.weights @ (_mean(eta) - self.y * eta + self._log_factorial))
+        return float(self._values(eta))
+
+    def whiten(self, eta: Array, columns: Array) -> Array:
+        return np.sqrt(self._curvatures(eta))[:, None] * columns
+
+    def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
+        return float(self._dual_values(eta, score, shrink))
 
     def score(self, eta: Array) -> Array:
         return self.weights * (self.y - _mean(eta))
 
-    def whiten(self, eta: Array, columns: Array) -> Array:
-        return np.sqrt(self.weights * _mean(eta))[:, None] * columns
+    def _values(self, etas: Array) -> Array:
+        return (_mean(etas) - self.y * etas + self._log_factorial) @ self.weights
 
-    def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
-        mean = (1 - shrink) * self.y + shrink * _mean(eta)
-        conjugate = self.weights @ (mean - xlogy(mean, mean) + self._log_factorial)
-        return float(conjugate - shrink * score @ eta)
+    def _curvatures(self, etas: Array) -> Array:
+        return self.weights * _mean(etas)
+
+    def _dual_values(self, etas: Array, scores: Array, shrinks: Array | float) -> Array:
+        mean = (1 - shrinks) * self.y + shrinks * _mean(etas)
+        conjugate = (mean - xlogy(mean, mean) + self._log_factorial) @ self.weights
+        return conjugate - np.sum(shrinks * scores * etas, axis=-1)
 
     def many(self, etas: Array) -> tuple[Array, Array, Array]:
         mean = np.exp(np.clip(etas, -100.0, 100.0)) * self.weights

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices, as_number
@@ -91,7 +92,8 @@ class NormPenalty(Penalty):
 
     def _arrange(self, weights: Array, blocks: Indices) -> None:
         self.weights, self.blocks = weights, blocks
-        self._members = [np.flatnonzero(blocks == b) for b in np.unique(blocks[blocks >= 0])]
+        labels = np.unique(blocks[blocks >= 0]) if blocks.any() else blocks[:1]
+        self._members = [np.flatnonzero(blocks == b) for b in labels]
         #: One zero sum over all, and unit weights: the usual case, which has short cuts.
         self._plain = not blocks.any() and bool((weights == 1).all())
 
@@ -161,6 +163,18 @@ class NormPenalty(Penalty):
         if self._plain:
             return bool(abs(beta.sum()) <= slack)
         return all(abs(beta[members].sum()) <= slack for members in self._members)
+
+    def measure(self, coefs: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """Return :meth:`value` and :meth:`is_feasible` for each row."""
+        return np.array([*map(self.value, coefs)]), np.array([*map(self.is_feasible, coefs)])
+
+    def dual_norms(self, rows: Array) -> Array:
+        """Return :meth:`dual_norm` for each row."""
+        return np.array([*map(self.dual_norm, rows)])
+
+    def block_columns(self) -> list[Indices] | list[slice]:
+        """Return an index for the columns of each zero-sum block."""
+        return self._members if self.blocks.any() else [slice(None)]
 
     def project(self, values: Array) -> Array:
         """Centre the last axis within each block: the projection onto the constraints."""

@@ -2,9 +2,10 @@
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from logratio_cvx._base.arrays import Array, Indices, as_weights
+from logratio_cvx.problems._declared import is_built_in
 from logratio_cvx.problems.penalties.base import NormPenalty, Penalty
 
 
@@ -38,6 +39,12 @@ class L1(NormPenalty):
     ) -> None:
         if isinstance(zero_sum, bool | np.bool_):
             blocks = np.full(size, 0 if zero_sum else -1, dtype=np.intp)
+        elif isinstance(zero_sum, np.ndarray) and (zero_sum.shape, zero_sum.dtype) == (
+            (size,),
+            int,
+        ):
+            _, first, ranks = np.unique(zero_sum, return_index=True, return_inverse=True)
+            blocks = np.argsort(np.argsort(first))[ranks]
         else:
             labels = np.asarray(zero_sum, dtype=object)
             if labels.shape != (size,):
@@ -56,6 +63,28 @@ class L1(NormPenalty):
 
     def dual_norm(self, c: Array) -> float:
         return float((c.max() - c.min()) / 2 if self._plain else self._levels(c, None).max())
+
+    def measure(self, coefs: Array) -> tuple[Array, NDArray[np.bool_]]:
+        if not is_built_in(self, ("norm", "value")):
+            return super().measure(coefs)
+        used = np.flatnonzero(coefs.any(axis=0))
+        coefs, w, blocks = coefs[:, used], self.weights[used], self.blocks[used]
+        sums = coefs @ (blocks[:, None] == np.unique(blocks[blocks >= 0]))
+        sizes = np.abs(coefs)
+        feasible = np.abs(sums).max(axis=1, initial=0.0) <= 1e-11 * sizes.sum(axis=1)
+        return sizes * (self.l1 + self.ridge / 2 * sizes) @ w, feasible
+
+    def dual_norms(self, rows: Array) -> Array:
+        if not is_built_in(self, ("dual_norm",)):
+            return super().dual_norms(rows)
+        if self._plain:
+            return (rows.max(axis=1) - rows.min(axis=1)) / 2
+        if not self.weights.all():
+            return super().dual_norms(rows)
+        norms = (np.abs(rows[:, self.blocks < 0]) / self.weights[self.blocks < 0]).max(1, initial=0)
+        for members in self.block_columns():
+            norms = np.maximum(norms, _widest_pairs(rows[:, members], self.weights[members]))
+        return norms
 
     def pressure(self, c: Array, beta: Array) -> Array:
         return self._levels(c, beta)
@@ -90,11 +119,16 @@ def _multiplier(c: Array, w: Array) -> float:
         return float(c.max() + c.min()) / 2
     if lightest == 0:
         return float(c[w == 0].mean())
-    # The minimum is the largest (cⱼ − cₖ)/(wⱼ + wₖ); Dinkelbach's iteration climbs to it.
-    level = 0.0
+    return float((c - _widest_pairs(c[None], w)[0] * w).max())
+
+
+def _widest_pairs(rows: Array, w: Array) -> Array:
+    """Return the largest (cⱼ − cₖ)/(wⱼ + wₖ) for each row c, by Dinkelbach's iteration."""
+    levels, each = np.zeros(len(rows)), np.arange(len(rows))
     while True:
-        high, low = np.argmax(c - level * w), np.argmin(c + level * w)
-        ratio = (c[high] - c[low]) / (w[high] + w[low])
-        if not ratio > level:
-            return float(c[high] - level * w[high])
-        level = ratio
+        allowance = levels[:, None] * w
+        high, low = np.argmax(rows - allowance, axis=1), np.argmin(rows + allowance, axis=1)
+        ratios = (rows[each, high] - rows[each, low]) / (w[high] + w[low])
+        if not (ratios > levels).any():
+            return levels
+        levels = np.maximum(levels, ratios)

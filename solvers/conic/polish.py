@@ -53,7 +53,8 @@ def polish(
 
 
 def _face(reduction: Reduction, spec: Spec, coef: Array, start: Array) -> Indices:
-    if not reduction.working_sets:
+    # The columns of a face alone may leave the multipliers of the user's constraints open.
+    if not reduction.working_sets or spec.constraints:
         return np.arange(len(coef))
     kept = np.union1d(np.flatnonzero(start), [np.abs(coef).argmax()])
     return np.union1d(kept, reduction.required(spec))

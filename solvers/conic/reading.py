@@ -61,7 +61,8 @@ def judge(
 
 
 def _violation(constraints: list[cp.Constraint]) -> float:
-    return max((float(np.max(rule.violation())) for rule in constraints), default=0.0)
+    # cvxpy's violation() fails on a scalar NonNeg.
+    return max((float(np.max(np.abs(rule.residual))) for rule in constraints), default=0.0)
 
 
 def _evaluate(

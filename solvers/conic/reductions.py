@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.arrays import Array, Indices, columns_of
 from logratio_cvx.problems import Regression, Spec, TrexSubproblem, losses, penalties
 from logratio_cvx.problems._declared import overridden
 from logratio_cvx.problems.base import ConstraintRule
@@ -87,7 +87,17 @@ def _compress(X: Array, y: Array) -> tuple[Array, Array, Array | None]:
 def _restrict_regression(spec: Regression, columns: Indices) -> Regression:
     if np.array_equal(columns, np.arange(spec.Z.shape[1])):
         return spec
-    return replace(spec, Z=spec.Z[:, columns], penalty=spec.terms[1].restricted(columns))
+    Z, penalty = columns_of(spec.Z, columns), spec.terms[1].restricted(columns)
+    rules = (spec.linear.on(columns),) if spec.linear else spec.constraints
+    return replace(spec, Z=Z, penalty=penalty, constraints=rules)
+
+
+def _required_by_regression(spec: Regression) -> Indices:
+    """The unpenalised columns, and enough others to meet the user's linear constraints."""
+    required = spec.terms[1].weights == 0
+    if spec.linear:
+        required |= spec.feasible_point() != 0
+    return np.flatnonzero(required)
 
 
 def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
@@ -116,7 +126,7 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
         Z -= Q @ (Q.T @ Z)
         U = np.sqrt(n) * _basis(spec.U - (spec.U.mean(axis=0) if loss.shift_invariant else 0.0))
     unit = scale / size
-    penalty = penalty.rescaled(unit)
+    penalty, linear = penalty.rescaled(unit), small.linear and small.linear.in_units_of(unit)
     reduced = replace(
         small,
         Z=Z,
@@ -126,10 +136,10 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
         U=U,
         offset=offset,
         fit_intercept=False,
-        constraints=_scaled_rules(spec, unit),
+        constraints=(linear,) if linear else _scaled_rules(spec, unit),
     )
     shape = (type(penalty), penalty.l1, penalty.ridge, penalty.weights.tobytes())
-    rules = _rules_key(spec, unit)
+    rules = linear or _rules_key(spec, unit)
     key = (identity, Z.shape, shape, penalty.blocks.tobytes(), rules)
     # The key describes only the two standard penalties in full.
     special = rules or type(penalty) not in (penalties.L1, penalties.PairwiseL1)
@@ -169,7 +179,7 @@ def _reduce_trex(spec: TrexSubproblem, columns: Indices) -> Reduced:
 REGRESSION = Reduction(
     restrict=_restrict_regression,
     reduce=_reduce_regression,
-    required=lambda spec: np.flatnonzero(spec.penalty.weights == 0),
+    required=_required_by_regression,
     width=lambda spec: spec.Z.shape[1],
     working_sets=True,
 )

@@ -1,18 +1,17 @@
-"""An active-set method for ½βᵀ(G + diag ρ)β − bᵀβ + Σ tⱼ|βⱼ|, with a zero sum in each block.
+"""An active-set method for ½βᵀ(G + diag ρ)β − bᵀβ + Σ tⱼ|βⱼ|, with bounds and zero-sum blocks.
 
-A *face* fixes the active coefficients and their signs. Each block that has any names one as its
-*anchor*; every other active coefficient, a *member*, moves along eⱼ − e_anchor. The constraints
-then hold by construction, and the face's Hessian RᵀR is definite if its columns are independent.
+A coefficient either rests at a *kink*, which is zero or a bound, or is active. A *face* fixes the
+active coefficients and their signs. Each block that has any names one as its *anchor*; every other
+active coefficient, a *member*, moves along eⱼ − e_anchor. The zero sums then hold by construction,
+and the face's Hessian RᵀR is definite if its columns are independent.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx.solvers.native._jit import kernel, step
+from logratio_cvx.solvers.native._face import Face, clear, nearest_kink, slopes
+from logratio_cvx._base.jit import step
 from logratio_cvx.solvers.native._triangular import delete_column, solve_lower, solve_upper
 from logratio_cvx.solvers.native._vectors import add_multiple, dot, scale
 
@@ -20,55 +19,30 @@ from logratio_cvx.solvers.native._vectors import add_multiple, dot, scale
 DEPENDENT = 1e-13
 
 
-class Face(NamedTuple):
-    """The problem, the iterate and its face. Block −1, with no constraint, never has an anchor."""
-
-    G: Array
-    rho: Array
-    t: Array
-    block: Indices
-    beta: Array
-    c: Array  # minus the gradient of the smooth part, at β − lag
-    lag: Array
-    sign: Array
-    placed: Indices  # 1 for members and anchors
-    anchor: Indices
-    member: Indices
-    size: Indices  # the number of members, in a cell
-    R: Array
-    no_Q: Array
-    z: Array  # R⁻ᵀ(the members' descent rates at β), as a column
-    x: Array  # a direction, one entry per member
-    d: Array  # the same direction, one entry per column
-
-
-@kernel
-def minimize(face: Face, slack: float) -> int:
-    """Descend until no condition |cⱼ − μ| ≤ tⱼ fails by more than ``slack``; count the steps."""
-    f, steps = by_reference(face), 0
+@step
+def descend(f: Face, slack: float) -> None:
+    """Descend until no cⱼ − μ lies more than ``slack`` outside the penalty's slopes at βⱼ."""
     _begin(f)
-    for _ in range(100 + 20 * len(f.beta)):
+    for _ in range(100 + 20 * f.width[0]):
         _place_all(f)
         while True:
-            steps += 1
             blocker = _newton_step(f)
             if blocker < 0:
                 break
-            if _release(f, blocker):
+            if release(f, blocker):
                 _place_all(f)
-        _clear_lone_anchors(f)
+        settle_anchors(f)
         _catch_up(f)
         if not _mark_violators(f, slack):
             break
-    return steps
 
 
 @step
 def _begin(f: Face) -> None:
     """Take the signs from β, and the rates from c, for the face that the last call left."""
-    for j in range(len(f.beta)):
-        if f.beta[j] != 0:
-            f.sign[j] = 1.0 if f.beta[j] > 0 else -1.0
+    for j in range(f.width[0]):
+        if f.beta[j] != 0 and f.lower[j] < f.beta[j] < f.upper[j]:
+            f.sign[j] = math.copysign(1.0, f.beta[j])
     k = f.size[0]
     for i in range(k):
         f.x[i] = _descent_rate(f, f.member[i])
@@ -80,36 +54,39 @@ def _begin(f: Face) -> None:
 @step
 def _catch_up(f: Face) -> None:
     """Bring c up to β. This pass over G is the dearest step, so a run of moves shares one."""
-    for j in range(len(f.lag)):
+    c = f.c[: f.width[0]]
+    for j in range(len(c)):
         if f.lag[j] != 0:
-            add_multiple(f.c, -f.lag[j], f.G[j])
+            add_multiple(c, -f.lag[j], f.G[j])
             f.c[j] -= f.rho[j] * f.lag[j]
             f.lag[j] = 0.0
 
 
 @step
 def _place_all(f: Face) -> None:
-    """Bring every non-zero or marked coefficient onto the face."""
+    """Bring every active or marked coefficient onto the face."""
     _catch_up(f)
-    j = 0
-    while j < len(f.beta):
+    j = first = np.intp(0)  # numba would compile each callee twice for a literal.
+    while j < f.width[0]:
         if f.sign[j] == 0 or f.placed[j]:
             j += 1
         elif f.block[j] >= 0 and f.anchor[f.block[j]] < 0:
             _choose_anchor(f, j)
         elif not _append(f, j):
-            _release(f, _null_step(f, j))
+            release(f, _null_step(f, j))
             _catch_up(f)
-            j = 0
+            j = first
 
 
 @step
 def _choose_anchor(f: Face, first: int) -> None:
-    # The largest coefficient is the least likely to leave, which would cost a new factor.
-    best = first
-    for j in range(len(f.beta)):
-        if f.block[j] == f.block[first] and abs(f.beta[j]) > abs(f.beta[best]):
-            best = j
+    # The furthest from a kink is the least likely to leave, which would cost a new factor.
+    best, furthest = first, 0.0
+    for j in range(f.width[0]):
+        if f.block[j] == f.block[first]:
+            distance = abs(f.beta[j] - nearest_kink(f, j))
+            if distance > furthest and f.sign[j] != 0:
+                best, furthest = j, distance
     f.anchor[f.block[first]], f.placed[best] = best, 1
 
 
@@ -145,16 +122,14 @@ def _append(f: Face, j: int) -> bool:
 
 
 @step
-def _release(f: Face, j: int) -> bool:
-    """Take a coefficient that has reached zero off the face. An anchor empties it: say so."""
+def release(f: Face, j: int) -> bool:
+    """Take a coefficient that has reached a kink off the face. An anchor empties it: say so."""
     k, was_placed = f.size[0], f.placed[j]
-    f.beta[j], f.sign[j], f.placed[j] = 0.0, 0.0, 0
+    f.beta[j], f.sign[j], f.placed[j] = nearest_kink(f, j), 0.0, 0
     if not was_placed:
         return False
     if f.anchor[f.block[j]] == j:
-        f.size[0] = 0
-        for i in range(len(f.placed)):
-            f.placed[i], f.anchor[f.block[i]] = 0, -1
+        clear(f)
         return True
     at = 0
     while f.member[at] != j:
@@ -176,7 +151,7 @@ def _descent_rate(f: Face, j: int) -> float:
 
 @step
 def _newton_step(f: Face) -> int:
-    """Move toward the face's minimum. Return the first coefficient to reach zero, or −1."""
+    """Move toward the face's minimum. Return the first coefficient to reach a kink, or −1."""
     k = f.size[0]
     for i in range(k):
         f.x[i] = f.z[i, 0]
@@ -191,10 +166,12 @@ def _newton_step(f: Face) -> int:
 
 @step
 def _null_step(f: Face, j: int) -> int:
-    """Trade dependent column j against the face, downhill, until a coefficient reaches zero."""
-    k = f.size[0]
+    """Trade dependent column j against the face, downhill, until a coefficient meets a kink."""
+    k, d = f.size[0], f.d[: f.width[0]]
     solve_upper(f.R, k, f.x)
     f.x[k] = -1.0
+    if f.beta[j] != 0:  # An unpenalised coefficient may have crossed zero.
+        f.sign[j] = math.copysign(1.0, f.beta[j])
     rate, size = 0.0, 0.0
     for i in range(k + 1):
         f.x[i] *= f.sign[j]
@@ -203,12 +180,12 @@ def _null_step(f: Face, j: int) -> int:
     # x now shrinks βⱼ. It grows only for a real gain, so that the first of two duplicates stays.
     _spread(f, k + 1)
     if rate < -1e-11 * size:
-        scale(f.d, -1.0)
+        scale(d, -1.0)
         length, blocker = _ratio_test(f, np.inf)
         if blocker >= 0:
             _move(f, length)
             return blocker
-        scale(f.d, -1.0)
+        scale(d, -1.0)
     length, blocker = _ratio_test(f, abs(f.beta[j]))
     _move(f, length)
     return j if blocker < 0 else blocker
@@ -217,7 +194,7 @@ def _null_step(f: Face, j: int) -> int:
 @step
 def _spread(f: Face, count: int) -> None:
     """d ← Σ xᵢ (e_member − e_anchor), with the rounding noise of exact cancellations removed."""
-    d, noise = f.d, 1e-15 * math.sqrt(dot(f.x[:count], f.x[:count]))
+    d, noise = f.d[: f.width[0]], 1e-15 * math.sqrt(dot(f.x[:count], f.x[:count]))
     scale(d, 0.0)
     for i in range(count):
         if abs(f.x[i]) > noise:
@@ -232,59 +209,69 @@ def _spread(f: Face, count: int) -> None:
 
 @step
 def _ratio_test(f: Face, length: float) -> tuple[float, int]:
-    blocker = -1
-    for j in range(len(f.d)):
+    """Shorten a move along d to the first kink on its way, and say whose that is, or −1."""
+    blocker, exact = -1, length
+    for j in range(f.width[0]):
+        d, beta = f.d[j], f.beta[j]
+        room = f.upper[j] - beta if d > 0 else beta - f.lower[j]
+        room = min(room, abs(beta) if (d * f.sign[j] < 0) & (f.t[j] > 0) else np.inf)
         # One rarely taken branch, as the signs of d are unpredictable.
-        toward = -f.d[j] * f.sign[j]
-        if (toward > 0) & (abs(f.beta[j]) <= length * toward) & (f.t[j] > 0):
+        if (d != 0) & (room <= length * abs(d)):
+            reach = max(room, 0.0) / abs(d)
             # In a tie a member leaves rather than its anchor.
             bias = 1 + 1e-12 if f.anchor[f.block[j]] == j else 1.0
-            reach = abs(f.beta[j] / f.d[j]) * bias
-            if reach < length or (reach == length and bias == 1.0 and blocker >= 0):
-                length, blocker = reach, j
-    return (length if blocker < 0 else abs(f.beta[blocker] / f.d[blocker])), blocker
+            if reach * bias < length or (reach == length and bias == 1.0 and blocker >= 0):
+                length, exact, blocker = reach * bias, reach, j
+    return exact, blocker
 
 
 @step
 def _move(f: Face, length: float) -> None:
-    add_multiple(f.beta, length, f.d)
-    add_multiple(f.lag, length, f.d)
+    add_multiple(f.beta[: f.width[0]], length, f.d)
+    add_multiple(f.lag[: f.width[0]], length, f.d)
 
 
 @step
-def _clear_lone_anchors(f: Face) -> None:
-    """Set each anchor to minus the sum of its members, and release those that have none."""
+def settle_anchors(f: Face) -> None:
+    """Set each anchor to minus the rest of its block. Release one that is alone at a kink."""
     for a in f.anchor:
         if a >= 0:
             f.beta[a], f.d[a] = 0.0, 0.0
-    for j in f.member[: f.size[0]]:
+    rounding = 0.0
+    for j in range(f.width[0]):
         a = f.anchor[f.block[j]]
-        if a >= 0:
+        if a >= 0 and a != j:
             f.beta[a] -= f.beta[j]
-            f.d[a] = 1.0
+            f.d[a] += f.placed[j]
+            rounding += 1e-15 * abs(f.beta[j])
     for b in range(len(f.anchor)):
         a = f.anchor[b]
-        if a >= 0 and f.d[a] == 0:
+        if a >= 0 and f.d[a] == 0 and abs(f.beta[a] - nearest_kink(f, a)) <= rounding:
+            f.beta[a] = nearest_kink(f, a)
             f.anchor[b], f.sign[a], f.placed[a] = -1, 0.0, 0
 
 
 @step
 def _mark_violators(f: Face, slack: float) -> bool:
-    """Give signs to the worst violators of |cⱼ − μ| ≤ tⱼ, and say if there were any."""
-    found = False
-    for j in range(len(f.beta)):
-        waiting = f.sign[j] != 0 or (f.block[j] >= 0 and f.anchor[f.block[j]] < 0)
-        f.d[j] = 0.0 if waiting else abs(_descent_rate(f, j)) - f.t[j]
+    """Give signs to the resting coefficients that gain most by moving; say if there were any."""
+    m, found = f.width[0], False
+    for j in range(m):
+        f.d[j] = 0.0
+        if f.sign[j] == 0 and (f.block[j] < 0 or f.anchor[f.block[j]] >= 0):
+            below, above = slopes(f.beta[j], f.t[j], f.lower[j], f.upper[j])
+            rate = _descent_rate(f, j)
+            f.d[j] = max(max(rate - above, below - rate), 0.0)
     floor = slack
-    for _ in range(4 + f.size[0] // 8):
-        worst = 0
-        for j in range(len(f.beta)):
+    for _ in range(min(m, 4 + f.size[0] // 8)):
+        worst = np.intp(0)
+        for j in range(m):
             if f.d[j] > f.d[worst] + slack:
                 worst = j
         if not f.d[worst] > floor:
             break
         floor, found = max(floor, 0.2 * f.d[worst]), True
-        f.sign[worst], f.d[worst] = (1.0 if _descent_rate(f, worst) > 0 else -1.0), 0.0
+        f.sign[worst] = math.copysign(1.0, f.beta[worst] or _descent_rate(f, worst))
+        f.d[worst] = 0.0
     for b in range(len(f.anchor) - 1):
         if f.anchor[b] < 0 and _mark_pair(f, b, slack):
             found = True
@@ -293,15 +280,17 @@ def _mark_violators(f: Face, slack: float) -> bool:
 
 @step
 def _mark_pair(f: Face, b: int, slack: float) -> bool:
-    """An empty block has no multiplier yet: its coefficients enter as a pair."""
+    """A block at rest has no multiplier yet: its coefficients enter as a pair."""
     high, low, top, bottom = 0, 0, -np.inf, np.inf
-    for j in range(len(f.beta)):
+    for j in range(f.width[0]):
         if f.block[j] == b:
-            if f.c[j] - f.t[j] > top + slack:
-                high, top = j, f.c[j] - f.t[j]
-            if f.c[j] + f.t[j] < bottom - slack:
-                low, bottom = j, f.c[j] + f.t[j]
+            below, above = slopes(f.beta[j], f.t[j], f.lower[j], f.upper[j])
+            if f.c[j] - above > top + slack:
+                high, top = j, f.c[j] - above
+            if f.c[j] - below < bottom - slack:
+                low, bottom = j, f.c[j] - below
     if not top - bottom > 2 * slack:
         return False
-    f.sign[high], f.sign[low] = 1.0, -1.0
+    f.sign[high] = -1.0 if f.beta[high] < 0 else 1.0
+    f.sign[low] = 1.0 if f.beta[low] > 0 else -1.0
     return True

@@ -2,8 +2,10 @@
 
 import math
 
+from numpy import uintp
+
 from logratio_cvx._base.arrays import Array
-from logratio_cvx.solvers.native._jit import kernel, loop, step
+from logratio_cvx._base.jit import kernel, loop, step
 from logratio_cvx.solvers.native._vectors import add_multiple, dot
 
 
@@ -11,7 +13,12 @@ from logratio_cvx.solvers.native._vectors import add_multiple, dot
 def solve_upper(R: Array, k: int, x: Array) -> None:
     """x ← R⁻¹x."""
     for i in range(k - 1, -1, -1):
-        x[i] = (x[i] - dot(R[i, i + 1 : k], x[i + 1 : k])) / R[i, i]
+        # A vector load stalls on the entries just stored, so those are summed one by one.
+        near = k if k - i < 24 else i + 9
+        rest = x[i] - dot(R[i, near:k], x[near:k]) if near < k else x[i]
+        for j in range(near - 1, i, -1):
+            rest -= R[i, uintp(j)] * x[uintp(j)]
+        x[i] = rest * (1 / R[i, i])
 
 
 @step

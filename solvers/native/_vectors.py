@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx.solvers.native._jit import blas_call, loop
+from logratio_cvx._base.jit import blas_call, loop
 
 
 @loop
@@ -45,3 +45,9 @@ def times(A: NDArray[Any], x: NDArray[Any], out: NDArray[Any]) -> None:
 def times_transposed(A: NDArray[Any], x: NDArray[Any], out: NDArray[Any]) -> None:
     """out ← Aᵀx."""
     np.dot(x, A, out)
+
+
+@blas_call
+def cross(A: Array, B: Array, out: Array) -> None:
+    """The start of the vector ``out`` ← ABᵀ, row by row."""
+    np.dot(A, B.T, out[: len(A) * len(B)].reshape((len(A), len(B))))

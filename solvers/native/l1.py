@@ -1,12 +1,15 @@
-"""Weighted lasso steps with zero sums, on the Gram matrix of a working set."""
+"""Weighted lasso steps under linear constraints, on the Gram matrix of a working set."""
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx.problems.linear import LinearConstraints
 from logratio_cvx.problems.penalties import NormPenalty
 from logratio_cvx.solvers.native._columns import Columns
-from logratio_cvx.solvers.native._l1_kernel import DEPENDENT, Face, minimize
+from logratio_cvx.solvers.native._face import Face, empty_face, terms_of
+from logratio_cvx.solvers.native._l1_kernel import DEPENDENT
+from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize
 
 # From this many active coefficients on, LAPACK factors a face faster than the kernel appends to it.
 _BLOCKED = 60
@@ -15,79 +18,92 @@ _BLOCKED = 60
 class L1Steps:
     """Minimises ½‖B(β − β₀)‖² − gᵀ(β − β₀) + lam·penalty(β), keeping its factor between calls."""
 
-    def __init__(self, B: Array, penalty: NormPenalty) -> None:
-        self._B, self._lam = Columns(B), 0.0
-        G = B.T @ B
-        self._open(G, self._new_factor(len(G), penalty), penalty)
+    def __init__(
+        self, B: Array, penalty: NormPenalty, linear: LinearConstraints | None = None
+    ) -> None:
+        self._B, self._lam, self._ridge = Columns(B), 0.0, penalty.ridge
+        self._terms = terms_of(penalty, linear)
+        A, G = self._terms.A, B.T @ B
+        self._rows, self._kappa = A.shape[1], STIFFNESS * (float(G.diagonal().mean()) or 1.0)
+        if self._rows:
+            G = np.pad(G, (self._rows, 0)) + self._kappa * A @ A.T
+        self._open(G, self._new_factor(len(G)), penalty)
+        self._fresh = True
 
-    def _new_factor(self, room: int, penalty: NormPenalty) -> Array:
+    @property
+    def multipliers(self) -> Array:
+        """The rows' multipliers at the last minimum."""
+        return self._face.nu
+
+    def _new_factor(self, room: int) -> Array:
         # Without a ridge term, no more columns than rows can be independent.
-        return np.empty((room if penalty.ridge else min(room, len(self._B.array)),) * 2)
+        return np.empty((room if self._ridge else min(room, len(self._B.array) + self._rows),) * 2)
 
     def _open(self, G: Array, R: Array, penalty: NormPenalty) -> None:
         """Start an empty face on these buffers, which may be larger than the working set."""
-        m, self._penalty = len(penalty.weights), penalty
-        self._face = Face(
-            G=G,
-            rho=self._lam * penalty.ridge * penalty.weights,
-            t=self._lam * penalty.l1 * penalty.weights,
-            block=np.ascontiguousarray(penalty.blocks),
-            beta=np.zeros(m),
-            c=np.zeros(m),
-            lag=np.zeros(m),
-            sign=np.zeros(m),
-            placed=np.zeros(m, dtype=np.intp),
-            anchor=np.full(penalty.blocks.max() + 2, -1, dtype=np.intp),
-            member=np.zeros(m + 1, dtype=np.intp),
-            size=np.zeros(1, dtype=np.intp),
-            R=R,
-            no_Q=np.empty((m, 0)),
-            z=np.zeros((m + 1, 1)),
-            x=np.zeros(m + 1),
-            d=np.zeros(m),
-        )
+        self._face, self._l1 = empty_face(self._terms, G, R), penalty.l1
+        self._face.kappa[0] = self._kappa
+        self._set_penalty()
 
-    def extend(self, B: Array, penalty: NormPenalty) -> None:
-        """Add the columns ``B``; ``penalty`` covers the old ones and then the new."""
-        old, m, total = self._face, len(self._face.beta), len(penalty.weights)
-        G, R, k = old.G, old.R, old.size[0]
+    def _set_penalty(self) -> None:
+        np.multiply(self._terms.weight, self._lam * self._l1, out=self._face.t)
+        if self._ridge:
+            np.multiply(self._terms.weight, self._lam * self._ridge, out=self._face.rho)
+
+    def extend(
+        self, B: Array, penalty: NormPenalty, linear: LinearConstraints | None = None
+    ) -> None:
+        """Add the columns ``B``; the other arguments cover the old ones and then the new."""
+        old, m, rows = self._face, len(self._face.beta), self._rows
+        self._terms = terms_of(penalty, linear)
+        G, R, k, A, total = old.G, old.R, old.size[0], self._terms.A, m + B.shape[1]
         if total > len(G):
             room = int(1.5 * total) | 1
-            G, R = np.empty((room, room)), self._new_factor(room, penalty)
+            G, R = np.empty((room, room)), self._new_factor(room)
             G[:m, :m], R[:k, :k] = old.G[:m, :m], old.R[:k, :k]
         self._B.append(B)
-        np.matmul(B.T, self._B.array, out=G[m:total, :total])
+        np.matmul(B.T, self._B.array, out=G[m:total, rows:total])
+        if rows:
+            G[m:total, :rows] = 0.0
+            G[m:total, :total] += self._kappa * A[m:] @ A.T
         G[:m, m:total] = G[m:total, :m].T
         self._open(G, R, penalty)
         face = self._face
-        face.size[0], face.member[:k] = k, old.member[:k]
-        face.sign[:m], face.placed[:m] = old.sign, old.placed
+        face.size[0], face.member[:k], face.nu[:] = k, old.member[:k], old.nu
+        face.sign[:m], face.placed[:m], face.beta[:m] = old.sign, old.placed, old.beta
         face.anchor[: len(old.anchor) - 1] = old.anchor[:-1]
 
     def minimize(
         self, gradient: Array, beta: Array, lam: float, slack: float
     ) -> tuple[Array, Array]:
         """Return the minimiser from β₀ = ``beta``, and g − BᵀB(β − β₀) there."""
-        face, penalty = self._face, self._penalty
+        face, rows = self._face, self._rows
         if lam != self._lam:
             self._lam = lam
-            np.multiply(penalty.weights, lam * penalty.l1, out=face.t)
-            if penalty.ridge:
-                np.multiply(penalty.weights, lam * penalty.ridge, out=face.rho)
+            self._set_penalty()
+            if self._ridge:
                 face.size[0], face.placed[:], face.anchor[:] = 0, 0, -1
-        face.beta[:] = beta
-        face.c[:] = gradient - face.rho * beta if penalty.ridge else gradient
-        if face.size[0] == 0 and _BLOCKED <= np.count_nonzero(beta) <= len(face.R):
+        face.beta[rows:], face.c[:rows], face.c[rows:] = beta, 0.0, gradient
+        if self._fresh:
+            self._fresh, slacks = False, beta @ face.A[rows:]
+            face.beta[:rows] = np.clip(slacks, face.lower[:rows], face.upper[:rows])
+        if self._ridge:
+            face.c[:] -= face.rho * face.beta
+        if face.size[0] == 0 and np.count_nonzero(beta) >= _BLOCKED:
             _factor_support(face)
         minimize(face, slack)
-        return face.beta.copy(), face.c + face.rho * face.beta
+        left = face.c + face.rho * face.beta if self._ridge else face.c.copy()
+        return face.beta[rows:].copy(), left[rows:]
 
 
 def _factor_support(f: Face) -> None:
     """Put the whole support on the face at once, unless its columns are dependent."""
-    support = np.flatnonzero(f.beta)
+    room = np.minimum(np.abs(f.beta), np.minimum(f.beta - f.lower, f.upper - f.beta))
+    support = np.flatnonzero(room > 0)
+    if not 0 < len(support) <= len(f.R):
+        return
     anchor = np.full(len(f.anchor), -1)
-    rising = support[np.argsort(np.abs(f.beta[support]), kind="stable")]
+    rising = support[np.argsort(room[support], kind="stable")]
     anchor[f.block[rising]] = rising
     anchor[-1] = -1
     members = support[anchor[f.block[support]] != support]

@@ -1,15 +1,17 @@
 """Proximal Newton steps on a working set of columns, for any smooth loss and either penalty."""
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 from scipy.linalg.blas import dgemm
 
 from logratio_cvx._base.arrays import Array, Indices, columns_of
 from logratio_cvx.problems import Regression
+from logratio_cvx.problems.linear import LinearConstraints
 from logratio_cvx.problems.penalties import NormPenalty
 from logratio_cvx.solvers.native._columns import Columns
+from logratio_cvx.solvers.native.l1 import L1Steps
 
 
 class Steps(Protocol):
@@ -22,13 +24,21 @@ class Steps(Protocol):
     ) -> tuple[Array, Array]: ...
 
 
-MakeSteps = Callable[[Array, NormPenalty], Steps]
+MakeSteps = Callable[..., Steps]
 
 # A new Hessian costs about as much as one step for every so many columns, and this many more.
 _COLUMNS_PER_STEP = 25
 _FIXED_STEPS = 2
 # The steps that a penalty needs even with a fresh Hessian.
 _FRESH_STEPS = 4
+
+
+def basis(M: Array, norms: Array) -> tuple[Array, Array]:
+    """Return Q and T⁻¹ with M·T⁻¹ = Q orthonormal. Rank is judged with columns over ``norms``."""
+    norms = np.where(norms > 0, norms, 1.0)
+    Q, singular, Vt = np.linalg.svd(M / norms, full_matrices=False)
+    kept = singular > 1e-11 * singular.max(initial=0.0)
+    return Q[:, kept], Vt[kept].T / singular[kept] / norms[:, None]
 
 
 class Newton:
@@ -73,7 +83,17 @@ class Newton:
         self._penalty = self._whole_penalty.restricted(self.columns)
         B, C = self._whiten(self._Z.array[:, -len(columns) :])
         self._C = np.hstack([self._C, C])
-        self._steps.extend(B, self._penalty)
+        self._steps.extend(B, self._penalty, *self._constraints())
+
+    def _constraints(self) -> list[LinearConstraints]:
+        """Return the further argument of steps that take the user's constraints, if any."""
+        return [self._spec.linear.on(self.columns)] if self._spec.linear else []
+
+    def _hint(self, scale: float) -> Array:
+        """Return γ, then the multipliers of the user's constraints."""
+        if self._spec.linear is None:
+            return self._gamma
+        return np.append(self._gamma, scale * cast(L1Steps, self._steps).multipliers)
 
     def _predict(self) -> Array:
         return self._spec.offset + self._spec.U @ self._gamma + self._Z.array @ self._beta
@@ -81,13 +101,9 @@ class Newton:
     def _refresh(self) -> None:
         self._model_eta, self._waste, self._stiffness = self._eta, 0.0, 1.0
         RU = self._loss.whiten(self._eta, self._spec.U)
-        norms = np.linalg.norm(self._spec.U, axis=0)
-        norms[norms == 0] = 1.0
-        Q, singular, Vt = np.linalg.svd(RU / norms, full_matrices=False)
-        kept = singular > 1e-11 * singular.max(initial=0.0)
-        self._Q, self._T_inverse = Q[:, kept], Vt[kept].T / singular[kept] / norms[:, None]
+        self._Q, self._T_inverse = basis(RU, np.linalg.norm(self._spec.U, axis=0))
         B, self._C = self._whiten(self._Z.array)
-        self._steps = self._make_steps(B, self._penalty)
+        self._steps = self._make_steps(B, self._penalty, *self._constraints())
 
     def _whiten(self, Z: Array) -> tuple[Array, Array]:
         B = self._loss.whiten(self._model_eta, Z)
@@ -105,14 +121,14 @@ class Newton:
         return score @ self._Z.array - h @ self._C, h
 
     def walk(self, lams: Array, slacks: Array) -> Iterator[tuple[Array, Array, int]]:
-        """Yield β on the working set, γ and the number of steps, for each penalty.
+        """Yield β on the working set, a hint for its certificate and the number of steps.
 
-        The optimality conditions hold to within the penalty's slack.
+        The optimality conditions hold to within each penalty's slack.
         """
         if not self._loss.quadratic:
             for lam, slack in zip(lams, slacks, strict=True):
-                steps = self._minimize(lam, slack)
-                yield self._beta, self._gamma, steps
+                steps, scale = self._minimize(lam, slack)
+                yield self._beta, self._hint(scale), steps
             return
         # The model is the loss itself, so its gradient carries over from penalty to penalty.
         gradient, h = self._gradient(self._loss.score(self._predict()))
@@ -120,9 +136,10 @@ class Newton:
         for lam, slack in zip(lams, slacks, strict=True):
             self._beta, gradient = self._steps.minimize(gradient, self._beta, lam, slack / 100)
             self._gamma = gamma - self._T_inverse @ (self._C @ self._beta)
-            yield self._beta, self._gamma, 1
+            yield self._beta, self._hint(1.0), 1
 
-    def _minimize(self, lam: float, slack: float) -> int:
+    def _minimize(self, lam: float, slack: float) -> tuple[int, float]:
+        """Return the number of steps, and the scale of the model in the last."""
         previous, stalls, age = np.inf, 0, 2
         score = self._loss.score(self._eta)
         for steps in range(1, 300):
@@ -160,7 +177,7 @@ class Newton:
                 self._stiffness = min(max(s * actual / modelled, s / 2, 0.05), 2 * s)
             self._waste += np.inf if length < 1 or rate > 0.9 else steps > _FRESH_STEPS
             previous, age = error, age + 1
-        return steps
+        return steps, s
 
     def _search(self, lam: float, score: Array, d_beta: Array, d_eta: Array) -> float:
         """Return a step length that earns a share of the decrease that the model promises."""

@@ -8,15 +8,18 @@ product per penalty would read it each time. An answer that fails sends the path
 from collections import deque
 from collections.abc import Iterator
 from itertools import repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Certificate, Regression
+from logratio_cvx.solvers.native._loss_kernel import is_compiled
+from logratio_cvx.solvers.native.compiled import CompiledNewton
+from logratio_cvx.solvers.native.l1 import L1Steps
 from logratio_cvx.solvers.native.newton import MakeSteps, Newton
-from logratio_cvx.solvers.results import Answer
+from logratio_cvx.solvers.results import NOTHING_FEASIBLE, Answer, InfeasibleError
 
 _FIRST_COLUMNS = 48
 _FEW_COLUMNS = 64  # up to which a working set saves nothing
@@ -26,6 +29,8 @@ _BATCH = 50  # penalties that are certified together
 # A run ends at this share of its first penalty; sooner if the Hessian varies, as then every
 # column in the working set is paid for again and again.
 _SPAN = {True: 0.25, False: 0.8}
+# The kernel gets at least this many unused columns, for a run that ends at this share.
+_POOL, _POOL_SPAN = 120, 0.35
 # Added to the rate at which a column is expected to near its entry; the strong rule would add 1.
 _CAUTION = 0.1
 
@@ -39,12 +44,14 @@ def solve_path(
     steps: MakeSteps, spec: Regression, lams: Array, tol: float, start: Array | None = None
 ) -> Iterator[Answer]:
     """Solve for each penalty in ``lams``, which descend."""
-    walk = _Walk(steps, spec, lams[0], np.zeros(spec.Z.shape[1]) if start is None else start)
+    compiled = steps is L1Steps and is_compiled(spec.terms[0]) and not spec.terms[0].quadratic
+    walk = (_CompiledWalk if compiled else _Walk)(steps, spec, lams[0], _first_point(spec, start))
     done, retries, effort = 0, 0, 0.2 if len(lams) > 1 else 0.01
     while done < len(lams):
-        batch = walk.advance(lams[done : done + _BATCH], effort * min(tol, 1e-8))
+        accuracy = effort * min(tol, 1e-8)
+        batch = walk.advance(lams[done : done + _BATCH], accuracy)
         for point, certificate in zip(batch, _certify(spec, batch), strict=True):
-            if walk.misses_columns(point, certificate):
+            if walk.misses_columns(point, certificate, 2 * accuracy * (len(lams) > 1)):
                 break
             # Solving again from the true gradient removes the rounding of the first solve.
             if certificate.gap > tol and retries < 2:
@@ -55,19 +62,29 @@ def solve_path(
         walk.stand_at(point, certificate)
 
 
+def _first_point(spec: Regression, start: Array | None) -> Array:
+    """Return ``start`` if it is feasible, as every later iterate then is."""
+    if start is not None and spec.linear:
+        start = np.clip(start, spec.linear.lower, spec.linear.upper)
+        start = start if spec.linear.allows(start) and spec.terms[1].is_feasible(start) else None
+    if start is None and (start := spec.feasible_point()) is None:
+        raise InfeasibleError(NOTHING_FEASIBLE)
+    return start
+
+
 class _Point(NamedTuple):
     """The minimum at one penalty, over the working set ``columns``."""
 
     lam: float
     coef: Array
-    free: Array
+    hint: Array
     steps: int
     columns: Indices
 
 
 def _certify(spec: Regression, points: list[_Point]) -> list[Certificate]:
-    lams, coefs, frees, _, _ = zip(*points, strict=True)
-    return spec.certify_path(lams, np.array(coefs), np.array(frees))
+    lams, coefs, hints, _, _ = zip(*points, strict=True)
+    return spec.certify_path(lams, np.array(coefs), np.array(hints))
 
 
 class _Walk:
@@ -75,12 +92,13 @@ class _Walk:
 
     def __init__(self, steps: MakeSteps, spec: Regression, lam: float, coef: Array) -> None:
         self._steps, self._spec, self._coef = steps, spec, coef
+        self._penalty = spec.terms[1]
         self._newton: Newton | None = None
-        first = spec.certify_path([lam], coef[None])[0]
+        hints = np.zeros((1, spec.U.shape[1] + (len(spec.linear.C) if spec.linear else 0)))
+        first = spec.certify_path([lam], coef[None], hints)[0]
         self._history = deque([(float(lam), first)], maxlen=2)
         # Below this, a violation is the rounding of Zᵀu.
-        sample = spec.Z[:, :: max(1, len(coef) // 16)]
-        self._noise = 1e-15 * np.linalg.norm(first.dual) * np.linalg.norm(sample, axis=0).max()
+        self._noise = 1e-15 * np.linalg.norm(first.dual) * spec.column_length
 
     def stand_at(self, point: _Point, certificate: Certificate) -> None:
         """Go on from this point, which may lie before the last one solved."""
@@ -104,27 +122,58 @@ class _Walk:
 
     def _run(self, lams: Array, accuracy: float) -> list[_Point]:
         """Solve the first few penalties on one working set."""
-        (loss, penalty), p = self._spec.terms, len(self._coef)
-        if p > _FEW_COLUMNS:
-            lams = lams[lams >= _SPAN[loss.quadratic] * lams[0]]
+        if len(self._coef) > _FEW_COLUMNS:
+            lams = lams[lams >= _SPAN[self._spec.terms[0].quadratic] * lams[0]]
         newton, lams = _prepare(
             self._steps, self._newton, self._spec, self._coef, self._history, lams
         )
-        self._newton, slacks = newton, np.maximum(accuracy * lams * penalty.l1, self._noise)
-        betas, frees, counts = zip(*newton.walk(lams, slacks), strict=True)
-        coefs = np.zeros((len(lams), p))
-        coefs[:, newton.columns] = betas
-        return list(map(_Point, lams, coefs, frees, counts, repeat(newton.columns)))
+        self._newton = newton
+        betas, hints, counts = zip(*newton.walk(lams, self._slacks(lams, accuracy)), strict=True)
+        return self._points(lams, newton.columns, betas, hints, counts)
 
-    def misses_columns(self, point: _Point, certificate: Certificate) -> bool:
-        """Whether a column outside the point's working set should enter."""
-        penalty = self._spec.terms[1]
-        exact = certificate.gap <= 1e-12 and not penalty.ridge
+    def _slacks(self, lams: Array, accuracy: float) -> Array:
+        return np.maximum(accuracy * lams * self._penalty.l1, self._noise)
+
+    def _points(
+        self, lams: Array, columns: Indices, betas: Any, hints: Any, counts: Any
+    ) -> list[_Point]:
+        coefs = np.zeros((len(lams), len(self._coef)))
+        coefs[:, columns] = betas
+        return list(map(_Point, lams.tolist(), coefs, hints, counts, repeat(columns)))
+
+    def misses_columns(self, point: _Point, certificate: Certificate, gap: float = 0.0) -> bool:
+        """Whether a column outside the point's working set should enter, to get below ``gap``."""
+        penalty = self._penalty
+        exact = certificate.gap <= max(gap, 1e-12) and not penalty.ridge
         if exact or len(point.columns) == len(point.coef):
             return False
         violators = certificate.pressure > point.lam * penalty.l1 * (1 + 1e-11) + self._noise
         violators[point.columns] = False
         return bool(violators.any())
+
+
+class _CompiledWalk(_Walk):
+    """The kernel keeps its own working set, so it gets many columns and long runs."""
+
+    def __init__(self, steps: MakeSteps, spec: Regression, lam: float, coef: Array) -> None:
+        super().__init__(steps, spec, lam, coef)
+        self._kernel, self._columns = CompiledNewton(spec), np.empty(0, dtype=np.intp)
+
+    def advance(self, lams: Array, accuracy: float) -> list[_Point]:
+        (last_lam, last), penalty = self._history[-1], self._penalty
+        needed = (self._coef != 0) | (penalty.weights == 0)
+        room = _POOL + int(_ROOM * needed.sum())
+        # Columns are shed only between penalties, or the same ones could come and go for ever.
+        needed[self._columns] |= last_lam <= lams[0]
+        if 2 * np.count_nonzero(~needed) > 3 * room:
+            needed[_strongest(last.pressure, ~needed, -np.inf, room)] = True
+            lams = lams[lams >= _POOL_SPAN * lams[0]]
+        else:
+            needed[:] = True
+        self._columns, hint = np.flatnonzero(needed), self._spec.hint_from(last)
+        slacks = self._slacks(lams, accuracy)
+        found = self._kernel.walk(self._columns, self._coef, hint, lams.copy(), slacks)
+        return self._points(lams, self._columns, *found)
 
 
 def _entry_penalties(history: deque[tuple[float, Certificate]], l1: float) -> Array:

@@ -1,6 +1,8 @@
 """Turn the settings that speak of parts by name into arrays and constraints on the kept parts."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import cvxpy as cp
@@ -13,6 +15,7 @@ from logratio_cvx._base.arrays import Array, Indices, refuse
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import inputs
 from logratio_cvx.problems.base import ConstraintRule, apply_rule
+from logratio_cvx.problems.linear import LinearConstraints, from_rows, read_linear
 
 
 def read_penalty_weights(given: Any, names: list[str]) -> Array:
@@ -71,8 +74,53 @@ def on_all_parts(
     rule: ConstraintRule, names: list[str], kept: Indices, beta: cp.Expression
 ) -> list[cp.Constraint]:
     """Apply the user's ``rule`` to a coefficient per part, where those left out are zero."""
-    columns = np.arange(len(kept))
-    spread = sparse.csr_array((np.ones(len(kept)), (kept, columns)), (len(names), beta.size))
-    named = _NamedCoefficients(spread @ beta)
+    named = _NamedCoefficients(_spread(kept, len(names), beta.size) @ beta)
     named.names = names
     return apply_rule(rule, named)
+
+
+def _spread(kept: Indices, parts: int, size: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(kept)), (kept, np.arange(len(kept)))), (parts, size))
+
+
+@dataclass(frozen=True, eq=False)
+class OnKeptParts:
+    """The user's constraint function, for a problem whose first columns are the ``kept`` parts."""
+
+    rule: ConstraintRule
+    names: list[str]
+    kept: Indices
+
+    def __call__(self, beta: cp.Expression) -> list[cp.Constraint]:
+        return on_all_parts(self.rule, self.names, self.kept, beta)
+
+    def as_linear(self, size: int) -> LinearConstraints | None:
+        """Return the constraints as arrays, if they are affine."""
+        whole = _read_once(_Reading(self.rule, self.names))
+        if whole is None:
+            return None
+        A, least, most = whole.stacked()
+        return from_rows(A @ _spread(self.kept, len(self.names), size), least, most)
+
+
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """A rule within one fit, whose folds share one list of names. A later fit has a new list.
+
+    So a function that gives other constraints by then is read again.
+    """
+
+    rule: ConstraintRule
+    names: list[str]
+
+    def __hash__(self) -> int:
+        return hash((id(self.rule), id(self.names)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Reading) and self.rule is other.rule and self.names is other.names
+
+
+@lru_cache(maxsize=32)
+def _read_once(reading: _Reading) -> LinearConstraints | None:
+    size = len(reading.names)
+    return read_linear([partial(on_all_parts, reading.rule, reading.names, np.arange(size))], size)

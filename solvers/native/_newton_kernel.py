@@ -1,0 +1,262 @@
+"""Proximal Newton steps for the lasso, over a run of penalties, without a return to Python.
+
+The kernel is given a *pool* of columns, and keeps a working set of them on the face. Its model of
+the loss is s·BᵀB, with B = RZ and R a root of the Hessian at an earlier point. The scale s follows
+the curvature along each step, and B is renewed once its age has cost as much as a new one. The
+ridge term counts as part of the loss, so that a new penalty needs no new factor.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx.solvers.native._by_reference import by_reference
+from logratio_cvx.solvers.native._face import Face, Terms, clear, slopes
+from logratio_cvx._base.jit import kernel, step
+from logratio_cvx.solvers.native._loss_kernel import Outcome, score, whiten
+from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize_on_rows
+from logratio_cvx.solvers.native._vectors import add_multiple, assign, cross, dot, scale
+
+#: Rows of the Gram matrix that one matrix product fills.
+STRIP = 32
+# The cells of ``Run.state``.
+_SCALE, _WASTE = range(2)
+# A new model costs about as much as one step for every so many columns, and this many more.
+_COLUMNS_PER_STEP = 12
+_FIXED_STEPS = 2
+# The steps that a penalty needs even with a fresh model.
+_FRESH_STEPS = 3
+
+
+class Run(NamedTuple):
+    """The pool, with a row of Z per variable, and the iterate."""
+
+    Z: Array
+    l1: float
+    ridge: float
+    spread: float  # the mean square of the penalised columns
+    coef: Array  # the last answer, on the pool
+    rate: Array  # Zᵀu − Aν − μ there
+    top: Array  # the least μ that suits each block
+    bottom: Array  # and the greatest
+    inside: Indices  # 1 for the working set
+    order: Indices  # the place in the pool of each variable of the face
+    eta: Array
+    u: Array
+    trial: Array  # η after a step
+    after: Array  # and the score there
+    move: Array  # the step in η
+    g: Array  # minus the gradient, on the working set
+    before: Array  # β before a step
+    nu: Array
+    B: Array
+    root: Array
+    share: Array
+    strip: Array
+    state: Array
+
+
+@kernel
+def walk(
+    run: Run, terms: Terms, face: Face, outcome: Outcome, lams: Array, slacks: Array, out: Array
+) -> None:
+    """Fill a row of ``out`` per penalty: the pool's coefficients, ν, and the number of steps."""
+    r, p, f, o = by_reference(run), by_reference(terms), by_reference(face), by_reference(outcome)
+    pool = len(r.coef)
+    f.width[0] = 0
+    score(o, r.eta, r.u)
+    _survey(r, p, f, lams[0])
+    for i in range(len(lams)):
+        lam = lams[i]
+        if _is_worn(r, f):
+            _shed(r, f)
+        # A column may gain on the penalty, so those that are close come in at once.
+        _admit(r, p, f, o, lam - 0.3 * (lams[max(i - 1, 0)] - lam), 0.0)
+        while True:
+            out[i, -1] += _converge(r, p, f, o, lam, slacks[i])
+            _survey(r, p, f, lam)
+            if not _admit(r, p, f, o, lam, slacks[i]):
+                break
+        assign(out[i, :pool], r.coef)
+        assign(out[i, pool:-1], r.nu)
+
+
+@step
+def _is_worn(r: Run, f: Face) -> bool:
+    return r.state[_WASTE] > _FIXED_STEPS + f.width[0] / _COLUMNS_PER_STEP
+
+
+@step
+def _shed(r: Run, f: Face) -> None:
+    """Empty the working set. This is done only between penalties, or columns could cycle."""
+    clear(f)
+    for j in range(f.width[0]):
+        r.inside[r.order[j]] = 0
+    f.width[0] = 0
+
+
+@step
+def _admit(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -> bool:
+    """Add the columns that are in use or would enter at ``lam``, and say if there were any."""
+    first = m = f.width[0]
+    for j in range(len(r.coef)):
+        push = max(r.rate[j] if p.upper[j] > 0 else 0.0, -r.rate[j] if p.lower[j] < 0 else 0.0)
+        wanted = r.coef[j] != 0 or p.weight[j] == 0 or push > lam * r.l1 * p.weight[j] + slack
+        if wanted and not r.inside[j]:
+            r.inside[j], r.order[m] = 1, j
+            f.block[m], f.lower[m], f.upper[m] = p.block[j], p.lower[j], p.upper[j]
+            f.beta[m], f.sign[m], f.placed[m] = r.coef[j], 0.0, 0
+            f.rho[m] = lam * r.ridge * p.weight[j] / r.state[_SCALE]
+            assign(f.A[m], p.A[j])
+            m += 1
+    f.width[0] = m
+    if first == 0:
+        _renew(r, p, f, o, lam)
+    else:
+        _extend_model(r, f, o, first)
+    return m > first
+
+
+@step
+def _renew(r: Run, p: Terms, f: Face, o: Outcome, lam: float) -> None:
+    """Model the loss afresh, where it was last scored."""
+    clear(f)
+    r.state[_SCALE], r.state[_WASTE] = 1.0, 0.0
+    for i in range(len(r.root)):
+        r.root[i], r.share[i] = math.sqrt(o.curvature[i]), o.share[i]
+    for j in range(f.width[0]):
+        f.rho[j], f.sign[j] = lam * r.ridge * p.weight[r.order[j]], 0.0
+    f.kappa[0] = STIFFNESS * (r.spread * dot(r.root, r.root) + lam * r.ridge) or 1.0
+    _extend_model(r, f, o, np.intp(0))
+
+
+@step
+def _extend_model(r: Run, f: Face, o: Outcome, first: int) -> None:
+    """Fill B and G = BᵀB from variable ``first`` on. The rows √κ·Aᵀ stand under RZ."""
+    m, n, root = f.width[0], len(r.root), math.sqrt(f.kappa[0])
+    for j in range(first, m):
+        whiten(o.kind, r.root, r.share, r.Z[r.order[j]], r.B[j])
+        for i in range(len(f.nu)):
+            r.B[j, n + i] = root * f.A[j, i]
+    for start in range(first, m, STRIP):
+        stop = min(start + STRIP, m)
+        cross(r.B[start:stop], r.B[:stop], r.strip)
+        for j in range(start, stop):
+            for i in range(j + 1):
+                f.G[j, i] = f.G[i, j] = r.strip[(j - start) * stop + i]
+
+
+@step
+def _converge(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -> int:
+    """Step until the optimality conditions hold on the working set; count the steps."""
+    error, steps, age, stalls = np.inf, 0, 2, 0
+    _gradient(r, p, f, lam, r.u)
+    while error > slack and steps < 300 and stalls < 3:
+        if _is_worn(r, f):
+            _renew(r, p, f, o, lam)
+            age = 0
+        s, previous = r.state[_SCALE], error
+        modelled, ridge = _propose(r, p, f, lam, slack)
+        actual = _try(r, o, 1.0) + ridge
+        error = _gradient(r, p, f, lam, r.after)
+        # Where the model has the curvature about right, its full step needs no test.
+        trusted = actual <= 1.3 * modelled and error < min(previous, lam / 4)
+        if not (trusted or error <= slack or actual <= modelled or _is_tiny(r)):
+            _shorten(r, f, o, modelled, ridge)
+            _gradient(r, p, f, lam, r.after)
+            r.state[_WASTE] = np.inf
+        assign(r.eta, r.trial)
+        assign(r.u, r.after)
+        if modelled > 0 and actual > 0:
+            r.state[_SCALE] = min(max(s * actual / modelled, s / 2, 0.05), 2 * s)
+        steps, age = steps + 1, age + 1
+        if error > 0.9 * previous:
+            r.state[_WASTE] = np.inf
+        r.state[_WASTE] += steps > _FRESH_STEPS
+        stalls += age < 3 and error > previous / 2 and _is_tiny(r)
+    return steps
+
+
+@step
+def _gradient(r: Run, p: Terms, f: Face, lam: float, u: Array) -> float:
+    """Set g from the score u, and return how far it is from what the model left in c."""
+    error = 0.0
+    for j in range(len(f.nu), f.width[0]):
+        at = r.order[j]
+        r.g[j] = dot(r.Z[at], u) - lam * r.ridge * p.weight[at] * f.beta[j]
+        error = max(error, abs(r.g[j] - r.state[_SCALE] * f.c[j]))
+    return error
+
+
+@step
+def _propose(r: Run, p: Terms, f: Face, lam: float, slack: float) -> tuple[float, float]:
+    """Move β to the model's minimum. Return the step's curvature in the model and in the ridge."""
+    s, m = r.state[_SCALE], f.width[0]
+    for j in range(m):
+        r.before[j], f.c[j], f.t[j] = f.beta[j], r.g[j] / s, lam * r.l1 * p.weight[r.order[j]] / s
+    for i in range(len(f.nu)):
+        f.nu[i] = r.nu[i] / s
+    minimize_on_rows(f, slack / (10 * s))
+    for i in range(len(f.nu)):
+        r.nu[i] = f.nu[i] * s
+    modelled, ridge = 0.0, 0.0
+    scale(r.move, 0.0)
+    for j in range(len(f.nu), m):
+        d = f.beta[j] - r.before[j]
+        if d != 0:
+            add_multiple(r.move, d, r.Z[r.order[j]])
+            modelled += d * (r.g[j] - s * f.c[j])
+            ridge += lam * r.ridge * p.weight[r.order[j]] * d * d
+    return modelled, ridge
+
+
+@step
+def _try(r: Run, o: Outcome, length: float) -> float:
+    """Score η + length·move, and return how much the loss's slope along the move has risen."""
+    assign(r.trial, r.eta)
+    add_multiple(r.trial, length, r.move)
+    score(o, r.trial, r.after)
+    return dot(r.u, r.move) - dot(r.after, r.move)
+
+
+@step
+def _is_tiny(r: Run) -> bool:
+    return dot(r.move, r.move) <= 1e-20 * dot(r.eta, r.eta)
+
+
+@step
+def _shorten(r: Run, f: Face, o: Outcome, modelled: float, ridge: float) -> None:
+    """Halve the step until the objective still falls at its end.
+
+    Its slope at the start is at most −``modelled``, so that holds while it has risen by less.
+    """
+    length = 0.5
+    while not _try(r, o, length) + length * ridge <= modelled and length > 1e-60:
+        length /= 2
+    for j in range(f.width[0]):
+        f.beta[j] = r.before[j] + length * (f.beta[j] - r.before[j])
+
+
+@step
+def _survey(r: Run, p: Terms, f: Face, lam: float) -> None:
+    """Record the answer on the pool, and the rate at which each unused column would gain."""
+    for j in range(f.width[0]):
+        r.coef[r.order[j]], r.rate[r.order[j]] = f.beta[j], r.g[j]
+    for b in p.block:
+        r.top[b], r.bottom[b] = -np.inf, np.inf
+    for j in range(len(r.coef)):
+        if not r.inside[j]:
+            r.rate[j] = dot(r.Z[j], r.u) - lam * r.ridge * p.weight[j] * r.coef[j]
+        if len(r.nu):
+            r.rate[j] -= dot(p.A[j], r.nu)
+        # A block's μ lies between these ends, which meet if any of its coefficients is active.
+        b = p.block[j]
+        if r.inside[j] or f.anchor[b] < 0:
+            below, above = slopes(r.coef[j], lam * r.l1 * p.weight[j], p.lower[j], p.upper[j])
+            r.top[b] = max(r.top[b], r.rate[j] - above)
+            r.bottom[b] = min(r.bottom[b], r.rate[j] - below)
+    for j in range(len(r.coef)):
+        if p.block[j] >= 0:
+            r.rate[j] -= (r.top[p.block[j]] + r.bottom[p.block[j]]) / 2

@@ -1,0 +1,202 @@
+"""Bounds and linear constraints keep the engine and the certificate."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from helpers import data, reference
+from logratio_cvx import LogRatioLasso, problems, solvers
+from logratio_cvx.problems import losses
+from logratio_cvx.problems.linear import MOST_ROWS
+
+
+class PseudoHuber(losses.SmoothLoss):
+    """A loss that no kernel knows."""
+
+    def declare(self, eta):
+        rows = cp.vstack([self.y - eta, np.ones(len(self.y))])
+        return self.weights @ (cp.norm(rows, axis=0) - 1), []
+
+    def value(self, eta):
+        return self.weights @ (np.hypot(self.y - eta, 1) - 1)
+
+    def score(self, eta):
+        return self.weights * (self.y - eta) / np.hypot(self.y - eta, 1)
+
+    def whiten(self, eta, columns):
+        return np.sqrt(self.weights / np.hypot(self.y - eta, 1) ** 3)[:, None] * columns
+
+
+FAMILIES = ("gaussian", "binomial", "poisson", "cox", "huber", PseudoHuber)
+
+
+def lasso(rng, family="gaussian", n=40, p=12, **options):
+    Z = rng.normal(size=(n, p)) + rng.normal(size=p)
+    eta = (Z[:, :4] - Z[:, :4].mean(axis=0)) @ [0.8, -0.8, 0.4, -0.4]
+    y = {
+        "binomial": lambda: rng.logistic(size=n) < eta,
+        "poisson": lambda: rng.poisson(np.exp(eta)),
+        "cox": lambda: np.column_stack([rng.exponential(np.exp(-eta)), rng.random(n) < 0.8]),
+    }.get(family, lambda: eta + rng.normal(size=n))()
+    spec = problems.zero_sum_lasso(Z, y, 0.0, family=family, **options)
+    return spec.at(spec.lam_max() * rng.choice([1.2, 0.5, 0.1, 0.03]))
+
+
+def random_case(seed):
+    """Return a problem whose constraints hold at a point, most of them only just."""
+    rng = np.random.default_rng(seed)
+    p = int(rng.choice([6, 12, 30, 90]))
+    options = {
+        "l1_ratio": rng.choice([1.0, 1.0, 0.5]),
+        "zero_sum": [True, True, False, np.arange(p) % 3][rng.integers(4)],
+        "penalty_weights": rng.choice([0.5, 1, 2], p) * (np.arange(p) >= rng.choice([0, 0, 2])),
+        "covariates": rng.normal(size=(40, rng.integers(2))),
+    }
+    spec = lasso(rng, FAMILIES[seed % len(FAMILIES)], p=p, **options)
+    point = spec.snap(rng.normal(size=p) * (rng.random(p) < 0.4), 0) * rng.choice([0, 0.2])
+    rows = rng.integers(7)
+    C = rng.choice([-1, 1, 0.5, 2], (rows, p)) * (rng.random((rows, p)) < rng.choice([0.2, 0.8]))
+    C = np.vstack([C, C[:1], -2 * C[:1], np.ones((rng.integers(2), p))])  # Redundant rows.
+    A = np.vstack([np.eye(p), C])
+    below, above = rng.choice([0, 0.1, np.inf, np.inf], (2, len(A)))
+    least, most = A @ point - below, A @ point + above
+    low, high = np.isfinite(least), np.isfinite(most)
+
+    def rule(beta):
+        rules = [A[low] @ beta >= least[low]] if low.any() else []
+        return rules + ([A[high] @ beta <= most[high]] if high.any() else [])
+
+    return spec.subject_to(rule)
+
+
+def assert_solves(spec, fit):
+    expected = spec.problem.solve(cp.CLARABEL)
+    assert (fit.certified, fit.gap_source) == (True, "certificate")
+    assert fit.objective == pytest.approx(expected, rel=2e-6)
+    spec.variables["beta"].value = fit.coef
+    assert all(rule.violation().max() < 1e-10 for rule in spec.declaration.rules)
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_the_engine_solves_the_declared_problem(seed):
+    spec = random_case(seed)
+    fit = solvers.solve(spec, "native")
+    assert_solves(spec, fit)
+    assert spec.certify(fit.coef).gap <= 1e-8  # The multipliers can be found again.
+    assert not np.any((fit.coef != 0) & (np.abs(fit.coef) < 1e-10))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_bound_lies_above_the_minimum(seed):
+    spec, rng = random_case(seed), np.random.default_rng(seed)
+    fit = solvers.solve(spec)
+    for lam in (0.3 * spec.lam, 3 * spec.lam):
+        other = solvers.solve(spec.at(lam))
+        hint = spec.hint_from(other.certificate)
+        for guess in (None, hint, hint + rng.normal(size=len(hint))):
+            assert spec.certify(other.coef, guess).bound <= fit.objective * (1 + 1e-10)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_path_over_working_sets_is_certified_throughout(family):
+    spec = lasso(np.random.default_rng(1), family, p=300).subject_to(
+        lambda b: [b[200:] >= 0, b <= 0.3, cp.sum(b[100:120]) == -0.2, b[2] <= b[7], b[150] >= 0.1]
+    )
+    lams = spec.lam_max() * np.geomspace(1, 0.02, 30)
+    path = solvers.solve_path(spec, lams)
+    assert set(path.solvers) == {"native"}
+    assert path.gaps.max() <= 1e-8
+    assert path.objectives[20] == pytest.approx(spec.at(lams[20]).problem.solve(cp.CLARABEL), 1e-6)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "ecos", "scs"])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_conic_solvers_get_working_sets_and_the_same_certificate(solver, family):
+    spec = lasso(np.random.default_rng(2), family, p=200).subject_to(
+        lambda b: [b[0] <= 0.1, b[190] + b[191] >= 0.3, b[100:] >= 0]
+    )
+    spec = spec.at(0.4 * spec.lam_max())
+    fit = solvers.solve(spec, solver)
+    assert_solves(spec, fit)
+    np.testing.assert_allclose(fit.coef, solvers.solve(spec, "native").coef, atol=1e-7)
+    assert np.count_nonzero(fit.unpolished) < 100
+
+
+@pytest.mark.parametrize("solver", ["native", "clarabel", "scs"])
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda b: [b[0] >= 1, b[0] <= 0.5],
+        lambda b: [b >= 0, b[3] >= 1e-9],
+        lambda b: [cp.sum(b) == 1],
+        lambda b: [b[0] + b[1] >= 1, b[0] <= 0.2, b[1] - b[0] <= 0.5],
+        lambda b: [0 * b[0] >= 1],
+    ],
+)
+def test_contradictions_are_refused(solver, rule):
+    with pytest.raises(solvers.InfeasibleError):
+        solvers.solve(lasso(np.random.default_rng(0)).subject_to(rule), solver)
+
+
+def test_an_answer_that_breaks_a_constraint_has_no_finite_gap():
+    spec = lasso(np.random.default_rng(0)).at(1.0)
+    coef = solvers.solve(spec).coef
+    for rule in (lambda b: b[0] <= coef[0] - 1e-6, lambda b: b[0] - b[1] == 0):
+        assert spec.subject_to(rule).certify(coef).gap == np.inf
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda b: cp.NonNeg(0.1 - b[0]),
+        lambda b: cp.Zero(b[0] - 0.1),
+        lambda b: cp.NonNeg(cp.reshape(0.1 - b, (3, 4), order="C")),
+        lambda b: b <= np.append(0.1, np.full(11, np.inf)),
+        lambda b: [b[0] >= 0.3 - 0.2, b[0] <= 0.1, b[1] <= 1e12],
+    ],
+)
+@pytest.mark.parametrize("convex", [False, True])
+def test_every_way_to_write_a_bound_is_accepted(rule, convex):
+    spec = lasso(np.random.default_rng(0)).at(1.0).subject_to(rule)
+    fit = solvers.solve(spec.subject_to(lambda b: cp.norm(b) <= 10) if convex else spec)
+    assert fit.certified
+    assert fit.gap_source == ("solver" if convex else "certificate")
+    assert fit.coef[0] == pytest.approx(0.1, abs=1e-7)
+
+
+def test_what_cannot_be_read_once_stays_conic():
+    spec, cap = lasso(np.random.default_rng(0)).at(1.0), cp.Parameter(value=0.1)
+    many = np.random.default_rng(0).normal(size=(MOST_ROWS + 1, 12))
+    for rule in (lambda b: b <= cap, lambda b: b <= cp.Variable(), lambda b: many @ b <= 1):
+        assert solvers.solve(spec.subject_to(rule)).gap_source == "solver"
+        with pytest.raises(ValueError, match="need a conic solver"):
+            solvers.solve(spec.subject_to(rule), "native")
+    assert replace(spec.subject_to(lambda b: b <= 1), constraints=()).linear is None
+
+
+def test_a_fit_reads_its_constraints_once_and_a_later_fit_reads_them_again():
+    rng, caps, calls = np.random.default_rng(0), [0.3], []
+    X = rng.lognormal(size=(50, 8))
+    y = np.log(X[:, 0] / X[:, 1]) + 0.1 * rng.normal(size=50)
+    model = LogRatioLasso(constraints=lambda b: calls.append(1) or [b["x0"] <= caps[-1]], alphas=9)
+    assert (model.fit(X, y).coef_[0], len(calls), model.solver_) == (0.3, 1, "native")
+    caps.append(0.2)
+    assert model.fit(X, y).coef_[0] == 0.2
+
+
+@pytest.mark.parametrize("solver", ["native", "clarabel", "ecos", "scs"])
+def test_the_vaginal_reference_is_met(solver):
+    expected, table = reference("linear_constraints"), data("vaginal/vaginal.csv")
+    genus = data("vaginal/vaginal_taxonomy.csv")["genus"]
+    counts, y, lacto = table[genus.index], table["pH"], (genus == "Lactobacillus").to_numpy()
+    spec = problems.zero_sum_lasso(np.log1p(counts), y, expected["lam"]).subject_to(
+        lambda b: [lacto @ b == -0.15, b >= -0.05, b <= np.where(lacto, 0.0, 0.04)]
+    )
+    fit = solvers.solve(spec, solver)
+    assert fit.objective == pytest.approx(expected["objective"], rel=1e-10)
+    assert fit.certificate.bound == pytest.approx(expected["dual_bound"], rel=1e-10)
+    assert np.abs(fit.certificate.multipliers) == pytest.approx([expected["multipliers"][1]])
+    found = dict(zip(counts.columns[fit.support], fit.coef[fit.support], strict=True))
+    assert found == pytest.approx(expected["nonzero"], abs=1e-8)
