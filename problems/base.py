@@ -154,6 +154,10 @@ class Spec(ABC):
             )
         return replace(self, constraints=(*self.constraints, rule))
 
+    def reread(self) -> None:
+        """Forget what was read from the user's constraint functions, which may have changed."""
+        vars(self).pop("linear", None)
+
     @cached_property
     def declaration(self) -> Declaration:
         """The declared problem, built on first use."""

@@ -86,6 +86,7 @@ def solve_batch(
 
 def walk_path(spec: Regression, lams: Array, session: Session) -> Iterator[Fit]:
     """Yield the fit at each of the descending ``lams``, so that a caller may stop early."""
+    spec.reread()
     path = structure_of(spec).path
     if session.candidates(spec)[0] != NATIVE or path is None:
         yield from (session.solve(spec.at(lam)) for lam in lams)

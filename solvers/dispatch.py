@@ -125,6 +125,8 @@ class Session:
         began = time.perf_counter()
         attempts: list[tuple[str, str]] = []
         answers: dict[str, Answer] = {}
+        if isinstance(spec, Spec):
+            spec.reread()
         candidates = self.candidates(spec)
         if not spec.is_feasible:
             raise InfeasibleError(NOTHING_FEASIBLE)
@@ -247,8 +249,7 @@ def solve(
     (array([ 0.5,  0. , -0.5]), True)
     """
     session = Session(solver, tol, solver_options)
-    session.candidates(spec)
-    if start is not None and (reduction := structure_of(spec).reduction):
+    if start is not None and session.candidates(spec) and (reduction := structure_of(spec).reduction):
         session.start_from(as_vector(start, "start", reduction.width(spec)))
     fit = session.solve(spec)
     warn_uncertified(fit.gap, session.tol)

@@ -72,7 +72,7 @@ def test_with_no_usable_answer_the_error_names_each_attempt(spec, monkeypatch):
 
     monkeypatch.setattr(backends, "run", failing)
     with pytest.raises(solvers.SolverError, match="ecos: out of order"):
-        solvers.solve(spec.subject_to(lambda beta: [beta[0] <= 0.3]))
+        solvers.solve(spec.subject_to(lambda beta: [cp.norm(beta) <= 0.3]))
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,8 @@ def test_the_users_constraints_hold_with_exact_zeros_or_ties(solver, kind):
         "trex": problems.trex_subproblem(*trex_data(40, 10), j=1),
     }[kind].subject_to(lambda beta: [beta[0] <= 0.1])
     fit = solvers.solve(spec, solver)
-    assert (fit.gap_source, fit.certified) == ("solver", True)
+    assert fit.certified
+    assert fit.gap_source == ("certificate" if kind == "zero_sum" else "solver")
     assert fit.objective == pytest.approx(declared_value(spec), rel=1e-6)
     assert fit.coef[0] == pytest.approx(0.1, abs=1e-6)
     assert len(set(fit.coef)) == len(set(spec.variables["beta"].value.round(5)))
@@ -113,7 +114,7 @@ def test_contradictory_constraints_are_called_so(spec):
 
 def test_a_back_end_refuses_what_it_cannot_do(spec):
     with pytest.raises(ValueError, match="constraints need a conic solver"):
-        solvers.solve(spec.subject_to(lambda beta: [beta[0] <= 0]), "native")
+        solvers.solve(spec.subject_to(lambda beta: [cp.norm(beta) <= 1]), "native")
     with pytest.raises(ValueError, match="solver must be one of"):
         solvers.solve(spec, "osqp")
     with pytest.raises(ValueError, match="trex_minimum"):
@@ -145,7 +146,7 @@ def test_compare_scores_every_back_end_alike(spec):
     np.testing.assert_allclose(table["objective"], declared_value(spec), rtol=1e-7)
     assert table["support"].nunique() == 1
     assert (table["gap"] <= 1e-8).all()
-    table = solvers.compare(spec.subject_to(lambda beta: [beta[0] <= 0])).set_index("solver")
+    table = solvers.compare(spec.subject_to(lambda beta: [cp.norm(beta) <= 1])).set_index("solver")
     assert table.loc["native", "status"].startswith("skipped")
     assert table["certified"].sum() == 3
 
