@@ -14,8 +14,10 @@ import pandas as pd
 F = TypeVar("F", bound=Callable[..., Any])
 
 _LONG_ID = 14
-# Within a sentence, only a quoted name or a long id is surely a name: "12" may be a count.
-_IN_PROSE = re.compile(rf"(?<=')[^']+(?=')|\w{{{_LONG_ID},}}")
+# In a sentence, "12" may be a count and "a" a word, so a name is quoted, or long, or has a letter
+# and a digit. The first alternative passes over the id within a label.
+_IN_PROSE = re.compile(rf" \(\w+\)|(?<=')[^']+(?=')|\w{{{_LONG_ID},}}|\b(?=\w*\d)\d*[^\W\d]\w*")
+_TO_PASTE = re.compile(r"--(not-)?parts [^)]|parts=\[")
 _PREFIX = re.compile(r"^[a-z]__")
 _NO_NAME = re.compile(r"\d*|uncultured.*|.*metagenome|incertae.sedis", re.IGNORECASE)
 _JOINTS = re.compile(r"( / |, |[()])")
@@ -83,6 +85,8 @@ def relabel(value: Any, labels: Mapping[str, str]) -> Any:
 def _in_text(text: str, labels: Mapping[str, str]) -> str:
     if text in labels:
         return labels[text]
+    if _TO_PASTE.search(text):
+        return text
     pieces = _JOINTS.split(text)
     if all(piece in labels for piece in pieces[::2] if piece):
         return "".join(labels.get(piece, piece) for piece in pieces)

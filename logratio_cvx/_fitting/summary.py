@@ -46,6 +46,11 @@ class Summary:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
+    @property
+    def routine_notes(self) -> list[str]:
+        """The notes that are not doubts too."""
+        return [note for note in self.notes if note not in self.doubts]
+
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0)
         lines = [self.title, "=" * len(self.title)]
@@ -53,8 +58,8 @@ class Summary:
         for name, table in self.tables.items():
             if len(table):
                 lines += ["", name, table.to_string(index=False, float_format=_short, max_rows=60)]
-        if self.notes:
-            lines += ["", *bulleted(self.notes)]
+        if self.routine_notes:
+            lines += ["", *bulleted(self.routine_notes)]
         if self.doubts:
             lines += ["", "Doubts", *bulleted(self.doubts, "!")]
         return "\n".join(lines)
@@ -73,7 +78,7 @@ class Summary:
             if len(table):
                 body = table.to_html(index=False, float_format=_short, max_rows=60, border=0)
                 blocks.append(f"<h5>{text(name)}</h5>{body}")
-        blocks.append(_list(self.notes))
+        blocks.append(_list(self.routine_notes))
         # The classes keep Jupyter from reading a $ in a name as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
 

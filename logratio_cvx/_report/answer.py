@@ -12,6 +12,7 @@ from logratio_cvx._fitting.contrast import contrast_of
 from logratio_cvx._report.subject import Findings, Subject
 
 _MOST_NAMES = 4
+_LEAST_GROUPS = 6
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Answer:
 def write_answer(subject: Subject, found: Findings, doubts: list[str]) -> Answer:
     """Say what was found, and no more."""
     result, n_used = found.accuracy, int(np.count_nonzero(subject.model.get_support()))
-    if not hasattr(subject.model, "predict"):
+    if not subject.predicts:
         return _of_a_selector(subject, n_used)
     used = f"the model's {counted(n_used, subject.noun)}"
     may, may_not = [], []
@@ -74,6 +75,10 @@ def _verdict(
         detail += f" With {result._rival} it is {result.baseline:z.2f}"
         gain = f", so the {parts} add {result.score - result.baseline:z.2f} ({low:z.2f} to {high:z.2f})"
         detail += f"{gain if np.isfinite(low) else ''}."
+    n_groups = np.inf if result._study.groups is None else len(set(result._study.groups))
+    if n_groups < _LEAST_GROUPS and result.score > chance and not result.beats_chance:
+        headline = f"{n_groups} groups are too few to tell whether anything predicts {outcome}."
+        return "no", headline, f"{detail} That may not carry over to a new group."
     if not result.beats_chance:
         headline = f"Nothing predicts {outcome} reliably better than chance in these data."
         if found.q_values is not None and found.q_values["selected"].any():

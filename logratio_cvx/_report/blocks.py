@@ -120,4 +120,4 @@ def of_summary(summary: Summary, name: str, folded: bool = False) -> list[Any]:
         Listing(name + f"_{k}" * (k > 1), table, title, folded and len(table) > _SHORT)
         for k, (title, table) in enumerate(tables, 1)
     ]
-    return [Facts(summary.facts), *listings, Items(summary.notes)]
+    return [Facts(summary.facts), *listings, Items(summary.routine_notes)]

@@ -31,8 +31,8 @@ def _selected(subject: Subject) -> pd.Series:
 
 def stability(subject: Subject, found: Findings) -> list[Any]:
     """Refit on random halves, at the tuning that was chosen."""
-    if not subject.has_parts and found.accuracy is None:
-        raise Absent("It is shown for a model that predicts, whose accuracy has been measured.")
+    if not subject.predicts:
+        raise Absent("This method has its own control of false selections.")
     chosen = (coef := _selected(subject)).index
     if not found.has_verdicts and len(chosen) > max(2 * coef.round(10).nunique(), _STRONGEST):
         raise Absent(

@@ -51,7 +51,7 @@ def _counts(subject: Subject) -> str:
     if study.classes is not None:
         sizes = zip(study.classes, np.bincount(study.y.astype(int)), strict=True)
         return ": " + ", ".join(f"{str(name)!r} in {size:,}" for name, size in sizes)
-    if study.family.is_survival:
+    if study.family.is_survival and study.balance is not None:
         return f": {counted(int(np.count_nonzero(study.balance)), 'event')}"
     return ""
 
@@ -59,7 +59,7 @@ def _counts(subject: Subject) -> str:
 def certificate(subject: Subject, found: Findings) -> list[Any]:
     """Quote the certificate, and say what it does not cover."""
     if "Certificate" not in subject.summary.facts:
-        raise Absent("This fit has none: no convex problem with a known gap stands behind it.")
+        raise Absent("This fit reports no duality gap.")
     scope = (
         "The gap bounds how far the solver stopped from the best answer to the problem that it was "
         "given; near zero, the arithmetic is right. It says nothing of whether the model is true."

@@ -35,7 +35,7 @@ def _cell(value: Any, say: Callable[[str], str]) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
+        return f"{value:,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:.3g}"
     return f"{value:,}" if isinstance(value, int | np.integer) else say(str(value))
 
 

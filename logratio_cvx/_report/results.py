@@ -30,6 +30,8 @@ NO_SIGNAL = Text(
 
 def accuracy(subject: Subject, found: Findings) -> list[Any]:
     """Repeat the whole fit without each fold."""
+    if not subject.predicts:
+        raise Absent("This method only selects variables, so it has no accuracy to measure.")
     subject.must_refit()
     result = subject.held_out(subject.silent(subject.model))
     found.accuracy = result = replace(result, _response=subject.response)
@@ -184,7 +186,7 @@ def _short_model(subject: Subject, found: Findings) -> tuple[pd.DataFrame, str]:
     if found.predicts_nothing:
         raise Absent("The parts were not shown to predict, so no ratios are named.")
     if kept := [name for name in _STRUCTURE if subject.settings.get(name) is not None]:
-        raise Absent(f"A search for a few ratios would ignore this model's {kept[0]}.")
+        raise Absent(f"A search for a few ratios would ignore this model's setting {kept[0]!r}.")
     if not TwoStageLogRatioLasso._suits(family := subject.study.family):
         raise Absent(f"The search for a few ratios does not take the {family.label} family.")
     subject.must_refit()

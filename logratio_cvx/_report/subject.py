@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
+from sklearn.feature_selection import SelectorMixin
 
 from logratio_cvx._assessment.held_out.accuracy import held_out_accuracy
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
@@ -62,6 +63,11 @@ class Subject:
     def has_parts(self) -> bool:
         """Whether the columns are parts of a whole, and not ordinary predictors."""
         return isinstance(self.model, LogContrastModel)
+
+    @property
+    def predicts(self) -> bool:
+        """Whether the method makes predictions, and does not only select."""
+        return not isinstance(self.model, SelectorMixin)
 
     @property
     def noun(self) -> str:

@@ -20,12 +20,13 @@ from logratio_cvx.cli.writing import MODEL
 
 _TABLES = (
     *("ratios", "steps", "restarts", "selection", "coefficients", "covariates", "balances"),
-    *("cross_validation", "fitted", "nodes", *reporting.TABLES),
+    *("cross_validation", "fitted", "nodes", "clades", "standard_errors"),
+    *reporting.TABLES,
 )
 _FIGURES = (
     *("ratios", "fit", "cross_validation", "path", "balances", "partition"),
     *("scree", "ratio_graph", "effects", "statistics", "landscape", "sparsity"),
-    *("contrast", "held_out", "q_values"),
+    *("contrast", "held_out", "q_values", "tree"),
 )
 REPORT = "report.html"
 #: Whatever any fit can write. ``--force`` removes these, so that no stale one stays behind.

@@ -20,7 +20,7 @@ _GUIDE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8}
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
 
 
-def _roc(ax: Axes, is_case: Array, risk: Array, name: str, weights: Any = None) -> None:
+def _roc(ax: Axes, is_case: Any, risk: Array, name: str, weights: Any = None) -> None:
     if is_case.all() or not is_case.any():
         raise ValueError("y has only one class, but a ROC curve needs both.")
     false, true, _ = roc_curve(is_case, risk, sample_weight=weights)

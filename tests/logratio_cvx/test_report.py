@@ -69,6 +69,11 @@ def test_noise_is_called_noise_and_gets_no_named_ratios():
     assert "named_ratios" not in result.tables and "Do not report it" in result.html
 
 
+def test_a_good_score_in_two_groups_is_neither_claimed_nor_denied():
+    result = report(LogRatioLasso(0.05, family="binomial"), X, PH > 0, np.arange(90) // 45)
+    assert result.accuracy.score > 0.8 and result.answer.startswith("2 groups are too few")
+
+
 def test_parts_that_only_repeat_a_covariate_get_no_credit():
     result = report(LogRatioLasso(0.05, covariates=["age"]), X.assign(age=ETA), PH, cv=3)
     assert "not shown to predict pH beyond the covariates" in result.answer
@@ -149,6 +154,9 @@ def test_labels_differ_and_leave_numbers_in_sentences_alone():
     labels = part_labels(pd.DataFrame({"genus": ["Dorea"] * 5}, ids))
     assert len(set(labels.values())) == 4 and "Dorea" not in labels
     assert relabel("12 parts, such as '12'.", labels) == "12 parts, such as 'Dorea (12)'."
+    labels = {"Otu1": "Dorea (Otu1)"}
+    assert relabel(relabel("next is Otu1/Otu12", labels), labels) == "next is Dorea (Otu1)/Otu12"
+    assert relabel("Use --parts Otu1 Otu2.", labels) == "Use --parts Otu1 Otu2."
 
 
 def test_only_a_figure_of_the_training_rows_says_that_it_is_one():

@@ -142,7 +142,7 @@ def _run_fold(plan: Plan, number: int) -> _Fold:
         except ValueError as error:
             error.add_note(f"This arose in a fold with {len(train)} training rows.")
             raise
-    n_parts = np.count_nonzero(model.get_support()) if isinstance(model, Outputs) else np.nan
+    n_parts = np.sum(model.get_support()) if hasattr(model, "get_support") else np.nan
     tuned = model._as_tuned() if isinstance(estimator, Outputs) else estimator
     said = [str(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning]
     return _Fold(full, forecast_without_parts(plan.study, train), n_parts, said, tuned)
@@ -154,8 +154,8 @@ def _assess(plan: Plan, folds: list[_Fold], level: float, name: str) -> HeldOutA
     fold = np.repeat(np.arange(len(tests)), [len(test) for test in tests])[order]
     study = whole.take(rows[order])
     full, baseline = (
-        Forecast.join([x[k].take(test) for x, test in zip(folds, tests, strict=True)]).take(order)
-        for k in (0, 1)
+        Forecast.join(list(map(Forecast.take, forecasts, tests))).take(order)
+        for forecasts in ([x.full for x in folds], [x.baseline for x in folds])
     )
     measures, units = measures_for(study, full), _units(study)
     table = _fold_table(study, fold, folds, measures[0], measures[0].prepare(study, full))

@@ -1,7 +1,7 @@
 """Intervals for held-out scores: a jackknife over whole groups, widened for the shared training.
 
 The jackknife treats the predictions as given. But each fold's outcomes also trained the other
-folds' models, so the folds' errors are correlated (Bates, Hastie and Tibshirani 2024). For a linear
+folds' models, so the folds' errors are correlated (Bates, Hastie and Tibshirani 2021). For a linear
 rule, every pair of samples counts twice in the part of the score that comes from fitted noise, and
 that part's variance doubles. So the variance is multiplied by 1 + the noise's share in the
 predictions. That is an argument, not a theorem: ``benchmarks.reproduce.held_out`` measures it.
