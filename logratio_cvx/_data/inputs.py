@@ -24,7 +24,8 @@ def as_frame(X: Any, covariates: Any = None) -> pd.DataFrame:
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported: convert it with X.toarray().")
     if (frame := containers.values_of(X)) is not None:
-        frame = frame.set_axis([str(name) for name in frame.columns.tolist()], axis=1)
+        frame = frame.copy(deep=False)
+        frame.columns = [str(name) for name in frame.columns.tolist()]
         if covariates is not None and (metadata := containers.metadata_of(X)) is not None:
             names = covariates if pd.api.types.is_list_like(covariates) else [covariates]
             wanted = {name for name in names if isinstance(name, str)} - set(frame.columns)

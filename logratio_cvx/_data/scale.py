@@ -93,7 +93,9 @@ def convert(parts: Array, fitted: Scale, partial: bool = False) -> tuple[Array, 
         complete = found.is_relative and found.typical >= 0.5 * found.whole
         if complete and (found.kind != "shares" or not partial):
             return parts * (fitted.whole / found.whole), ""
-        if found.kind == "counts" and not partial and found.typical > _EXCESS * fitted.most:
+        # A few rows of whole percentages would pass for counts.
+        rounded = fitted.kind == "percentages" and found.most <= 100 * _EXCESS
+        if found.kind == "counts" and not (partial or rounded):
             sound = fitted.typical >= 0.9 * fitted.whole
             return parts * (fitted.typical / totals), "" if sound else (
                 f"{change} Those of the fit lacked some parts, so each sample was given their "

@@ -10,7 +10,7 @@ from scipy.special import expit
 from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import type_of_target
 
-from logratio_cvx._base.arrays import Array, refuse
+from logratio_cvx._base.arrays import Array, Indices, refuse
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import inputs
 from logratio_cvx.families.base import Family
@@ -105,6 +105,13 @@ class Binomial(Family):
     def probabilities(self, eta: Array) -> Array:
         eta = self.decision(eta)
         return expit(np.column_stack([-eta, eta]))
+
+    def held_out_deviance(
+        self, y: Array, weights: Array, strata: Any, etas: Array, train: Indices, test: Indices
+    ) -> Array:
+        if self.make_loss is not None or type(self) is not Binomial:
+            return super().held_out_deviance(y, weights, strata, etas, train, test)
+        return 2 * np.logaddexp(0, (1 - 2 * y[test]) * etas[:, test]) @ weights[test]
 
     def score(self, y: Array, eta: Array, weights: Array) -> float:
         return float(accuracy_score(y, eta > 0, sample_weight=weights))

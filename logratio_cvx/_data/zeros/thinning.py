@@ -11,9 +11,8 @@ It is 0 for x = 0, so only the positive cells are computed.
 from functools import cache
 
 import numpy as np
-from scipy.special import digamma
 
-from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.arrays import Array, Indices
 
 #: The default depth is this quantile of the training totals. The least total would let one failed
 #: sample cost all the others their rare parts.
@@ -23,19 +22,23 @@ _LARGE = 20.0
 _NODES = 10
 # k!·|G(k + 1)|, for Gregory's coefficients G.
 _SERIES = (1 / 2, 1 / 12, 1 / 12, 19 / 120, 9 / 20, 863 / 504, 1375 / 168)
-_CELLS = 2**13
+_CELLS = 2**14
 
 
 def thinned_logs(counts: Array, depth: float) -> Array:
     """Return f for every cell. A sample with at most ``depth`` reads gives log(1 + count)."""
+    counts = np.ascontiguousarray(counts)
     rates = depth / np.maximum(counts.sum(axis=1), depth)
-    cells = np.flatnonzero(counts > 0)
-    logs = np.zeros(counts.size)
-    logs[cells] = mean_logs(counts.ravel()[cells], cells // counts.shape[1], rates)
-    return logs.reshape(counts.shape)
+    positive = counts > 0
+    cells = np.flatnonzero(positive)
+    rows = np.repeat(np.arange(len(counts)), np.count_nonzero(positive, axis=1))
+    logs = np.zeros(counts.shape)
+    logs.ravel()[cells] = mean_logs(counts.take(cells), rows, rates)
+    logs[rates == 1] = np.log1p(counts[rates == 1])
+    return logs
 
 
-def mean_logs(counts: Array, rows: np.ndarray, rates: Array) -> Array:
+def mean_logs(counts: Array, rows: Indices, rates: Array) -> Array:
     """Return f for a list of positive cells, given the row of each and the q of each row."""
     t, weights = _quadrature()
     per_read = np.log1p(-t[:, None] * rates)
@@ -43,26 +46,36 @@ def mean_logs(counts: Array, rows: np.ndarray, rates: Array) -> Array:
     for start in range(0, len(counts), _CELLS):
         some = slice(start, start + _CELLS)
         x, row, found = counts[some], rows[some], logs[some]
-        q = rates[row]
-        whole = q == 1
-        large = np.flatnonzero((x * q > _LARGE) & ~whole)
-        small = np.flatnonzero((x * q <= _LARGE) & ~whole)
-        found[whole] = np.log1p(x[whole])
-        found[large] = _series(x[large], q[large])
-        terms = per_read.take(row[small], axis=1)
-        terms *= x[small]
-        np.exp(terms, out=terms)
-        terms *= weights[:, None]
-        found[small] = weights.sum() - sum(terms)
+        q = rates.take(row)
+        is_large = x * q > _LARGE
+        large, small = np.flatnonzero(is_large), np.flatnonzero(~is_large)
+        found[large] = _series(x.take(large), q.take(large))
+        found[small] = _gauss(x.take(small), row.take(small), per_read, weights)
     return logs
+
+
+def _gauss(x: Array, rows: Indices, per_read: Array, weights: Array) -> Array:
+    """Return Σ w·(1 − (1 − qt)ˣ), given log(1 − qt) for each node and row."""
+    total, term = np.full(len(x), weights.sum()), np.empty(len(x))
+    for logs, weight in zip(per_read, weights, strict=True):
+        logs.take(rows, out=term, mode="clip")
+        term *= x
+        np.exp(term, out=term)
+        term *= weight
+        total -= term
+    return total
 
 
 def _series(x: Array, q: Array) -> Array:
     """Return ψ(x + 1) + log q + Σₖ k!·|G(k + 1)| / (q(x + 1)·…·q(x + k + 1)), off by e^(−xq)."""
-    mean, tail = x * q, np.zeros(len(x))
-    for k in reversed(range(len(_SERIES))):
-        tail = (tail + _SERIES[k]) / (mean + (k + 1) * q)
-    return digamma(x + 1) + np.log(q) + tail
+    factor, tail = (x + len(_SERIES)) * q, np.zeros(len(x))
+    for coefficient in reversed(_SERIES):
+        tail += coefficient
+        tail /= factor
+        factor -= q
+    z = x + 0.5
+    small = 1 / (z * z)
+    return np.log(z * q) + small * (1 / 24 - 7 / 960 * small) + tail
 
 
 @cache

@@ -15,7 +15,7 @@ _ROWS = 50
 def logged_doubt(parts: Array) -> Doubt | None:
     """Recognise logarithms that are not negative, and so pass for amounts."""
     some = parts[:: max(1, len(parts) // _ROWS)]
-    if len(some) < 5 or some.max() > _LARGEST_LOG or is_whole(some) or measure(some).is_closed:
+    if len(some) < 5 or some.max() > _LARGEST_LOG or is_whole(some):
         return None
     harm = "The model takes logs itself, so it would fit logs of logs."
     for name, (base, inverse) in _BASES.items():
@@ -42,7 +42,9 @@ def _are_counts(logs: Array, base: float) -> bool:
 
 def _are_shares(logs: Array, base: float) -> bool:
     totals = np.sum(base**logs - 1, axis=1)
-    return bool(np.ptp(totals) <= 2e-3 * totals.max())
+    # Small shares are nearly their own logs, so the table itself must be less closed than this.
+    spread, own = np.ptp(totals) / totals.max(), np.ptp(logs.sum(axis=1)) / logs.sum(axis=1).max()
+    return bool(spread <= 5e-3 and own > max(0.02, 10 * spread))
 
 
 def _are_intensities(values: Array) -> bool:
