@@ -36,12 +36,16 @@ def find_twins(Z: Array, weights: Array, used: Indices) -> list[Indices]:
     probe[rows] -= probe[rows].mean()
     # One projection rules out nearly all columns, without a centred copy of a large table.
     keys, slack = probe @ Z, 1e-11 * len(rows)
-    wanted, ranked = np.sort(keys[used]), np.sort(keys)
-
-    def near(among: Array) -> Indices:
-        return np.searchsorted(among, keys + slack, "right") - np.searchsorted(among, keys - slack)
-
-    columns = np.flatnonzero((near(wanted) > 0) & (near(ranked) > 1))
+    order = np.argsort(keys)
+    wanted, ranked = np.sort(keys[used]), keys[order]
+    close = np.diff(ranked) < slack
+    if not close.any():
+        return []
+    crowded = np.union1d(order[:-1][close], order[1:][close])
+    lowest, highest = keys[crowded] - slack, keys[crowded] + slack
+    columns = crowded[np.searchsorted(wanted, highest, "right") > np.searchsorted(wanted, lowest)]
+    if not columns.size:
+        return []
     block = Z[np.ix_(rows, columns)]
     first = equal_columns(block - block[0], 1e-12 * np.sqrt(len(rows)))[0]
     sets = (columns[first == j] for j in np.unique(first[np.isin(columns, used)]))
@@ -53,11 +57,15 @@ def share_among_twins(spec: Regression, coefs: Array, intercepts: Array) -> tupl
     # Only these penalties are known to treat two columns of one weight and block alike.
     if spec.constraints or not spec.is_faithful or spec.terms[1].engine_name not in ("l1", "plr"):
         return coefs, intercepts
-    (loss, penalty), shared = spec.terms, coefs.copy()
-    for twins in find_twins(spec.Z, loss.weights, np.flatnonzero(coefs.any(axis=0))):
-        terms = np.column_stack([penalty.weights[twins], penalty.blocks[twins]])
-        for kind in np.unique(terms, axis=0):
-            alike = twins[(terms == kind).all(axis=1)]
+    loss, penalty = spec.terms
+    sets = find_twins(spec.Z, loss.weights, np.flatnonzero(coefs.any(axis=0)))
+    if not sets:
+        return coefs, intercepts
+    shared = coefs.copy()
+    for twins in sets:
+        weights, blocks = penalty.weights[twins], penalty.blocks[twins]
+        for weight, block in sorted(set(zip(weights, blocks, strict=True))):
+            alike = twins[(weights == weight) & (blocks == block)]
             if np.ptp(coefs[:, alike], axis=1).any():
                 shared[:, alike] = coefs[:, alike].mean(axis=1, keepdims=True)
     moved = (coefs - shared) @ spec.Z[np.argmax(loss.weights)]

@@ -187,7 +187,13 @@ class Family:
 
         def on(rows: Indices) -> Array:
             loss = self.loss(y[rows], weights[rows], None if strata is None else strata[rows])
-            return np.array([self.deviance(loss, eta[..., rows]) for eta in etas])
+            held = etas.take(rows, axis=-1)
+            if not (isinstance(loss, losses.SmoothLoss) and loss.is_faithful):
+                return np.array([self.deviance(loss, eta) for eta in held])
+            # A deviance is twice the loss less a constant, which one candidate tells.
+            doubled = 2 * loss.values(held)
+            best = int(np.argmin(doubled))
+            return doubled + (self.deviance(loss, held[best]) - doubled[best])
 
         if self.per_row:
             return on(test)

@@ -1,6 +1,5 @@
 """The log-ratio lasso as an estimator, and its path."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._fitting.twins import find_twins
 from logratio_cvx._methods.lasso.correlated import CORRELATED, CorrelatedRows
-from logratio_cvx._methods.lasso.options import on_all_parts, read_part_groups, read_penalty_weights
+from logratio_cvx._methods.lasso.options import OnKeptParts, read_part_groups, read_penalty_weights
 from logratio_cvx.problems import Regression, zero_sum_lasso
 from logratio_cvx.solvers import Fit
 
@@ -61,7 +60,8 @@ class LogRatioLasso(CorrelatedRows):
         zero within each group, so every ratio stays inside one.
     constraints : callable or list of callables, optional
         Given the cvxpy vector ``beta``, returns cvxpy constraints. Index it by position or name,
-        as in ``lambda beta: [beta["Dialister"] >= 0]``. Needs a conic solver.
+        as in ``lambda beta: [beta["Dialister"] >= 0]``. Those that are not linear need a conic
+        solver.
     correlation : {"exchangeable", "ar1", "independence"}, optional
         Solve estimating equations (GEE), with this working correlation among the rows of each of
         ``groups``. For the gaussian, binomial and poisson families.
@@ -216,7 +216,7 @@ class LogRatioLasso(CorrelatedRows):
         spec = zero_sum_lasso(**arguments, zero_sum=blocks, penalty_weights=weights)
         rules = [] if self.constraints is None else self.constraints
         for rule in rules if isinstance(rules, list | tuple) else [rules]:
-            by_name = partial(on_all_parts, rule, study.part_names, design.kept)
+            by_name = OnKeptParts(rule, study.part_names, design.kept)
             spec = spec.subject_to(by_name if callable(rule) else rule)
         return spec
 
