@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from logratio_cvx._base.arrays import Array, as_count, as_matrix, as_number, as_vector, refuse
+from logratio_cvx._base.arrays import Array, as_count, as_matrix, as_number, as_vector
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
 from logratio_cvx.problems.penalties import L1
 
@@ -121,7 +121,8 @@ def debiasing_direction(
     X = as_matrix(X, "X")
     n, p = X.shape
     spread = np.sqrt(np.einsum("ij,ij->j", X, X) / n)
-    refuse(spread == 0, spread, "The size of X's columns", "drop a column of zeros.")
+    if not spread.all():
+        raise ValueError(f"Each part must vary, but column {spread.argmin()} of X is all zeros.")
     blocks = L1(p, zero_sum=zero_sum).blocks
     return Direction(
         X=X,

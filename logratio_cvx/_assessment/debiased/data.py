@@ -55,9 +55,9 @@ def prepare(study: Study, design: Design, part_groups: Any) -> Logs:
     groups = None if study.groups is None else Groups(study.groups)
     groups = groups if groups and len(groups) < len(study) else None
     U = _basis(design.encode(study.covariates))
-    limits.refuse_unlike_simulations(study, groups, U.shape[1] - 1)
     X, kept = design.logs(study.parts), design.kept
     common = limits.often_present(study.parts, groups)[kept]
+    limits.refuse_unlike_simulations(study, groups, common.sum(), U.shape[1] - 1)
     if common.sum() < 2:
         raise ValueError("Fewer than 2 parts are present in enough samples or groups to be tested.")
     if not common.all():

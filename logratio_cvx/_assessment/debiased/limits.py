@@ -16,6 +16,8 @@ from logratio_cvx.families.base import Family
 FAMILIES = ("gaussian", "binomial", "cox")
 #: The fewest samples, and the fewest groups, that were simulated.
 FEWEST_SAMPLES, FEWEST_GROUPS = 20, 15
+#: Likewise where the parts outnumber the samples.
+FEWEST_IF_WIDE = 30
 #: Likewise for the samples or groups in the smaller class, and for those with an event.
 FEWEST_CASES = 8
 #: How many samples or groups, members of the smaller class, or events each covariate column needs.
@@ -49,7 +51,7 @@ def cases(study: Study) -> Array:
     return np.ones(len(study))
 
 
-def refuse_unlike_simulations(study: Study, groups: Groups | None, n_covariates: int) -> None:
+def refuse_unlike_simulations(study: Study, groups: Groups | None, n_parts: int, n_covariates: int) -> None:
     """Refuse a study that is too small, or that has too many covariates for its size."""
     family, noun = study.family.name, "group" if groups else "sample"
     if study.y.shape[1:] not in ((), (2,)):
@@ -69,6 +71,12 @@ def refuse_unlike_simulations(study: Study, groups: Groups | None, n_covariates:
                 has += f", so unequal in size that they count as {worth}"
             mend = _INSTEAD + _SITES * bool(groups and not kind)
             raise _unknown(f"with at least {least} {noun}s{kind}, but {has}", mend)
+    if len(study) < min(n_parts, FEWEST_IF_WIDE):
+        raise _unknown(
+            f"with at least {FEWEST_IF_WIDE} samples where parts outnumber them, but this study "
+            f"has {len(study)} samples and {n_parts:,} parts",
+            "Sum the parts to a higher rank, or raise min_prevalence.",
+        )
     if n_covariates > (most := min(counts) // PER_COVARIATE[family]):
         raise _unknown(
             f"with {PER_COVARIATE[family]} {noun}s{which} for each covariate column. This study "
