@@ -6,6 +6,7 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator, cg
 
 from logratio_cvx._base.arrays import Array, as_count, as_matrix, as_number, as_vector
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
@@ -62,6 +63,11 @@ class Direction(Spec):
         """The design A."""
         return self.project(self.X / self.spread)
 
+    @property
+    def pull(self) -> Array:
+        """Peⱼ/sⱼ."""
+        return self.project(self.parameter_values()["e"] / self.spread)
+
     def project(self, rows: Array) -> Array:
         """Return rows·P."""
         return rows - (rows @ self.normals.T) @ self.normals
@@ -69,12 +75,19 @@ class Direction(Spec):
     def snap(self, coef: Array, threshold: float) -> Array:
         return self.project(coef * self.spread) / self.spread
 
+    def polish(self, coef: Array) -> Array:
+        """Finish by conjugate gradients, as a conic solver's absolute tolerances may be too wide."""
+        A, p = self.standardized, len(coef)
+        hessian = LinearOperator((p, p), lambda x: A @ x @ A + self.ridge * x, dtype=np.float64)
+        scaled = cg(hessian, self.pull, self.project(coef * self.spread), rtol=1e-12)[0]
+        return self.project(scaled) / self.spread
+
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
         """Certify m, with the dual point u = Xm."""
         m = as_vector(coef, "coef", len(self.spread))
         u, scaled = self.X @ m, self.spread * m
         objective = float(u @ u + self.ridge * scaled @ scaled) / 2 - m[self.part]
-        rest = self.project(self.parameter_values()["e"] / self.spread) - u @ self.standardized
+        rest = self.pull - u @ self.standardized
         bound = -float(u @ u + rest @ rest / self.ridge) / 2
         feasible = (np.abs(self.sums @ m) <= 1e-9 * np.abs(m).sum()).all()
         gap = relative_gap(objective, bound, -bound) if feasible else np.inf

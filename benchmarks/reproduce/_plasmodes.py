@@ -14,18 +14,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from logratio_cvx import debiased_lasso
+from benchmarks.peers.cohorts import NAMES
+from logratio_cvx import debiased_lasso, replace_zeros
 from logratio_cvx._base.arrays import Array
 
 #: Each table's file, how many columns come before its parts, and the column of its subjects.
 TABLES = {
     "Crohn": ("crohn/crohn_counts.csv", 1, None),
     "sCD14": ("scd14/scd14.csv", 1, None),
-    "tumour": ("cohorts/tumour.csv.gz", 1, None),
-    "crohn_ileum": ("cohorts/crohn_ileum.csv.gz", 1, None),
-    "vaginal_nugent": ("cohorts/vaginal_nugent.csv.gz", 1, None),
-    "diarrhoea": ("cohorts/diarrhoea.csv.gz", 1, None),
-    "ibd_species": ("cohorts/ibd_species.csv.gz", 1, None),
+    **{name: (f"cohorts/{name}.csv.gz", 1, None) for name in NAMES},
     "infants": ("ecam/ecam.csv", 6, "subject"),
     "transplants": ("allo_hct/allo_hct_samples.csv.gz", 7, "patient"),
     "pairs": ("crc_pairs/crc_pairs.csv", 2, "patient"),
@@ -43,7 +40,7 @@ class Design(NamedTuple):
         How many samples, or subjects, to draw; by default all.
     within : {"alike", "serial", "same", "matched"} or None
         The noise within a subject: correlated 0.6 throughout, or 0.8 from one visit to the next;
-        one value for all visits; or one case in each pair.
+        one outcome for all visits, from their mean; or one case in each pair.
     shift : float
         The intercept of the log odds, or minus the log of the censoring rate.
     times : int or None
@@ -56,6 +53,8 @@ class Design(NamedTuple):
         Whether a Gaussian outcome has log-normal noise instead.
     covariates : int
         How many to adjust for. The first follows the first part, and affects the outcome.
+    visits : int
+        Above 1, each row becomes a subject that is sampled so often, with log-normal drift.
     """
 
     table: str
@@ -70,6 +69,7 @@ class Design(NamedTuple):
     prevalence: float = 0.1
     skewed: bool = False
     covariates: int = 0
+    visits: int = 1
 
 
 class Rates(NamedTuple):
@@ -116,6 +116,8 @@ def _normals(subjects: Any, within: str | None, rng: np.random.Generator) -> Arr
 
 def _outcome(eta: Array, subjects: Any, design: Design, rng: np.random.Generator) -> Array:
     noise = _normals(subjects, design.within, rng)
+    if design.within == "same":
+        eta = pd.Series(eta).groupby(subjects).transform("mean").to_numpy()
     if design.family == "gaussian":
         return eta + (np.exp(noise) if design.skewed else 2 * noise)
     if design.family == "binomial":
@@ -139,10 +141,13 @@ def draw(design: Design, rng: np.random.Generator) -> tuple[Array, Array, Any, A
     if design.units:
         rows = np.isin(subjects, rng.choice(subjects.max() + 1, design.units, replace=False))
         parts, subjects = parts[rows], pd.factorize(subjects[rows])[0]
+    if design.visits > 1:
+        parts, subjects = (np.repeat(x, design.visits, axis=0) for x in (parts, subjects))
+        parts = rng.poisson(parts * rng.lognormal(0.0, 0.5, parts.shape))
     parts = parts[:, np.mean(parts > 0, axis=0) >= design.prevalence]
     filled = parts.any(axis=1)
     parts, subjects = parts[filled], subjects[filled]
-    Z = np.log(parts) if parts.all() else np.log1p(parts)
+    Z = np.log(replace_zeros(parts))
     beta = _plant(Z, design, rng)
     Z = Z - Z.mean(axis=0)
     C = rng.normal(size=(len(Z), design.covariates))

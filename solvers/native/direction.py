@@ -40,7 +40,6 @@ def all_scores(spec: Direction) -> tuple[Array, Array]:
 
 def solve(spec: Direction, tol: float, start: Array | None = None) -> Answer:
     """Solve for one part. A closed form has no use for a start."""
-    pull = spec.project(spec.parameter_values()["e"] / spec.spread)
-    rest = pull - all_scores(spec)[0][:, spec.part] @ spec.standardized
+    rest = spec.pull - all_scores(spec)[0][:, spec.part] @ spec.standardized
     m = spec.snap(rest / (spec.ridge * spec.spread), 0.0)
     return Answer(m, spec.certify(m), 1)

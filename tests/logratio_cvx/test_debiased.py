@@ -7,6 +7,7 @@ from scipy import linalg, special, stats
 from helpers import data
 from logratio_cvx import DepthWarning, debiased_lasso, families, plots
 from logratio_cvx._assessment.debiased.noise import Groups
+from logratio_cvx.families._choice import as_family
 from logratio_cvx.problems import losses
 
 FAMILIES = ("gaussian", "binomial", "cox")
@@ -110,14 +111,17 @@ def test_the_units_of_y_and_the_effect_of_a_covariate_do_not_matter():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_copies_of_each_row_add_no_evidence_once_they_are_grouped(family):
+def test_copies_of_each_row_add_no_evidence_once_they_are_grouped(family, monkeypatch):
+    # Copies make ties, and only Breslow's rule leaves the likelihood as it was.
+    monkeypatch.setattr("logratio_cvx._assessment.debiased.table.read_family", as_family)
     X, y = study(family)
     rows = np.repeat(np.arange(120), 4)
     once = debiased_lasso(X, y, family)
     copied = debiased_lasso(X.to_numpy()[rows], y[rows], family, groups=rows)
-    width = once.ci_upper - once.ci_lower
-    np.testing.assert_allclose(copied.ci_upper - copied.ci_lower, width, rtol=0.06)
-    assert (np.abs(copied.estimate - once.estimate) < 0.05 * width).all()
+    np.testing.assert_allclose(copied.estimate, once.estimate, atol=1e-6)
+    # The intervals differ only by Student's quantile, for about 115 degrees of freedom.
+    ratio = (copied.ci_upper - copied.estimate) / (once.ci_upper - once.estimate)
+    np.testing.assert_allclose(ratio, stats.t.isf(0.025, 115) / stats.norm.isf(0.025), rtol=1e-3)
 
 
 def test_groups_of_one_are_no_groups():
@@ -162,6 +166,29 @@ def test_the_global_p_value_is_uniform_under_the_null(n):
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
+def test_an_outcome_without_noise_gives_its_own_parts():
+    X, _ = study("gaussian")
+    table = debiased_lasso(X, np.log(X.t0 / X.t1))
+    np.testing.assert_allclose(table.estimate, [1, -1] + [0] * 10, atol=1e-3)
+    assert table.variable[table.selected].tolist() == ["t0", "t1"]
+
+
+def test_a_near_copy_of_a_part_that_matters_is_named_in_a_note_and_not_selected():
+    X, y = study("gaussian", n=100, p=200)
+    X["copy"] = X.t0 * np.random.default_rng(1).lognormal(0, 0.03, 100)
+    table = debiased_lasso(X, y).set_index("variable")
+    assert table.selected[["t0", "copy", "t3"]].tolist() == [False, False, True]
+    assert any("which has it: 't0' or 'copy'" in note for note in table.attrs["notes"])
+
+
+def test_two_parts_give_the_regression_on_their_ratio():
+    X, y = study("gaussian", n=400)
+    line = stats.linregress(np.log(X.t0 / X.t3), y)
+    table = debiased_lasso(X[["t0", "t3"]], y)
+    np.testing.assert_allclose(table.estimate, [line.slope, -line.slope], rtol=1e-6)
+    np.testing.assert_allclose(table.ci_upper - table.estimate, 1.96 * line.stderr, rtol=0.02)
+
+
 def test_a_strict_target_can_still_be_met():
     assert debiased_lasso(*study("gaussian"), fdr=0.001).selected.sum() == 2
 
@@ -202,7 +229,6 @@ def test_parts_that_cannot_be_tested_keep_their_rows(added):
         ("gaussian", lambda X, y: {"groups": np.arange(120) % 5}, "15 groups.* has 5.*covariates="),
         ("gaussian", lambda X, y: {"groups": np.minimum(np.arange(120), 40)}, "count as 2"),
         ("gaussian", lambda X, y: {"y": np.ones(120)}, "y is constant"),
-        ("gaussian", lambda X, y: {"y": np.log(X.t0 / X.t1)}, "fit y exactly"),
         ("gaussian", lambda X, y: {"X": np.outer(X.t0, [1, 2, 3])}, "No ratio|present often"),
         ("gaussian", lambda X, y: {"fdr": 10}, "fdr must be"),
         ("binomial", lambda X, y: {"y": np.arange(120) < 7}, "8 samples in each class.* has 7"),

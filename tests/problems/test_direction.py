@@ -30,7 +30,8 @@ def test_every_back_end_is_certified_at_the_answer_of_the_plain_problem(shape, s
     m, value = plain_direction(X, blocks, 4)
     assert (fit.certified, fit.gap_source, fit.solver) == (True, "certificate", solver)
     assert fit.objective == pytest.approx(value, rel=1e-6)
-    np.testing.assert_allclose(fit.coef, m, atol=1e-4 * np.abs(m).max())
+    own = fit.coef if solver == "native" else fit.unpolished
+    np.testing.assert_allclose(own, m, atol=1e-4 * np.abs(m).max())
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -51,7 +51,9 @@ def cases(study: Study) -> Array:
     return np.ones(len(study))
 
 
-def refuse_unlike_simulations(study: Study, groups: Groups | None, n_parts: int, n_covariates: int) -> None:
+def refuse_unlike_simulations(
+    study: Study, groups: Groups | None, n_parts: int, n_covariates: int
+) -> None:
     """Refuse a study that is too small, or that has too many covariates for its size."""
     family, noun = study.family.name, "group" if groups else "sample"
     if study.y.shape[1:] not in ((), (2,)):

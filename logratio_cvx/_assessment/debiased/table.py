@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special, stats
 from sklearn.utils import check_random_state
 
+from logratio_cvx._assessment.debiased.aliases import Aliases, find_aliases
 from logratio_cvx._assessment.debiased.correction import correct
 from logratio_cvx._assessment.debiased.data import Logs, prepare
 from logratio_cvx._assessment.debiased.gate import global_p_value
@@ -18,11 +19,11 @@ from logratio_cvx._base.messages import listed
 from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.diagnostics import covariate_cautions, separation_cautions
 from logratio_cvx._fitting.study import Study, learn_design, read_study
-from logratio_cvx._fitting.twins import equal_columns
 from logratio_cvx.problems.direction import debiasing_direction
 from logratio_cvx.solvers.dispatch import Session, warn_uncertified
 from logratio_cvx.solvers.native.direction import all_scores
 
+_NUMBERS = ("estimate", "ci_lower", "ci_upper", "p_value", "q_value")
 _EVIDENCE = (
     "The error rates of the debiased lasso rest on simulation in real tables, not on a theorem.",
     "An interval holds for a part named in advance. Those of the selected parts cover less often.",
@@ -117,13 +118,22 @@ def debiased_lasso(
     ridge = len(data.parts) * inflation(data, pilot.noise).mean()
     scores, gaps = all_scores(debiasing_direction(data.X, 0, ridge, zero_sum=data.blocks))
     warn_uncertified(gap := float(max(pilot.fit.gap, gaps.max())), session.tol)
-    estimate, error = np.full((2, design.n_parts), np.nan)
-    estimate[data.parts], error[data.parts] = correct(data, pilot, scores)
-    estimate[_twins(data)] = np.nan
+    estimate, error = correct(data, pilot, scores)
+    aliases, freedom = find_aliases(data.X, scores), pilot.noise.freedom
+    wide = error * aliases.widening
+    p_value, q_value = _tests(estimate / wide, freedom, gate)
+    masked = (_tests(estimate / error, freedom, gate)[1] <= fdr) & (q_value > fdr)
 
-    table = _table(study.part_names, estimate, error, pilot.noise.freedom, level, gate)
-    table["selected"] = table.q_value <= fdr
-    untested = np.setdiff1d(design.kept[np.isnan(estimate[design.kept])], data.rare)
+    half = special.stdtrit(freedom, (1 + level) / 2) * wide
+    estimate[np.isnan(wide)] = np.nan
+    numbers = np.tile([np.nan, np.nan, np.nan, 1.0, 1.0], (design.n_parts, 1))
+    numbers[data.parts] = np.c_[estimate, estimate - half, estimate + half, p_value, q_value]
+    columns = dict(zip(_NUMBERS, numbers.T, strict=True))
+    table = pd.DataFrame(
+        {"variable": study.part_names, **columns, "selected": columns["q_value"] <= fdr}
+    )
+    untested = np.setdiff1d(design.kept, np.append(data.rare, data.parts[~np.isnan(wide)]))
+    notes = _notes(study, data, untested) + _masked_notes(study, data, aliases, masked)
     table.attrs = {
         "family": data.family,
         "case": None if study.classes is None else study.classes.tolist()[1],
@@ -131,7 +141,7 @@ def debiased_lasso(
         "level": level,
         "global_p_value": gate,
         "gap": gap,
-        "notes": [*design.notes(), *_notes(study, data, untested), *_EVIDENCE],
+        "notes": [*design.notes(), *notes, *_EVIDENCE],
         "doubts": doubts,
     }
     return table
@@ -157,21 +167,24 @@ def _notes(study: Study, data: Logs, untested: Indices) -> list[str]:
     return notes
 
 
-def _twins(data: Logs) -> Indices:
-    """Return the parts that are proportional to another. The lasso would credit either one."""
-    first = equal_columns(data.X, 1e-10 * np.sqrt(len(data.X)))[0]
-    return data.parts[np.bincount(first)[first] > 1]
+def _masked_notes(study: Study, data: Logs, aliases: Aliases, masked: Any) -> list[str]:
+    """Name the parts that would be selected, but for another that is much like them."""
+    found = np.flatnonzero(masked & (aliases.share > 0.7))
+    names = [study.part_names[j] for j in data.parts]
+    pairs = dict.fromkeys(tuple(sorted((j, aliases.nearest[j]))) for j in found)
+    if not pairs:
+        return []
+    shown = [f"{listed([names[j]])} or {listed([names[k]])}" for j, k in list(pairs)[:6]]
+    more = f"; and {len(pairs) - 6:,} more" * (len(pairs) > 6)
+    return [
+        f"There are signs of an effect in parts too alike to say which has it: {'; '.join(shown)}"
+        f"{more}. To test such parts together, sum them."
+    ]
 
 
-def _table(
-    names: list[str], estimate: Array, error: Array, freedom: float, level: float, gate: float
-) -> pd.DataFrame:
-    tested = ~np.isnan(estimate)
-    p_value, q_value = np.ones((2, len(names)))
-    p_value[tested] = 2 * special.stdtr(freedom, -np.abs(estimate / error)[tested])
+def _tests(z: Array, freedom: float, gate: float) -> tuple[Array, Array]:
+    """Return the two-sided p-values and the q-values. Both are 1 where z is NaN."""
+    tested, (p_value, q_value) = ~np.isnan(z), np.ones((2, len(z)))
+    p_value[tested] = 2 * special.stdtr(freedom, -np.abs(z[tested]))
     q_value[tested] = np.maximum(stats.false_discovery_control(p_value[tested]), gate)
-    half = special.stdtrit(freedom, (1 + level) / 2) * error
-    ends = {"ci_lower": estimate - half, "ci_upper": estimate + half}
-    return pd.DataFrame(
-        {"variable": names, "estimate": estimate, **ends, "p_value": p_value, "q_value": q_value}
-    )
+    return p_value, q_value
