@@ -36,6 +36,15 @@ class Survival(Family):
         sets = RiskSets.of(start, y[:, -2], event, weights, stratum_codes(strata, len(y)))
         return sets, sets.last_at_risk((y[:, -1] != 0) & (event == 0) & (weights > 0))
 
+    def compared(self, y: Array, weights: Array, strata: Any) -> Indices:
+        """Label the rows, so that two with different labels are never in one risk set."""
+        sets, last = self._risk_sets(y, weights, strata)
+        labels, rows = -1 - np.arange(len(y)), np.flatnonzero(sets.low <= last)
+        rows = rows[np.argsort(sets.low[rows], kind="stable")]
+        reached = np.maximum.accumulate(last[rows])
+        labels[rows] = np.cumsum(sets.low[rows] > np.append(-1, reached[:-1]))
+        return labels
+
     def score(self, y: Array, eta: Array, weights: Array) -> float:
         return self.score_within(y, eta, weights, None)
 

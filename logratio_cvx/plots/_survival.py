@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from logratio_cvx._data import inputs
+from logratio_cvx._fitting.study import read_groups
 from logratio_cvx.plots._style import COLOURS, GREY, axes, label
 
 
@@ -36,6 +38,7 @@ def plot_survival(
         raise ValueError("plot_survival needs a model with family='cox' or 'fine-gray'.")
     survives = hasattr(model, "predict_survival")
     predict = model.predict_survival if survives else model.predict_incidence
+    strata = read_groups(strata, X, inputs.as_frame(X), "strata")
     curves = predict(X, strata=strata, offset=offset)
     if len(curves) <= len(COLOURS):
         lines = [(row, label(name, 30), COLOURS[row], "-") for row, name in enumerate(curves.index)]
@@ -52,7 +55,8 @@ def plot_survival(
         ax.set(xlabel="time", ylabel=f"predicted incidence of cause {model._family.cause}")
         ax.set_ylim(bottom=0)
     title = None if len(curves) <= len(COLOURS) else "percentile of risk"
-    ax.legend(frameon=False, fontsize="small", title=title, title_fontsize="small")
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(lines) > 3 else {}
+    ax.legend(frameon=False, fontsize="small", title=title, title_fontsize="small", **beside)
     return ax
 
 

@@ -123,6 +123,11 @@ def test_a_covariate_that_is_constant_in_each_stratum_is_left_out_by_name():
     assert_allclose(model.coef_, fit("efron", X, y, **given).coef_, atol=1e-9)
 
 
+def test_rows_are_compared_only_through_shared_risk_sets():
+    y = np.array([[0, 2, 1], [0, 2, 0], [2, 4, 1], [2, 6, 0], [4, 6, 1], [6, 7, 0]])
+    assert pd.factorize(Cox().compared(y, np.ones(6), None))[0].tolist() == [0, 0, 1, 1, 1, 2]
+
+
 @every_family
 def test_the_concordance_counts_every_pair_within_a_stratum(kind):
     _, y, given = design(kind, 60)

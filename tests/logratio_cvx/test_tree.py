@@ -96,6 +96,11 @@ def test_every_way_to_give_one_tree_gives_one_model(tmp_path):
     assert any("pruned: 'gone', \"it's (gone)\"" in note for note in models[1].summary().notes)
 
 
+def test_a_tree_that_came_with_the_table_reaches_refits():
+    model = fit(None, lr.Table(X, pd.DataFrame(index=X.index), tree=NEWICK))
+    assert_allclose(clone(model).fit(X, Y).coef_, model.coef_)
+
+
 def test_the_order_of_rows_and_parts_changes_nothing():
     first, second = fit(RANKS), lr.TreeLogRatioLasso(0.05, RANKS).fit(X.iloc[::-1, ::-1], Y[::-1])
     pd.testing.assert_frame_equal(first.nodes_, second.nodes_)

@@ -15,7 +15,7 @@ from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.path import PENALIZED
 from logratio_cvx._fitting.penalized import PenalizedModel
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._fitting.summary import Summary
+from logratio_cvx._fitting.summary import Summary, ratio_table
 from logratio_cvx._methods.tree.clades import Clades, Tree
 from logratio_cvx._methods.tree.sources import read_tree
 from logratio_cvx.problems import Regression, zero_sum_lasso
@@ -74,9 +74,9 @@ class TreeLogRatioLasso(PenalizedModel):
     _saved = saved.sections(saved.LOG_CONTRAST, saved.PENALIZED_GAP, _RESULTS | PENALIZED)
     # A ridge term would depend on how a contrast is written in clades, so there is none.
     l1_ratio = 1.0
-    #: The tree of the last X that was read, and what it was read from.
+    #: The tree of the last X that was read, and any tree or taxonomy that X carried.
     _tree: Tree | None = None
-    _source: Any = None
+    _carried: Any = None
 
     def __init__(
         self,
@@ -117,16 +117,22 @@ class TreeLogRatioLasso(PenalizedModel):
             raise ValueError(f"size_power must be from -3 to 3, but is {self.size_power!r}.")
 
     def _read(self, X: Any, *arguments: Any, **keywords: Any) -> Study:
-        study, self._source = super()._read(X, *arguments, **keywords), self.tree
+        study, self._carried = super()._read(X, *arguments, **keywords), None
         if self.tree is None and isinstance(X, Table) and (X.tree or not X.taxonomy.empty):
-            self._source = X.tree or X.taxonomy
+            self._carried = X.tree or X.taxonomy
         self._tree = read_tree(self._source, study.part_names)
         for doubt in self._tree.doubts:
             self._doubt(doubt)
         return study
 
-    def _as_tuned(self) -> Any:
-        return super()._as_tuned().set_params(tree=self._source if self.tree is None else self.tree)
+    def __sklearn_clone__(self) -> Any:
+        # Refits get plain rows, so a tree that came with X must go along as a setting.
+        model = super().__sklearn_clone__()
+        return model.set_params(tree=self._carried) if self.tree is None else model
+
+    @property
+    def _source(self) -> Any:
+        return self._carried if self.tree is None else self.tree
 
     def _clades(self, study: Study, design: Design) -> Clades:
         return Clades(self._tree or read_tree(self.tree, study.part_names), design.kept)
@@ -188,5 +194,10 @@ class TreeLogRatioLasso(PenalizedModel):
             )
         if nodes["node"].str.startswith("(").any():
             notes.append("(a, b) is the smallest clade that holds both a and b.")
-        tables = {"Clades": shown, "Covariates": self._covariate_table()}
+        tables = {"Clades": shown}
+        if not self._family.per_class:
+            tables["Log-ratios"] = ratio_table(nodes["coef"].to_numpy(), nodes["node"].to_numpy())
+            if min(np.sum(nodes["coef"] > 0), np.sum(nodes["coef"] < 0)) > 1:
+                notes.append("Other ratios of these clades give the same model.")
+        tables["Covariates"] = self._covariate_table()
         return Summary("Tree-aggregated log-ratio lasso", facts, tables, notes, self._doubts())
