@@ -73,7 +73,8 @@ def _verdict(
     if result._is_adjusted:
         low, high = result.gain_interval
         detail += f" With {result._rival} it is {result.baseline:z.2f}"
-        gain = f", so the {parts} add {result.score - result.baseline:z.2f} ({low:z.2f} to {high:z.2f})"
+        gain = f", so the {parts} add {result.score - result.baseline:z.2f}"
+        gain += f" ({low:z.2f} to {high:z.2f})"
         detail += f"{gain if np.isfinite(low) else ''}."
     n_groups = np.inf if result._study.groups is None else len(set(result._study.groups))
     if n_groups < _LEAST_GROUPS and result.score > chance and not result.beats_chance:

@@ -97,11 +97,11 @@ def plot_path(model: Any, ax: Axes | None = None, *, n_labels: int = 8) -> Axes:
     _penalty_axis(ax, alphas)
     _sizes_on_top(ax, alphas, coefs)
     ax.set_ylabel("size over the classes" if path.classes else "coefficient of log(part)")
-    if len(ranked) > n_labels:
-        lines += ax.plot([], [], color=GREY, linewidth=0.6, label="other parts")
     if lines:
         names = [str(line.get_label()) for line in lines]
         place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+        if len(ranked) > n_labels:
+            place |= {"title": "grey: other parts", "title_fontsize": "small"}
         ax.legend(lines, names, frameon=False, fontsize="small", **place)
     return ax
 
