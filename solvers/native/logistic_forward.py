@@ -202,59 +202,70 @@ def _difference(out: Array, size: float, a: Array, b: Array) -> None:
 
 
 @step
-def _gain(work: Any, search: Any, q: int, j: int, k: int, limits: tuple[float, ...]) -> float:
-    """Return the ratio's fall in deviance, or less if that cannot reach the cutoff."""
-    start, cutoff, least = limits
-    T, x, a, b = search.gram[j, k], work.columns[q], search.projected[j], search.projected[k]
-    slope = search.scores[j] - search.scores[k]
-    _difference(x, math.sqrt(T) / slope, a, b)
-    if cutoff > T:
-        _difference(work.clipped, T / slope, a, b)
-        if gains_less(work, q + 1, START, cutoff):
-            return 0.0
-    return descend(work, q + 1, math.sqrt(T), start, cutoff, least)
+def _aim(work: Any, search: Any, q: int, j: int, k: int) -> None:
+    """Make the ratio the candidate's column, and its Newton step the move to judge."""
+    T, slope = search.gram[j, k], search.scores[j] - search.scores[k]
+    a, b = search.projected[j], search.projected[k]
+    _difference(work.columns[q], math.sqrt(T) / slope, a, b)
+    _difference(work.clipped, T / slope, a, b)
+
+
+@step
+def _next_rival(search: Any, j: int, k: int, bar: float, floor: float) -> tuple[int, int]:
+    """Return the next ratio after (j, k) with T above ``floor`` that may reach ``bar``, or (0, 0).
+
+    The reach of a ratio is at most the sum of its parts'.
+    """
+    T, leads, fresh, scores = search.gram, search.leads, search.fresh, search.scores
+    rises, falls = search.rises, search.falls
+    while j < len(T):
+        for other in range(k + 1, len(T) * leads[j]):
+            statistic, slope = T[j, other], scores[j] - scores[other]
+            if statistic > floor and leads[other] and fresh[j] + fresh[other]:
+                span = rises[j] + falls[other] if slope > 0 else falls[j] + rises[other]
+                reach = span * statistic / abs(slope)
+                if reach >= 1 or (1 + reach) * statistic >= bar:
+                    return j, other
+        j = k = j + 1
+    return 0, 0
+
+
+@step
+def _open_all(search: Any) -> None:
+    """Part from the known search, so that every ratio needs a look."""
+    for j in range(len(search.fresh)):
+        search.fresh[j] = 1
 
 
 @step
 def _choose(work: Any, search: Any, q: int, size: int, least: float, margin: float) -> float:
     """Store the best ratio and its η as step ``size``; return its deviance, or NaN if none."""
-    start = evaluate(work, START)
+    start, T, pair = evaluate(work, START), search.gram, search.pairs[size]
     _screen(work, search, q)
-    T, leads, scores = search.gram, search.leads, search.scores
-    rises, falls = search.rises, search.falls
-    first = chosen = _leader(search)
-    if first[1] == 0 or T[first] <= rounding(start):
+    j, k = _leader(search)
+    if k == 0 or T[j, k] <= rounding(start):
         return math.nan
-    pairs, fresh = search.pairs, search.fresh
-    follows = pairs[size, 1] > 0 and T[pairs[size, 0], pairs[size, 1]] > 0
-    if follows:
-        first = chosen = pairs[size, 0], pairs[size, 1]
-    best = _gain(work, search, q, first[0], first[1], (start, 0.0, least))
-    assign(search.etas[size], work.points[NOW + ETA])
-    excess = max(best / T[first], 1.0)
-    for j in range(len(T)):
-        for k in range(j + 1, len(T) * leads[j]):
-            tie, slope = 1e-9 * best + 10 * rounding(start), scores[j] - scores[k]
-            is_open = leads[k] and (fresh[j] or fresh[k] or not follows)
-            if not (is_open and T[j, k] > 0 and margin * excess * T[j, k] >= best):
-                continue
-            # The reach of a ratio is at most the sum of its parts'.
-            reach = (
-                T[j, k] / abs(slope) * (rises[j] + falls[k] if slope > 0 else falls[j] + rises[k])
-            )
-            if (reach < 1 and (1 + reach) * T[j, k] < best - tie) or (j, k) == first:
-                continue
-            if start - best < least:
-                return start - best
-            gain = _gain(work, search, q, j, k, (start, best - tie, least))
+    # The known search's ratio is a fair first guess even after this one has parted from it.
+    if pair[1] > 0 and T[pair[0], pair[1]] > 0 and search.leads[pair[0]] and search.leads[pair[1]]:
+        j, k = pair[0], pair[1]
+    else:
+        _open_all(search)
+    first, best, excess, tie = (j, k), -1.0, 1.0, 0.0
+    while k and not start - best < least:
+        _aim(work, search, q, j, k)
+        if not (T[j, k] < best - tie and gains_less(work, q + 1, START, best - tie)):
+            gain = descend(work, q + 1, math.sqrt(T[j, k]), start, best - tie, least)
             excess = max(excess, gain / T[j, k])
-            if gain > best + tie or (gain > best - tie and (j, k) < chosen):
-                best, chosen = gain, (j, k)
+            if gain > best + tie or (gain > best - tie and (j, k) < (pair[0], pair[1])):
+                best, tie, pair[0], pair[1] = gain, 1e-9 * gain + 10 * rounding(start), j, k
                 assign(search.etas[size], work.points[NOW + ETA])
-    if not follows or chosen != first:
-        for later in range(size, len(pairs)):
-            pairs[later, 1] = 0
-    pairs[size, 0], pairs[size, 1] = chosen
+        if (j, k) == first:
+            j = k = 0
+        j, k = _next_rival(search, j, k, best - tie, best / (margin * excess))
+        if (j, k) == first:
+            j, k = _next_rival(search, j, k, best - tie, best / (margin * excess))
+    if (pair[0], pair[1]) != first:
+        _open_all(search)
     return start - best
 
 

@@ -80,6 +80,21 @@ def test_the_margin_for_many_parts_picks_the_same_too(family, seed):
     assert slow.steps_.proved.all()
 
 
+@pytest.mark.parametrize("seed", range(9))
+def test_the_compiled_refits_list_what_an_exhaustive_plain_search_lists(seed, monkeypatch):
+    X, y = hard_case("binomial", seed)
+    weights = np.random.default_rng(seed).uniform(0.5, 3, len(X))
+
+    def listed(exhaustive):
+        model = StepwiseLogRatio(family="binomial", exhaustive=exhaustive)
+        return model.start(X, y, weights).take().candidates(5)
+
+    plain = listed(True)
+    monkeypatch.setattr(screen, "_COMPILED_FROM", 2)
+    compiled = listed(False)
+    assert_allclose(compiled.gain, plain.gain, rtol=1e-7, atol=1e-8)
+
+
 def test_a_step_that_rests_on_the_margin_is_marked():
     Z, y = logs_and_response(80, 120, "binomial")
     model = StepwiseLogRatio(stop=1, family="binomial").fit(np.exp(Z), y)

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold
 
 from logratio_cvx import LogRatioLasso, TwoStageLogRatioLasso
-from logratio_cvx._methods.stepwise import screen
 from logratio_cvx._methods.two_stage import second
 from simulated import logs_and_response
 
@@ -46,6 +45,5 @@ def test_the_compiled_search_gives_the_errors_of_the_plain_one(conservative, see
         return model.fit(X, y, **rows if seed > 1 else {}).cv_errors_
 
     compiled = errors()
-    for module in (second, screen):
-        monkeypatch.setattr(module, "is_logistic", lambda loss: False)
+    monkeypatch.setattr(second, "is_logistic", lambda loss: False)
     assert_allclose(compiled, errors(), rtol=1e-6)

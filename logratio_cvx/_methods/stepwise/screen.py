@@ -17,6 +17,8 @@ from logratio_cvx.solvers.additions import Bar, LogisticNewton, Newton, is_logis
 
 # A tile of H this wide stays in the cache, and is still an efficient matrix product.
 _TILE = 256
+# With fewer parts a whole search takes less time than a first fit would wait for the compiler.
+_COMPILED_FROM = 128
 
 
 class Screen:
@@ -92,7 +94,8 @@ class Screen:
 
     @cached_property
     def _newton(self) -> Newton | LogisticNewton:
-        method = LogisticNewton if is_logistic(self.data.family) else Newton
+        compiled = is_logistic(self.data.family) and len(self.parts) >= _COMPILED_FROM
+        method = LogisticNewton if compiled else Newton
         return method(self.data.family, self.fit.eta, self.fit.score, self.fit.basis)
 
     @property
