@@ -23,6 +23,33 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
+def _link_late(library: Any, is_step: bool) -> None:
+    """Optimise each function once. numba would do so again inside every caller, at each level.
+
+    A step finds its callees in memory. An entry point goes to disk, so it takes them all along.
+    """
+    finalize, optimise = library.finalize, library._optimize_final_module
+    linked, verify = library._linking_libraries, library._verify_declare_only_symbols
+    steps: dict[Any, None] = {}
+
+    def set_steps_aside() -> None:
+        for step in (other for other in linked if hasattr(other, "steps")):
+            steps.update({**step.steps, step: None})
+        linked[:] = [other for other in linked if other not in steps]
+        finalize()
+
+    def optimise_then_link() -> None:
+        optimise()
+        for step in () if is_step else reversed(steps):
+            # An unused definition would be dropped, so callers come before their callees.
+            library._final_module.link_in(step._get_module_for_linking(), preserve=True)
+
+    library.finalize, library._optimize_final_module = set_steps_aside, optimise_then_link
+    library._verify_declare_only_symbols = (lambda: None) if is_step else verify
+    if is_step:
+        library.steps = steps
+
+
 def marking(*attributes: str) -> type:
     """Return a pipeline for functions that carry these LLVM attributes."""
 
@@ -32,6 +59,7 @@ def marking(*attributes: str) -> type:
             with suppress(AttributeError, ValueError):
                 for attribute in attributes:
                     self.function.attributes.add(attribute)
+                _link_late(self.library, self.flags.no_cpython_wrapper)
 
     @register_pass(mutates_CFG=True, analysis_only=False)
     class MarkingPass(NativeLowering):
