@@ -1,11 +1,10 @@
 """Real tables with simulated outcomes, and the error rates of the debiased lasso on them.
 
-The tables are read from the folder that ``LOGRATIO_CVX_DATA`` names.
+Apart from Crohn and sCD14, the tables are read from the folder that ``LOGRATIO_CVX_DATA`` names.
 """
 
 import os
 import warnings
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,18 +14,18 @@ import pandas as pd
 from scipy import special
 
 from benchmarks.peers.cohorts import NAMES
-from logratio_cvx import debiased_lasso, replace_zeros
+from logratio_cvx import datasets, debiased_lasso, replace_zeros
 from logratio_cvx._base.arrays import Array
 
 #: Each table's file, how many columns come before its parts, and the column of its subjects.
 TABLES = {
-    "Crohn": ("crohn/crohn_counts.csv", 1, None),
-    "sCD14": ("scd14/scd14.csv", 1, None),
     **{name: (f"cohorts/{name}.csv.gz", 1, None) for name in NAMES},
     "infants": ("ecam/ecam.csv", 6, "subject"),
     "transplants": ("allo_hct/allo_hct_samples.csv.gz", 7, "patient"),
     "pairs": ("crc_pairs/crc_pairs.csv", 2, "patient"),
 }
+DRAWS = 200
+FAMILIES = ("gaussian", "binomial", "cox")
 
 
 class Design(NamedTuple):
@@ -87,6 +86,11 @@ class Rates(NamedTuple):
 @cache
 def load(name: str) -> tuple[Array, Any]:
     """Return a table's parts, and its subjects with their visits in order."""
+    if name not in TABLES:
+        parts = {"Crohn": datasets.load_crohn, "sCD14": datasets.load_scd14}[name]().X.to_numpy(
+            np.float64
+        )
+        return parts, np.arange(len(parts))
     file, others, subject = TABLES[name]
     table = pd.read_csv(Path(os.environ.get("LOGRATIO_CVX_DATA", ""), file), index_col=0)
     if subject:
@@ -161,9 +165,7 @@ def draw(design: Design, rng: np.random.Generator) -> tuple[Array, Array, Any, A
     return np.hstack([parts, C]), y, subjects, beta / 2 if design.family == "cox" else beta
 
 
-def rates(
-    design: Design, draws: int, method: Callable[..., Any] = debiased_lasso, **settings: Any
-) -> Rates:
+def rates(design: Design, draws: int, **settings: Any) -> Rates:
     """Return the error rates at the target 0.1, among the draws that are not refused."""
 
     def one(design: Design, seed: list[int]) -> list[float]:
@@ -174,7 +176,7 @@ def rates(
             "min_prevalence": design.prevalence,
         }
         try:
-            table = method(parts, y, design.family, **given | settings)
+            table = debiased_lasso(parts, y, design.family, **given | settings)
         except ValueError as error:
             if "error rates are known" not in str(error):
                 raise
@@ -193,3 +195,28 @@ def rates(
         )
     fdr, *others = planted.mean()
     return Rates(fdr, planted[0].sem(), *others, null[0].mean(), 100 * null[0].isna().mean())
+
+
+def row(study: str, design: Design, power: float | None = None, **settings: Any) -> dict[str, Any]:
+    """Return the rates as a row of a table. ``power`` is the figure to come within 4 points of."""
+    head = {"study": study, "outcome": design.family}
+    try:
+        found = rates(design, DRAWS, **settings)
+    except FileNotFoundError:
+        return head | {"goals": f"skipped: LOGRATIO_CVX_DATA has no {TABLES[design.table][0]}"}
+    goals = {
+        "FDR": found.fdr <= 11,
+        "global null": found.null <= 12,
+        "coverage": 93 <= found.null_coverage <= 98,
+        "power": power is None or found.power >= power - 4,
+    }
+    missed = [name for name, met in goals.items() if not met]
+    return head | {
+        "FDR (s.e.)": f"{found.fdr:.1f} ({found.fdr_error:.1f})",
+        "global null": f"{found.null:.1f}",
+        "power (goal)": f"{found.power:.1f}" + (f" ({power:g})" if power else ""),
+        "covers signals": f"{found.signal_coverage:.1f}",
+        "covers nulls": f"{found.null_coverage:.1f}",
+        "refused": f"{found.refused:.0f}",
+        "goals": f"misses {', '.join(missed)}" if missed else "met",
+    }

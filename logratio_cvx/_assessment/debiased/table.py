@@ -162,6 +162,12 @@ def _notes(study: Study, data: Logs, untested: Indices) -> list[str]:
             f"Errors are clustered, and permutations made, by the {len(data.groups):,} groups. "
             "A coefficient compares all samples, not only those of one group."
         )
+        outcomes = pd.DataFrame(study.y).groupby(data.groups.codes).nunique()
+        if (outcomes == 1).all(axis=None):
+            notes.append(
+                "Each group has one outcome. If its samples differ much from each other, that "
+                "shrinks the estimates, and one mean composition per group may find more."
+            )
     if data.family == "cox" and pd.Index(study.y[study.y[:, 1] == 1, 0]).has_duplicates:
         notes.append("Tied times follow Efron's rule.")
     return notes
