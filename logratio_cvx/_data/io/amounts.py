@@ -46,9 +46,10 @@ def read_amounts(cells: Cells, columns: list[int], options: Options) -> tuple[ND
     if options.log_base is not None:
         values = logs.undo(values, options)
     elif options.negatives != "keep" and options.parts is None:
+        logs.refuse_logged_counts(values)
         logs.doubt_if_narrow(values, options)
     if options.negatives != "keep" and (negative := values < 0).any():
-        if cause := logs.explain_negatives(values):
+        if cause := logs.explain_negatives(values, options):
             refuse(negative, f"but a part cannot be negative. {cause}")
         if options.negatives == "refuse":
             refuse(

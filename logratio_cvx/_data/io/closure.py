@@ -50,14 +50,15 @@ def closed_sets(values: NDArray[np.float64]) -> list[Closed]:
     found = [usable[x].tolist() for x in (*_any_run(rows), *_any_subsets(rows))]
     sets: list[Closed] = []
     for columns in (*_usual_run(sample), *found):
-        columns = _without_indicators(sample, columns)
+        columns = _without_variables(sample, _without_indicators(sample, columns))
         rare = [j for x in sets[:1] for j in set(x.columns) ^ set(columns)]
         total = float(np.median(sample[:, columns].sum(axis=1)))
         # A set that differs only by parts too small to matter is the same set.
         same = sets and sample[:, rare].sum(axis=1).mean() < 0.005 * total
         if len(columns) > 1 and not same and all(columns != x.columns for x in sets):
             sets.append(Closed(columns, total))
-    return sets
+    # Two compositions side by side have a constant sum together too.
+    return [x for x in sets if not any(set(y.columns) < set(x.columns) for y in sets)]
 
 
 def _usual_run(sample: NDArray[np.float64]) -> list[list[int]]:
@@ -161,6 +162,18 @@ def _is_closed(parts: NDArray[np.float64], tried: float) -> bool:
         return False
     luck = max(usual, step / 2, 1e-6 * total) / max(spread, 1e-300)
     return bool((len(parts) - 1) * log(luck) + log(tried) < log(1e-3))
+
+
+def _without_variables(sample: NDArray[np.float64], columns: list[int]) -> list[int]:
+    """Drop small variables that hide in a large total, if the sum is far more exact without."""
+    kept, totals = list(columns), sample[:, columns].sum(axis=1)
+    before = totals.std()
+    while len(sample) >= 8 and len(kept) > 2:
+        spreads = (totals[:, None] - sample[:, kept]).std(axis=0)
+        if spreads.min() >= 0.9 * totals.std() - 1e-9 * totals.mean():
+            break
+        totals = totals - sample[:, kept.pop(int(spreads.argmin()))]
+    return kept if totals.std() < 0.35 * before else columns
 
 
 def _without_indicators(sample: NDArray[np.float64], columns: list[int]) -> list[int]:

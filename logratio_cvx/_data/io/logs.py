@@ -21,7 +21,7 @@ def refuse_if_declared(names: list[str], options: Options) -> None:
         raise ValueError(f"it is on a log scale, since {reason}. {_MEND}")
 
 
-def explain_negatives(values: NDArray[np.float64]) -> str:
+def explain_negatives(values: NDArray[np.float64], options: Options) -> str:
     """Say why negative values look like logs, or return "" if they look like codes or limits."""
     head = np.nan_to_num(values[:200, :500])
     if np.abs(head).max() > 200 or not (head % 1).any():
@@ -37,7 +37,32 @@ def explain_negatives(values: NDArray[np.float64]) -> str:
             "Negative values are many and varied, so the table looks centred or on a log scale. "
             f"{_MEND} Name a variable that is not a part in not_parts=."
         )
+    # Limits and codes are round numbers, and neither -2.499 nor -0.31472 is one.
+    few = head[head < 0]
+    exact = few.size and np.mean([float(f"{x:.2g}") != x for x in few[:50]]) > 0.6
+    if exact and head.max() < 45 and (few % 1).any() and options.negatives == "refuse":
+        return (
+            f"It may be on a log scale. {_MEND} If the negative values are only noise or a code, "
+            "pass negatives='missing', and name a variable that is not a part in not_parts=."
+        )
     return ""
+
+
+def refuse_logged_counts(values: NDArray[np.float64]) -> None:
+    """Refuse values that turn into whole numbers when their logs are undone."""
+    head = values[:100, :500]
+    if not 0 < np.nanmax(head, initial=0) < 45:
+        return
+    distinct = np.unique(head[(head > 0) & (head % 1 > 0)])
+    for name, base in (("2", 2.0), ("10", 10.0), ("'e'", np.e)):
+        # Rounding hides whether a large power is whole.
+        powers = base ** distinct[distinct < np.log(40) / np.log(base)]
+        if len(set(powers.round())) > 7 and np.abs(powers - powers.round()).max() < 0.06:
+            raise ValueError(
+                f"it holds counts on a log scale, to the base {name}. The models take logs "
+                f"themselves, so read the counts, or pass log_base={name}, which keeps any "
+                "pseudocount that was added. For ordinary predictors, pass negatives='keep'."
+            )
 
 
 def doubt_if_narrow(values: NDArray[np.float64], options: Options) -> None:
@@ -50,7 +75,7 @@ def doubt_if_narrow(values: NDArray[np.float64], options: Options) -> None:
         if high < 5 * low and low > 1:
             options.doubts.append(
                 f"Nearly all values lie between {low:.3g} and {high:.3g}, so they may be logs. If "
-                "so, undo them with log_base=2, 10 or 'e'; naming the parts with parts= says not."
+                "so, undo them with log_base=2, 10 or 'e'. If not, name the parts with parts=."
             )
 
 

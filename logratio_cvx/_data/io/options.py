@@ -53,8 +53,8 @@ class Options:
             raise ValueError(
                 f"separator={self.separator!r} must be one character; ' ' is any run of spaces."
             )
-        if self.long is True or (self.long and len(self.long) != 3):
-            raise ValueError("long= takes three columns: of the samples, the parts and the values.")
+        if self.long is True or (self.long and len(self.long) < 3):
+            raise ValueError("long= takes the columns of the samples, the parts and the values.")
         if self.sample_id is True:
             raise ValueError("sample_id= takes the name of a column, or False to number the rows.")
 

@@ -12,6 +12,9 @@ from logratio_cvx._data.io.closure import closed_sets, constant_sum
 from logratio_cvx._data.io.options import Options
 from logratio_cvx._data.io.turning import label_column
 
+_MEND = "Confirm that with orientation='rows', or pass orientation='columns' if each row is a part."
+_OF_SUBJECTS = {"age", "sex", "gender", "bmi", "diagnosis", "outcome", "response", "ph"}
+
 
 def samples_in_columns(cells: Cells, options: Options) -> bool:
     """Go by the strongest evidence there is, doubt a mere hint, and refuse if there is neither."""
@@ -24,8 +27,7 @@ def samples_in_columns(cells: Cells, options: Options) -> bool:
         options.notes.append(f"Samples are in {found[0]}, since {found[1]} (orientation=).")
         return found[0] == "columns"
     options.doubts.append(
-        f"Each row was taken for a sample, only because {_hint(cells, first, numeric)}. Confirm "
-        "that with orientation='rows', or pass orientation='columns' if each row is a part."
+        f"Each row was taken for a sample, only because {_hint(cells, first, numeric)}. {_MEND}"
     )
     return False
 
@@ -48,6 +50,9 @@ def _evidence(
         return "columns", "the rows are named as features"
     if across > 0.5 >= down:
         return "rows", "the header names parts"
+    variables = any(words.VARIABLE_ROW.fullmatch(words.key(x)) for x in labels[:10])
+    if variables and len(set(labels)) == len(labels) and not any(map(words.is_variable, header)):
+        return "columns", "the first rows are variables of a study"
     says_samples = words.SAMPLE_ID.fullmatch(corner) or words.SAMPLE_UNIT.fullmatch(corner)
     if down > 0.5 >= across:
         features = words.share(labels, words.is_feature) > 0.5
@@ -62,9 +67,21 @@ def _evidence(
             return "columns", "the header names samples"
         if varied and (features or words.share(labels, words.is_analyte) > 0.5):
             raise _ambiguous(labels, header)
+    if sum(bool(words.PEAK_OR_GENE.fullmatch(words.key(x))) for x in cells.names[:12]) > 1:
+        return "columns", "each row has a position, as a peak or a gene does"
     if cells.units:
         return "rows", "the columns have units"
     if says_samples:
+        coded = words.share(header, words.CODED.search) > 0.9 and across < 0.5
+        if (
+            coded
+            and words.share(labels, words.sounds_like_part) > 0.5
+            and not constant_sum(take(cells.values, numeric), 1)
+        ):
+            options.doubts.append(
+                f"Each row was taken for a sample, since the first column is {corner!r}, but the "
+                f"rows ({listed(labels, 2)}) sound like parts. {_MEND}"
+            )
         return "rows", f"the first column is {cells.names[0]!r}"
     if words.PART_ID.fullmatch(corner):
         return "columns", f"each row is one {cells.names[first]!r}"
@@ -83,31 +100,30 @@ def _evidence(
         return where[0], f"the {where[1]} names samples"
     if words.CATALOGUE_ID.fullmatch(corner):
         return "columns", f"each row is one {cells.names[first]!r}"
-    values = take(cells.values, numeric)
+    return _fainter_evidence(take(cells.values, numeric), header, labels, cells.names)
+
+
+def _fainter_evidence(
+    values: np.ndarray, header: list[str], labels: list[str], titles: list[str]
+) -> tuple[str, str] | None:
+    """Go by the totals, and by names that only some of the parts have."""
     by_row, by_column = constant_sum(values, axis=1), constant_sum(values, axis=0)
     if by_row != by_column:
         return ("rows", "the rows have one total") if by_row else ("columns", "they have one total")
     # Most taxa are in no list of names, so a fair share on one side and none on the other tells.
-    across, down = words.share(header, words.is_feature), words.share(labels, words.is_feature)
+    across, down = (words.share(x, words.is_feature) for x in (header, labels))
     if max(across, down) > 0.2 and not min(across, down):
         return ("rows", "the header names parts") if across else ("columns", "some rows name parts")
-    if sum(map(words.is_variable, cells.names[:200])) > ("class" in keys or "group" in keys):
+    if _OF_SUBJECTS.intersection(map(words.key, titles[:100] + titles[-100:])):
         return "rows", "the header names variables of a study"
     # Beside the parts may stand variables, or columns that describe them.
-    by_row, by_column = (closed_sets(x) if len(x) > 4 else [] for x in (values, values.T))
-    if bool(by_row) != bool(by_column):
-        return (
-            ("rows", "some columns have one total")
-            if by_row
-            else ("columns", "most rows have one total")
-        )
+    by_row, by_column = (len(x) > 4 and bool(closed_sets(x)) for x in (values, values.T))
+    if by_row != by_column:
+        return "rows" if by_row else "columns", "each has one total, apart from a few values"
     if words.share(header, re.compile(r"[xpV]_?\d+").fullmatch) > 0.5:
         return "rows", "the columns are named as variables"
-    if words.share(header, words.sounds_like_part) > 0.5 and not words.share(
-        labels, words.sounds_like_part
-    ):
-        return "rows", "the header names parts"
-    return None
+    across, down = (words.share(x, words.sounds_like_part) for x in (header, labels))
+    return ("rows", "the header names parts") if across > 0.5 and not down else None
 
 
 def _hint(cells: Cells, first: int, numeric: list[int]) -> str:

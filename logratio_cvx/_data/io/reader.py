@@ -77,8 +77,9 @@ def read_table(
         for ordinary predictors, so it takes every numeric column that is not in ``not_parts``.
     missing, below_limit : list of str, optional
         More words or codes that mean a missing value, or a value below the detection limit.
-    long : (str, str, str) or False, optional
-        The columns of samples, parts and values of a long table. False says that it is not one.
+    long : list of str or False, optional
+        The columns of samples, parts and values of a long table. Several columns may make up a
+        sample, as in ``("subject", "visit", "taxon", "count")``. False says that it is not long.
     log_base : {2, 10, "e"}, optional
         For a table of logs, such as Olink's NPX: the base that turns them back into amounts.
     keep_flagged : bool, default False

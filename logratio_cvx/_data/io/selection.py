@@ -1,5 +1,6 @@
 """Choose the parts among the numeric columns, by evidence, and say what stays in doubt."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,6 +13,7 @@ from logratio_cvx._data.io.numerals import BELOW
 from logratio_cvx._data.io.options import Options
 
 MOST_LISTED = 30
+_OXIDE = re.compile(r"[^/]*(?:[A-Z][a-z]\d?O|[A-Z]2O)[^/]*")
 
 
 class Selection:
@@ -40,10 +42,13 @@ class Selection:
         if total:
             self._keep(plain[:-1], "being the sum of the parts")
         if analytes:
-            left = [j for j in plain if analytes[0] < j < analytes[-1] and j not in set(analytes)]
+            left = sorted(set(plain) - set(analytes))
+            left = [
+                j for j in left if analytes[0] < j < analytes[-1] or _OXIDE.fullmatch(self.names[j])
+            ]
             self._keep(analytes, "since they name no element, oxide or concentration")
             if left:
-                self._doubt(left, "{} among the analytes with no known name or unit, and not read")
+                self._doubt(left, "{} beside the analytes with no known name or unit, and not read")
         elif named:
             inside = [
                 j
@@ -65,7 +70,7 @@ class Selection:
         if all(words.is_feature(self.names[j]) for j in edges):
             return
         vouched = self._vouched(self.columns, [], [])
-        if self._by_sum([self.columns], vouched, most_left_out=max(1, len(self.columns) // 2)):
+        if self._by_sum([self.columns], vouched, turned=True):
             return
         ends = [j for j in self._ends(vouched) if j in edges] if vouched.sure else edges[:10]
         # AGE and PH are genes too, so capitals need the support of the other names.
@@ -78,13 +83,16 @@ class Selection:
             self._keep([j for j in self.columns if j not in named], "going by their names")
         if vouched.sure or vouched.likely:
             self._by_values(vouched, quiet=True)
+        elif len(self.cells.values) > 7:
+            ends = self.columns[:3] + self.columns[3:][-3:]
+            odd = traits.oddities(self.cells.values, ends, self.columns)
+            self._doubt_values({j: x for j, x in odd.items() if x not in traits.FAINT}, [])
 
     def finish(self, columns: list[int]) -> list[int]:
-        """Record the doubts, each with the option that states the final choice."""
-        for doubt in self._doubts if columns else ():
-            self.options.doubts.append(
-                f"{doubt}. Confirm or correct the parts with {as_option(self.names, columns)}."
-            )
+        """Record what is in doubt, with the option that states the final choice."""
+        if self._doubts and columns:
+            mend = f"Confirm or correct the parts with {as_option(self.names, columns)}."
+            self.options.doubts.append(". ".join([*self._doubts, mend]))
         return columns
 
     def _keep(self, kept: list[int], reason: str) -> None:
@@ -113,7 +121,7 @@ class Selection:
         return evidence.by_name({j: names[j] for j in columns}, units)
 
     def _by_sum(
-        self, pools: list[list[int]], vouched: evidence.Vouched, most_left_out: int | None = None
+        self, pools: list[list[int]], vouched: evidence.Vouched, turned: bool = False
     ) -> bool:
         """Keep the columns with a constant sum, unless the names speak for others."""
         for pool in pools[: 1 + (pools[0] != pools[-1])]:
@@ -125,15 +133,21 @@ class Selection:
         held = set(self.columns)
         parts, outside = [j for j in members if j in held], sorted(held - set(members))
         named = vouched.sure | vouched.likely
-        if len(parts) < 2 or (most_left_out is not None and len(outside) > most_left_out):
+        if len(parts) < 2:
+            return False
+        # Among rows, one rank of a stacked table has a constant sum too.
+        stacked = any(j in vouched.sure or "|" in self.names[j] for j in outside)
+        if turned and (stacked or len(outside) > len(parts)):
             return False
         if any(words.is_analyte(self.names[j]) for j in outside if j in named):
             return False  # Trace elements stand beside oxides that add up to 100.
         if named and not named.intersection(parts):
             self._doubt(
-                parts, f"{{}} not read as the only parts, though they add up to {total:.4g}"
+                parts, f"{{}} not taken for the composition, though they add up to {total:.4g}"
             )
             return False
+        hidden = self._hidden(members, outside, named, total)
+        parts, outside = sorted({*parts, *hidden}), [j for j in outside if j not in hidden]
         shown = f"{float(f'{total:.4g}'):,.10g}"
         self._keep(parts, f"since the parts add up to {shown} without them")
         if rivals:
@@ -143,7 +157,7 @@ class Selection:
             )
         elif outside:
             unknown = [j for j in outside if not words.describes(self.names[j])]
-            unknown = [j for j in unknown if self.cells.values[:, j].min(initial=0) == 0]
+            unknown = [j for j in unknown if not (self.cells.values[:, j] < 0).any()]
             odd = traits.oddities(self.cells.values, unknown[:200], parts)
             alike = [j for j in unknown if j not in odd or not odd[j].telling]
             if (
@@ -152,6 +166,20 @@ class Selection:
             ):
                 self._doubt(alike, f"{{}} not read, since the parts add up to {shown} without them")
         return True
+
+    def _hidden(
+        self, members: list[int], outside: list[int], named: set[int], total: float
+    ) -> set[int]:
+        """Return the rare parts among those left out, which hide in the rounding of the total."""
+        head = self.cells.values[:2000]
+        sums, rest = np.nansum(head[:, members], axis=1), np.nan_to_num(head[:, outside])
+        small = np.abs(rest).mean(axis=0) < 5e-3 * total
+        inside = np.array([members[0] < j < members[-1] for j in outside], bool)
+        harmless = (sums[:, None] + rest).std(axis=0) <= 1.02 * sums.std()
+        rare = np.isin(outside, list(named)) | (
+            inside & harmless & ((rest == 0).mean(axis=0) > 0.8)
+        )
+        return {outside[k] for k in np.flatnonzero(small & rare)}
 
     def _ends(self, vouched: evidence.Vouched) -> list[int]:
         """Return the columns before the first sure part and after the last."""
@@ -171,32 +199,47 @@ class Selection:
             unknown = unknown[: 2 * MOST_LISTED] + unknown[-2 * MOST_LISTED :]
         odd = traits.oddities(self.cells.values, unknown, sorted(known) or self.columns)
         ends = [j for j in self._ends(vouched) if j not in known] if known else []
+        for j in ends if not quiet else ():
+            if self.cells.part_units[j] and not self.cells.part_units[min(known)]:
+                odd.setdefault(j, traits.HAS_UNIT)
         wide = len(self.columns) > MOST_LISTED
         # Deep inside a wide table, some true part is always unlike the others.
         near = {*self.columns[:10], *self.columns[-10:], *ends}
         odd = {j: x for j, x in odd.items() if not wide or j in near}
         few = quiet and len(self.cells.values) < 8
         moved = [j for j, x in odd.items() if not few and (x.telling or j in ends)]
+        # In a few samples, a rare taxon may show any mark.
+        moved = [j for j in moved if j not in known or len(self.cells.values) >= 30]
         moved = moved if len(self.columns) - len(moved) > 1 else []
         if moved:
             self._keep([j for j in self.columns if j not in moved], "going by their values")
         sure = [j for j in moved if j in ends and (odd[j].telling or len(known) >= 10)]
-        remarks = [
-            f"{self.names[j]!r} {trait.phrase}, unlike the other columns, "
-            + ("so it was not read as a part" if j in moved else "but was read as a part")
-            for j, trait in sorted(odd.items())
-            if j not in sure and (j in moved or j not in known or j in self._ends(vouched))
-        ]
         if not known and self.columns:
-            remarks.insert(
-                0,
+            self._doubts.append(
                 "No name, unit or constant total shows which columns are parts, so these were "
-                f"taken because they hold numbers: {self._listed(self.columns, 8 if wide else 30)}",
+                f"taken because they hold numbers: {self._listed(self.columns, 8 if wide else 30)}"
             )
-        if remarks:
-            self._doubts.append(". ".join(remarks))
-        if not quiet and (strangers := [j for j in ends if j not in odd]):
+        outer = set(self._ends(vouched)) if known else set()
+        doubted = (j for j in odd if j not in sure and (j in moved or j not in known or j in outer))
+        self._doubt_values({j: odd[j] for j in doubted}, moved)
+        # Where nearly all names are sure, the few that are not stand out wherever they are.
+        rare = (
+            len(known) <= 100 and not vouched.likely and 0 < len(unknown) <= min(5, len(known) / 2)
+        )
+        strangers = [j for j in (unknown if rare else ends) if j not in odd]
+        if strangers and (not quiet or (len(ends) <= 3 and len(vouched.sure) > 0.8 * len(known))):
             self._doubt(strangers, "{} among the parts, but not named like the others")
+
+    def _doubt_values(self, odd: dict[int, traits.Trait], moved: list[int]) -> None:
+        groups: dict[tuple[str, bool], list[int]] = {}
+        for j, trait in sorted(odd.items()):
+            groups.setdefault((trait.phrase, j in moved), []).append(j)
+        for (phrase, left), columns in groups.items():
+            has, was = ("has", "was") if len(columns) == 1 else ("have", "were")
+            fate = f"so {was} not read as" if left else f"but {was} read as"
+            noun = "a part" if len(columns) == 1 else "parts"
+            shown = self._listed(columns)
+            self._doubts.append(f"{shown} {has} {phrase}, unlike the others, {fate} {noun}")
 
     def _not_descriptors(self) -> list[int]:
         """Leave out ids, coordinates, totals, durations and the usual variables of a study."""
@@ -206,6 +249,7 @@ class Selection:
             j
             for j in self.columns
             if not words.describes(names[j]) and j not in self.cells.durations
+            if names[j] != "n" or _is_element(names, j) or "m" in names
             if not (has_amounts and words.as_unit(units[j]) and not words.is_amount(units[j]))
         ]
         # x, y and z are coordinates or a response, unless they are all the parts there are.
@@ -214,7 +258,7 @@ class Selection:
             for j in kept
             if len(names[j]) < 12 and (key := words.key(names[j])) in ("x", "y", "z")
             if not words.is_amount(units[j])
-            if key != "y" or words.key(names[j - 1]) == "x" or not _is_yttrium(names, j)
+            if key != "y" or words.key(names[j - 1]) == "x" or not _is_element(names, j)
         }
         return [j for j in kept if j not in axes] if len(kept) - len(axes) > 1 else kept
 
@@ -245,7 +289,7 @@ def as_option(names: list[str], columns: list[int]) -> str:
     return f"{span}, not_parts={gaps!r}" if gaps else span
 
 
-def _is_yttrium(names: list[str], j: int) -> bool:
-    """Whether a column Y stands beside an analyte that is written in the same case."""
+def _is_element(names: list[str], j: int) -> bool:
+    """Whether a column such as Y stands beside an analyte that is written in the same case."""
     beside = (name for name in names[max(j - 1, 0) : j + 2] if len(name) > 1)
     return any(words.is_analyte(x) and x[0].islower() == names[j].islower() for x in beside)

@@ -45,19 +45,24 @@ def _is_score(x: Column) -> bool:
     return _whole(x) and x.max() <= 30 and (x != 0).mean() > 0.4
 
 
+_SCORE = Trait("small whole numbers", False, _is_score)
+_STEADY = Trait("little variation", False, lambda x: x.std() < 0.5 * x.mean(), 8)
+#: The commonest or the rarest part of a sorted table may have these.
+FAINT = (_SCORE, _STEADY)
 TRAITS = (
-    Trait("counts the rows", True, _counts_rows, 5),
-    Trait("holds only two values", True, _is_indicator),
-    Trait("looks like dates", True, _is_date, 3),
-    Trait("looks like years", True, lambda x: _whole(x) and 1900 < x.min() <= x.max() < 2100, 6),
-    Trait("holds negative values", False, lambda x: len(np.unique(x[x < 0])) > 1),
-    Trait("holds decimals", False, lambda x: not _whole(x), 2),
-    Trait("exceeds 1", False, lambda x: x.max() > 1, 2),
-    Trait("holds only 0 and 1", False, lambda x: np.unique(x).tolist() == [0, 1]),
-    Trait("holds small whole numbers", False, _is_score),
-    Trait("holds only whole numbers", False, lambda x: _whole(x) and x.any()),
-    Trait("varies little", False, lambda x: x.std() < 0.5 * x.mean(), 8),
+    Trait("row numbers", True, _counts_rows, 5),
+    Trait("only two values", True, _is_indicator),
+    Trait("values like dates", True, _is_date, 3),
+    Trait("values like years", True, lambda x: _whole(x) and 1900 < x.min() <= x.max() < 2100, 6),
+    Trait("negative values", False, lambda x: len(np.unique(x[x < 0])) > 1),
+    Trait("decimals", False, lambda x: not _whole(x), 2),
+    Trait("values above 1", False, lambda x: x.max() > 1, 2),
+    Trait("only 0 and 1", False, lambda x: np.unique(x).tolist() == [0, 1]),
+    _SCORE,
+    Trait("only whole numbers", False, lambda x: _whole(x) and x.any()),
+    _STEADY,
 )
+HAS_UNIT = Trait("a unit", False, bool)
 
 
 def oddities(values: NDArray[np.float64], columns: list[int], peers: list[int]) -> dict[int, Trait]:

@@ -22,7 +22,16 @@ def label_column(cells: Cells) -> int:
         named = words.PART_ID.fullmatch(words.key(cells.names[j]))
         if len(set(labels)) == len(labels) and (named or words.share(labels, words.is_part) > 0.5):
             return j
-    return 0
+    # A first column that is named like its neighbours is a sample, as they are.
+    kin = evidence.family(dict(enumerate(cells.names[:10])))
+    return (
+        texts[0]
+        if texts
+        and 0 in kin
+        and not any(j in kin for j in texts)
+        and words.is_sample(cells.names[0])
+        else 0
+    )
 
 
 def find_samples(cells: Cells, options: Options, label: int | None = None) -> Turn:
@@ -46,24 +55,33 @@ def _doubt_samples(cells: Cells, samples: list[int], options: Options) -> None:
     kin = evidence.family({j: cells.names[j] for j in samples})
     coded = {j for j in samples if words.CODED.search(cells.names[j])}
     core = kin or (coded if 2 * len(coded) > len(samples) else set())
-    ends = [j for j in samples if core and not min(core) <= j <= max(core)]
-    if not ends:
+    worded = [j for j in samples if words.MEASURE_OF_PART.search(cells.names[j])]
+    worded = worded if len(worded) < len(samples) else []
+    # With no telling names, the second half stands for the samples.
+    told, core = bool(core), core - set(worded) or set(samples[len(samples) // 2 :])
+    ends = [j for j in samples if not min(core) <= j <= max(core)]
+    if not ends and not worded:
         return
     odd = traits.oddities(cells.values, ends[:60], sorted(core))
     totals = np.nansum(cells.values[:, sorted(core)[:50]], axis=0)
     closed = len(totals) > 2 and np.ptp(totals) < 2e-3 * totals.min()
-    # A few of the first or last samples may belong to another series, whose names hold numbers.
+    # Samples of another series have names with numbers in them, and controls come last.
     strangers = [
         j
         for j in ends
-        if (j in odd and (odd[j].telling or j not in coded))
-        or (j not in coded and j < min(core) and not words.is_sample(cells.names[j]))
-        or (closed and not np.isclose(np.nansum(cells.values[:, j]), totals[0], rtol=0.02))
+        if (j in odd and (odd[j].telling or (j not in coded and len(cells.values) > 7)))
+        or (told and j not in coded and j < min(core) and not words.is_sample(cells.names[j]))
+        or (
+            closed
+            and j not in coded
+            and not np.isclose(np.nansum(cells.values[:, j]), totals[0], 0.02)
+        )
     ]
+    strangers = sorted({*strangers, *worded})
     if names := [cells.names[j] for j in strangers if cells.names[j]]:
         options.doubts.append(
             f"Read as samples, but unlike the others: {listed(names, 30)}. If they describe the "
-            f"parts, pass not_parts={names!r}."
+            f"parts, pass not_parts={names!r} with orientation='columns'."
         )
 
 

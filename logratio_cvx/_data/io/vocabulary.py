@@ -11,7 +11,7 @@ _ELEMENTS = (
 _TWO_LETTERS = "|".join(symbol for symbol in _ELEMENTS.split("|") if len(symbol) == 2)
 _ANALYTE = re.compile(
     rf"(?:(?i:(?:t|tot|total|σ)[ _.]?Fe\d?O\d?|TFe|(?:{_TWO_LETTERS})\d?O\d?(?:t|tot|total)?"
-    rf"|[A-Z]\d?O\d|[A-Z]2O|{_TWO_LETTERS}|LOI|TOC|NH4"
+    rf"|[A-Z]\d?O\d|[A-Z]2O|{_TWO_LETTERS}|L\.?O\.?I|TOC|NH4"
     rf"|HCO3)|\d{{1,3}}(?:{_ELEMENTS})|(?:{_TWO_LETTERS})\d{{2,3}}|(?i:{_ELEMENTS})(?![-_ .]?\d))"
     r"(?![A-Za-z\d/#])"
     # S. aureus and p__Firmicutes are not sulphur and phosphorus.
@@ -40,7 +40,7 @@ _PART = re.compile(
     r"[ _.-]?\d+$|^(?:sp|tr)\||^ens[a-z]*[gpt]\d|^c?\d\d:\d(?!\d)|otu[_ ]?\d"
     r"|(?:aceae|coccus|bacter|bacterium|bacillus|monas|oides|myces|vibrio|spira|idium|tella"
     r"|bacteri(?:a|ota)|[ci]utes|oidetes|oidota|[il]ales|microbia|oplasma|philus)\b"
-    r"|^(?-i:[OPQ]\d[A-Z\d]{3}\d|K\d{5}|HMDB\d+)\b|^denovo\d"
+    r"|^(?-i:[OPQ]\d[A-Z\d]{3}\d|K\d{5}|HMDB\d+|GO:\d+|IPR\d+)\b|^denovo\d"
     r"|^(?:akkermansia|alistipes|blautia|dorea|escherichia|klebsiella|roseburia|veillonella)",
     re.IGNORECASE,
 )
@@ -49,11 +49,19 @@ _SOUNDS_LIKE_PART = re.compile(
     r"^\[?[A-Z][a-z]{2,}(?:a|ae|us|um|ter|es|is|ix|as|o|on|ans|ens)\]?(?:$|[ ._])"
     r"|^[A-Z]\. ?[a-z]{4}|^[a-z]_[A-Z]|(?i:[a-z]{2}(?:ine|ate|ose|ol|ide|one|ene|ite)|ic[ ._]acid)$"
 )
-_REMAINDER = re.compile(r"others?|rest|.*un(assigned|classified|known|identified).*", re.IGNORECASE)
+_REMAINDER = re.compile(
+    r"others?|rest|.*un(assigned|classified|known|identified|mapped|integrated|grouped).*",
+    re.IGNORECASE,
+)
 _LOG = re.compile(
     r"(?<![a-z])(?:log(?:2|10|1p|counts|cpm|norm)?|ln|r?clr|npx|vst|rlog)(?![a-z\d])", re.IGNORECASE
 )
 CODED = re.compile(r"\d")
+MEASURE_OF_PART = re.compile(
+    r"(?<![a-z])(?:length|probability|peptides|psms?|score|mass|coverage|weight|fold|ratio|mean"
+    r"|average|stdev|[pq].?val(?:ue)?)(?![a-z])",
+    re.IGNORECASE,
+)
 _ERROR = re.compile(
     r"[ _.(-](?:(?:int|prop)?[12] ?(?:se|sd?|σ|sigma)|err(?:or)?|unc(?:ertainty)?|r?sd|se|lod)"
     r"(?![a-z])",
@@ -62,7 +70,7 @@ _ERROR = re.compile(
 _SAMPLE = re.compile(
     r"^(?:s|samp(?:le)?|subj(?:ect)?|patient|site|plot|mouse|obs|run|rep|case)[ _.-]?\d"
     r"|^(?:ctrl|control|trt|treated|wt|ko)(?:[ _.-]?(?:\d|[a-z]$)|$)"
-    r"|^(?:[sed]r[rsx]|gsm|samn)\d{4}|^(?:lfq )?intensity ",
+    r"|^(?:[sed]r[rsxz]|gsm|samn|mgya)\d{4}|^(?:lfq )?intensity ",
     re.IGNORECASE,
 )
 
@@ -107,6 +115,9 @@ _VARIABLE = (
     r"age|sex|gender|bmi|status|group|class|label|batch|treatment|outcome|response|disease"
     r"|diagnosis|condition|timepoint|ph"
 )
+# A sample may be called Treatment or Disease, but not one of these.
+VARIABLE_ROW = re.compile(r"age|sex|gender|bmi|group|class|label|diagnosis|factors")
+PEAK_OR_GENE = re.compile(r"(?:row |average )?(?:m ?z|rt|retention time)(?: ?med)?|chr|strand")
 DESCRIPTOR = re.compile(
     rf"{TOTAL.pattern}|{SAMPLE_ID.pattern}|{SAMPLE_UNIT.pattern}"
     r"|(?:\S+ ){0,2}(?:id|no|nr|number|code)|serial|index|row|n°"
@@ -122,6 +133,7 @@ PART_DESCRIPTOR = re.compile(
     r"|estimated number of reads.*|prevalence|additional species|mol weight|score"
     r"|(?:row |average )?(?:m ?z|rt|retention (?:time|index)|mass)(?: ?(?:min|max|med))?|charge"
     r"|start|end|chr|strand|n (?:proteotypic )?sequences|(?:unique )?peptides|[pq] ?value|fdr"
+    r"|npeaks|basemean|log2? ?(?:fc|fold ?change)|p ?adj"
 )
 
 

@@ -1,6 +1,8 @@
+import warnings
+
 import pytest
 
-from logratio_cvx import read_table
+from logratio_cvx import ReadingWarning, read_table
 
 
 @pytest.fixture
@@ -17,4 +19,10 @@ def save(tmp_path):
 
 @pytest.fixture
 def read(save):
-    return lambda content, **options: read_table(save(content), **options)
+    """Read content. Its doubts are in the table, and raise no warning."""
+
+    def quietly(content, **options):
+        with warnings.catch_warnings(action="ignore", category=ReadingWarning):
+            return read_table(save(content), **options)
+
+    return quietly

@@ -22,6 +22,19 @@ READINGS = {
     "european_waste.csv": (215, 5, 214.999999, "Abrera"),
     "mineral_analyses.xlsx": (55, 39, 653735.702376, "samp. KE 1959/24"),
 }
+# Samples, parts, total, and whether a doubt is due.
+ONCE_MISREAD = {
+    "ampliseq_phyloseq.rds": (1, 86, 20753, False),
+    "ampliseq_tse.rds": (1, 86, 20753, False),
+    "lefse_zeller.tsv": (141, 1754, 141, False),
+    "mgnify_phylum.tsv": (23, 63, 304713, False),
+    "maxquant_rap.txt": (16, 492, 1.056030614e11, False),
+    "mtbls2_maf.csv": (16, 4644, 2563969458, False),
+    "time_mcompd.RData": (3540, 5, 5097625, False),
+    "time_fat.RData": (100, 4, 144000, False),
+    "krumsiek11.h5ad": (640, 11, 2016.520801, True),
+    "time_sleep75.dta": (706, 3, 7116480, True),
+}
 
 
 def public(name, **options):
@@ -36,6 +49,17 @@ def test_public_file_has_its_known_reading_with_no_options(name):
     assert np.nansum(table.parts) == pytest.approx(total, abs=1e-6)
     assert table.parts.index[0] == first
     assert table.metadata.index.equals(table.parts.index)
+    assert not table.doubts
+
+
+@pytest.mark.filterwarnings("ignore::logratio_cvx.ReadingWarning")
+@pytest.mark.parametrize("name", ONCE_MISREAD)
+def test_public_file_of_another_field_has_its_known_reading(name):
+    samples, parts, total, doubted = ONCE_MISREAD[name]
+    table = read_table(external(f"faults/public/{name}"))
+    assert table.parts.shape == (samples, parts)
+    assert np.nansum(table.parts) == pytest.approx(total, rel=1e-8)
+    assert bool(table.doubts) == doubted
 
 
 @pytest.mark.parametrize("name", READINGS)

@@ -10,50 +10,59 @@ from logratio_cvx._data.io.options import Options
 from logratio_cvx._data.io.rows import Rows
 
 _MOST_VARIABLES = 40
+_OTHER_TITLES = (
+    words.PART_ID,
+    words.SAMPLE_ID,
+    words.ANY_ID,
+    words.METHOD_LABEL,
+    words.UNITS_LABEL,
+)
 
 
 def read(rows: Rows, options: Options) -> Cells | None:
-    """Return the cells if the first row gives each sample's class, and else None."""
-    title, *classes = rows[0]
-    key, levels = words.key(title), set(classes) - {""}
-    if (
-        not key
-        or title[0] == "#"
-        or not 1 < len(levels) <= min(len(classes) - 2, 20)
-        or len(rows) < 3
-    ):
-        return None
+    """Return the cells if the first full row gives each sample's class, and else None."""
     kept = [i for i in range(len(rows)) if rows.lines[i] not in (options.skip_rows or ())]
-    parser = Parser(options.decimal or ".", options)
-    top = {i: rows[i] for i in kept[:_MOST_VARIABLES]}
-    if classes.count("") > len(classes) / 4 or len(rows[kept[-1]]) != len(classes) + 1:
+    # Titles above the table have one or two cells.
+    start = next((k for k, i in enumerate(kept[:10]) if all(rows.pick(i, [0, 1, 2]))), len(kept))
+    if len(kept := kept[start:]) < 3:
         return None
+    title, *classes = first = rows[kept[0]]
+    if title[0] == "#" or not 1 < len(set(classes) - {""}) <= min(len(classes) - 1, 21):
+        return None
+    parser, bottom = Parser(options.decimal or ".", options), rows[kept[-1]]
+    samples = [
+        j
+        for j, (x, y) in enumerate(zip(first, bottom, strict=False))
+        if j and x and parser[y][1] != TEXT
+    ]
+    if not len({first[j] for j in samples}) < len(samples) > 0.7 * len(classes):
+        return None
+    top = {i: rows.pick(i, [0, *samples]) for i in kept[:_MOST_VARIABLES]}
     wordy = [i for i, row in top.items() if _is_wordy(row[1:200], parser)]
-    last = max([0, *wordy])
+    titled_ids = [i for i, row in top.items() if _is_id(row[0])]
+    last = max([kept[0], *wordy, *titled_ids])
     features = [rows.pick(i, [0])[0] for i in kept if i > last]
     named = words.share(features, lambda x: "|" in x or words.is_feature(x)) > 0.3
-    other = (words.PART_ID, words.SAMPLE_ID, words.ANY_ID, words.METHOD_LABEL, words.UNITS_LABEL)
-    titled = words.is_variable(title)
-    if not titled and (not named or 0 not in wordy or any(x.fullmatch(key) for x in other)):
+    other = kept[0] not in wordy or any(x.fullmatch(words.key(title)) for x in _OTHER_TITLES)
+    if not features or not (words.is_variable(title) or (named and not other)):
         return None
     # Under a row of groups may stand the header of a table that has its samples in rows.
-    if not features or any(words.share(top[i][1:], words.is_part) > 0.5 for i in wordy):
+    if any(words.share(top[i][1:], words.is_part) > 0.5 for i in wordy):
         return None
-    if any(parser[cell][1] == TEXT for cell in rows[kept[-1]][1:200]):
-        return None
-    distinct = [i for i in top if i <= last + 1 and len(set(top[i][1:])) == len(classes)]
-    at = next((i for i in distinct if _is_id(top[i][0])), None)
-    at = next((i for i in reversed(distinct) if i in wordy), None) if at is None else at
+    distinct = [i for i in (*titled_ids, *wordy[::-1]) if len(set(top[i][1:])) == len(samples)]
+    at = next(iter(distinct or titled_ids), None)
     if at is None and not named:
         return None
-    names = ["", *(str(k + 1) for k in range(len(classes)))] if at is None else top[at]
-    body = [i for i in kept if i != at]
+    names = [""] * len(first)
+    for k, j in enumerate(samples, 1):
+        names[j] = str(k) if at is None else top[at][k]
+    # Ids that repeat are subjects, which a model needs as groups.
+    body = [i for i in kept if i != at or not distinct]
     options.notes.append(
         f"A table for LEfSe, with samples in columns and their {title!r} above them (orientation=)."
     )
     cells = from_rows(rows, Layout(names, body), replace(options, skip_rows=frozenset()))
-    variables = [k for k, i in enumerate(body) if i <= max(last, at or 0)]
-    cells.turn = Turn(list(range(1, len(names))), variables=variables)
+    cells.turn = Turn(samples, variables=[k for k, i in enumerate(body) if i <= last])
     return cells
 
 

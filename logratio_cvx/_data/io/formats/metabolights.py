@@ -2,6 +2,7 @@
 
 import re
 
+from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, Turn
 from logratio_cvx._data.io.options import Options
 
@@ -15,7 +16,8 @@ _FIXED = re.compile(
 
 def turn(cells: Cells, options: Options) -> Turn | None:
     """Name each feature by its metabolite, or else by its mass and retention time."""
-    fixed = {x.lower(): j for j, x in enumerate(cells.names[:200]) if _FIXED.fullmatch(x.lower())}
+    keys = (words.key(name).replace(" ", "_") for name in cells.names[:200])
+    fixed = {key: j for j, key in enumerate(keys) if _FIXED.fullmatch(key)}
     marks = {"mass_to_charge", "chemical_shift", "metabolite_identification"} & fixed.keys()
     if not marks or len(fixed) < 3:
         return None

@@ -13,7 +13,8 @@ _EDGE = re.compile(r"(?:MS_METABOLITE|NMR_METABOLITE|NMR_BINNED)_DATA_(START|END
 
 def read(rows: Rows, options: Options) -> Cells | None:
     """Return the block of amounts, with a variable for each factor, or None."""
-    if not any("#METABOLOMICS WORKBENCH" in rows.pick(i, [0])[0] for i in range(min(3, len(rows)))):
+    starts = [rows.pick(i, [0])[0] for i in range(min(5, len(rows)))]
+    if not any("#METABOLOMICS WORKBENCH" in x or _EDGE.fullmatch(x) for x in starts):
         return None
     firsts = [rows.pick(i, [0])[0] for i in range(len(rows))]
     edges = [i for i, first in enumerate(firsts) if _EDGE.fullmatch(first)]

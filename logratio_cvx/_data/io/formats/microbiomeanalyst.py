@@ -9,19 +9,21 @@ from logratio_cvx._data.io.rows import Rows
 
 def read(rows: Rows, options: Options) -> Cells | None:
     """Return the cells, or None. Its metadata starts with ``#NAME`` too, but holds text."""
-    if rows.pick(0, [0])[0].upper() != "#NAME" or len(rows) < 2:
+    top = range(min(len(rows) - 1, 10))
+    if (at := next((i for i in top if rows.pick(i, [0])[0].upper() == "#NAME"), None)) is None:
         return None
-    parser = Parser(options.decimal or ".", options)
-    if any(parser[cell][1] == TEXT for cell in rows[len(rows) - 1][1:]):
+    parser, names = Parser(options.decimal or ".", options), labels_of(rows[at])
+    bottom = rows.pick(len(rows) - 1, list(range(len(names))))
+    samples = [j for j, name in enumerate(names) if j and name and parser[bottom[j]][1] != TEXT]
+    if 3 * len(samples) <= 2 * len(list(filter(None, names[1:]))):
         return None
-    body = [i for i in range(1, len(rows)) if rows.lines[i] not in (options.skip_rows or ())]
-    cells = from_rows(rows, Layout(labels_of(rows[0]), body), options)
+    body = [i for i in range(at + 1, len(rows)) if rows.lines[i] not in (options.skip_rows or ())]
+    cells = from_rows(rows, Layout(names, body), options)
     (labels,) = cells.columns([0])
     options.notes.append("A table for MicrobiomeAnalyst, with samples in columns (orientation=).")
     variables = [i for i, label in enumerate(labels) if label.upper().startswith("#CLASS")]
     names = list(labels)
     for i in variables:
         names[i] = labels[i].partition(":")[2].strip() or labels[i][1:]
-    samples = [j for j, name in enumerate(cells.names) if j and name]
     cells.turn = Turn(samples, names=names, variables=variables)
     return cells

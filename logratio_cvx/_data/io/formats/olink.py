@@ -2,10 +2,12 @@
 
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, from_rows
-from logratio_cvx._data.io.formats import long
 from logratio_cvx._data.io.header import Layout
 from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.pivoting import spread
 from logratio_cvx._data.io.rows import Rows
+
+_FOOTERS = ("lod", "missing data", "normalization", "max lod", "plate lod", "lloq", "uloq", "unit")
 
 
 def read_wide(rows: Rows, options: Options) -> Cells | None:
@@ -33,9 +35,6 @@ def read_wide(rows: Rows, options: Options) -> Cells | None:
     return cells
 
 
-_FOOTERS = ("lod", "missing data", "normalization", "max lod", "plate lod", "lloq", "uloq", "unit")
-
-
 def read_long(cells: Cells, options: Options) -> Cells | None:
     """Return a row for each well, or None. Controls recur on each plate under one id."""
     if not {"SampleID", "OlinkID", "NPX"} <= set(cells.names) or options.long is False:
@@ -48,7 +47,7 @@ def read_long(cells: Cells, options: Options) -> Cells | None:
     if "Assay" in cells.names:
         assays, codes = cells.columns([cells.names.index("Assay"), code])
         code = cells.names.index("Assay") if len(set(assays)) == len(set(codes)) else code
-    return long.spread(cells, sample, code, value, options, repeats=True)
+    return spread(cells, [sample, code, value], options, repeats=True)
 
 
 def _require_base(what: str, options: Options) -> None:

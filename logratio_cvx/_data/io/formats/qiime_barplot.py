@@ -9,14 +9,14 @@ from logratio_cvx._data.io.options import Options
 
 def recognise(cells: Cells, options: Options) -> bool:
     """Name the ids and the parts in the options, if this is such a file."""
-    if cells.names[0] != "index":
+    if cells.names[0].lower() != "index":
         return False
     taxa = list(takewhile(_is_lineage, cells.names[1:]))
     if len(taxa) < 2 or any(map(words.is_taxon, cells.names[1 + len(taxa) :])):
         return False
     options.notes.append("A QIIME 2 bar plot, with the taxa first and then the metadata (parts=).")
     options.orientation = "rows"
-    options.sample_id = "index" if options.sample_id is None else options.sample_id
+    options.sample_id = cells.names[0] if options.sample_id is None else options.sample_id
     options.parts = taxa if options.parts is None else options.parts
     return True
 

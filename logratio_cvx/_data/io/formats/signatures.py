@@ -14,6 +14,7 @@ from logratio_cvx._data.io.formats import (
     mothur,
     olink,
     qiime_barplot,
+    quantities,
 )
 from logratio_cvx._data.io.options import Options
 from logratio_cvx._data.io.rows import Rows
@@ -21,7 +22,7 @@ from logratio_cvx._data.io.rows import Rows
 # These are told by their first lines, and have no single header.
 _BY_LINES = (metabolomics_workbench.read, olink.read_wide, microbiomeanalyst.read, lefse.read)
 # These are told by the names of their columns, and have their samples in columns.
-_TURNED = (maxquant.turn, metabolights.turn, bracken.turn, mgnify.turn)
+_TURNED = (maxquant.turn, quantities.turn, metabolights.turn, bracken.turn, mgnify.turn)
 
 
 def by_lines(rows: Rows, options: Options) -> Cells | None:
