@@ -105,7 +105,7 @@ class ClassRegression(Regression):
 
     def _spread(self, columns: Array) -> Array:
         """Return the directions of the flat η in which these columns set the classes apart."""
-        return np.kron(self.contrasts.T, columns)
+        return np.asarray(np.kron(self.contrasts.T, columns), dtype=float)
 
     @cached_property
     def _unpenalised(self) -> tuple[Array, Array]:

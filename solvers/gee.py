@@ -12,7 +12,7 @@ from logratio_cvx.problems.gee import Equations
 from logratio_cvx.solvers.dispatch import Session
 from logratio_cvx.solvers.results import Fit
 
-_MOST_ROUNDS = 100
+_ROUNDS_PER_DIGIT = 10
 # A round that would move η by more than this is cut short, as its weights then no longer hold.
 _REACH = 5.0
 
@@ -52,7 +52,7 @@ def solve_equations(
     x = _stacked(spec, solve(spec)) if x is None else x
     (rho, scale), length, previous = equations.moments(x), 1.0, np.zeros(1)
     is_quadratic = spec.terms[0].quadratic
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(int(-_ROUNDS_PER_DIGIT * np.log10(enough))):
         working = equations.working_problem(x, rho)
         fit = solve(working)
         target = _stacked(working, fit)

@@ -145,5 +145,5 @@ class Ordinal(SmoothLoss):
         # v is followed by a move of each threshold.
         side, row = np.nonzero(self._sides)
         moves = np.hstack([M[row], -np.eye(len(self._totals) - 1)[self._cuts[side, row]]])
-        G = (2 * side - 1)[:, None] * moves
+        G = np.where(side[:, None], moves, -moves)
         return G, G[:0]

@@ -210,7 +210,8 @@ def _factor(model: Model, used: Indices, layout: Layout) -> Array:
         for e in range(c + 1):
             block = (pieces[c] * model.W[c, e]) @ pieces[e].T
             H[spans[c], spans[e]], H[spans[e], spans[c]] = block, block.T
-    u, bend, groups, blocks = (x[used] for x in (model.u, model.bend, layout.groups, layout.blocks))
+    u, bend = model.u[used], model.bend[used]
+    groups, blocks = layout.groups[used], layout.blocks[used]
     across, along = model.across[used], model.along[used]
     i, j = np.nonzero(groups[:, None] == groups)
     H[i, j] += (i == j) * (model.extra[used] + bend)[i] - bend[i] * u[i] * u[j]

@@ -128,7 +128,7 @@ class _Walk:
             self._levels = self._levels_at(point.score)
             if not (new := self._strongest(wanted, level * (1 + accuracy) + self._noise)).size:
                 break
-        if last <= lam:
+        if last <= lam * (1 + 1e-6):  # Too near to show the direction of the path.
             self._history.pop()
         self._history.append((lam, x))
         self._loss = point.loss
@@ -140,7 +140,7 @@ class _Walk:
     def _strongest(self, wanted: Any, level: float) -> Indices:
         """Return the columns outside that press hardest, in whole groups."""
         new = np.flatnonzero(~wanted & (self._levels > level))
-        most = max(_NEW_COLUMNS, np.count_nonzero(wanted) // 2)
+        most = max(_NEW_COLUMNS, int(wanted.sum()) // 2)
         if len(new) > most:
             new = new[self._levels[new] >= np.partition(self._levels[new], -most)[-most]]
         return new

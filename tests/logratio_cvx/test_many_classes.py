@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from sklearn.metrics import log_loss
 from sklearn.model_selection import KFold
+from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
 
 import logratio_cvx as lr
 from helpers import data, reference
 from logratio_cvx import LogRatioLasso, families
-from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
 
 GRADES = ["low", "middle", "high"]
 ORDINAL = families.Ordinal(order=GRADES)

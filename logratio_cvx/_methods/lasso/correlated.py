@@ -82,9 +82,9 @@ class CorrelatedRows(PenalizedModel):
                 )
             if np.ptp(study.y) and pd.Series(study.y).groupby(study.groups).nunique().max() == 1:
                 self._doubt(
-                    "The outcome never changes within a subject, so its correlation is 1, and the "
-                    "fit is pulled toward the empty model. Leave out correlation= and keep "
-                    "groups=, or fit one row per subject."
+                    "The outcome never changes within a subject. A working correlation then "
+                    "sets the visits of a subject against each other, which biases the fit. Leave "
+                    "out correlation= and keep groups=, or fit one row per subject."
                 )
         return super()._check(study, design, spec, least)
 
@@ -158,7 +158,7 @@ class CorrelatedRows(PenalizedModel):
         if self.correlation == "ar1":
             order = "as they stand in X" if self.visits is None else f"ordered by {self.visits}"
             self._fit_notes.append(f"Lags count a subject's rows, {order}, and not days.")
-        errors = vars(self).pop("_errors", None)
+        errors = self.__dict__.pop("_errors", None)
         terms = ["intercept", *design.covariate_names, *self.part_names_[design.kept]]
         # The sandwich is singular unless there are more subjects than coefficients.
         if errors is not None and len(sizes) >= len(terms):
