@@ -14,7 +14,7 @@ from logratio_cvx._data.visits import as_times, column_of
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 
 
-class TrajectoryMeans(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class TrajectoryMeans(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Average each subject's log parts over a window, as in coda4microbiome (Calle et al. 2023).
 
     A subject's logs are joined by straight lines, and the area under them is divided by the

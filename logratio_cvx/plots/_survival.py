@@ -40,6 +40,7 @@ def plot_survival(
     predict = model.predict_survival if survives else model.predict_incidence
     strata = read_groups(strata, X, inputs.as_frame(X), "strata")
     curves = predict(X, strata=strata, offset=offset)
+    lines: list[tuple[int, str | None, str, str]]
     if len(curves) <= len(COLOURS):
         lines = [(row, label(name, 30), COLOURS[row], "-") for row, name in enumerate(curves.index)]
     else:
@@ -55,7 +56,9 @@ def plot_survival(
         ax.set(xlabel="time", ylabel=f"predicted incidence of cause {model._family.cause}")
         ax.set_ylim(bottom=0)
     title = None if len(curves) <= len(COLOURS) else "percentile of risk"
-    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(lines) > 3 else {}
+    beside: dict[str, Any] = (
+        {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(lines) > 3 else {}
+    )
     ax.legend(frameon=False, fontsize="small", title=title, title_fontsize="small", **beside)
     return ax
 

@@ -93,6 +93,22 @@ def test_the_empty_model_has_the_curve_of_nelson_and_aalen():
         assert_allclose(found.iloc[0], np.exp(-np.cumsum(hazard)))
 
 
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        ("efron", [[0.68633191214, 0.173273294378], [0.321780470224, 0.07462926032]]),
+        ("breslow", [[0.679250869946, 0.208956810654], [0.421670069229, 0.126439653044]]),
+    ],
+)
+def test_weighted_stratified_curves_and_the_concordance_are_those_of_r(kind, expected):
+    """From survfit and concordance, in R's package survival 3.5-3."""
+    X, y, given = design(kind)
+    model = fit(kind, X[["p0", "p1"]], y, 1 + np.arange(90) % 3 / 2, 0, **given)
+    found = model.predict_survival([[np.exp(0.7), 1]] * 2, [3, 8], strata=["north", "south"])
+    assert_allclose(found, expected, rtol=1e-8)
+    assert model.score(X, y, **given) == pytest.approx(0.792708333333)
+
+
 def test_curves_do_not_depend_on_a_covariate_or_offset_far_from_zero():
     X, y, _ = design("breslow")
     X["year"] = X.pop("p0")
@@ -187,6 +203,14 @@ def test_the_stored_models_predict_as_they_did(name):
 def test_a_wrong_response_is_refused_with_its_cause(family, y, strata, message):
     with pytest.raises(ValueError, match=message):
         lr.LogRatioLasso(0.1, family=family).fit(design("breslow", 3)[0], y, strata=strata)
+
+
+def test_a_model_without_a_baseline_hazard_says_so():
+    X, y, _ = design("breslow")
+    model = fit("breslow", X, y)
+    del model.baseline_hazard_
+    with pytest.raises(ValueError, match="without its baseline hazard"):
+        model.predict_survival(X)
 
 
 def test_curves_need_the_strata_of_the_fit_and_a_family_that_has_them():

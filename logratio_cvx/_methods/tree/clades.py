@@ -92,8 +92,8 @@ class Clades:
     def spread(self, coefs: Array) -> Array:
         """Share each clade's coefficient, along the last axis, equally among its parts."""
         shares = coefs / self.size
-        ordered = np.zeros((*coefs.shape[:-1], len(self.leaves)))
-        for clade in np.flatnonzero(shares.reshape(-1, len(self.node)).any(axis=0)):
+        ordered: Array = np.zeros((*coefs.shape[:-1], len(self.leaves)))
+        for clade in np.flatnonzero(shares.reshape(-1, len(self.node)).any(axis=0)).tolist():
             ordered[..., self._run(clade)] += shares[..., clade, None]
         # A clade can cancel the one around it, which must not leave rounding in the model.
         ordered[np.abs(ordered) < 1e-12 * np.abs(shares).max(axis=-1, keepdims=True)] = 0.0
@@ -118,7 +118,7 @@ class Clades:
             return name
         if self.tree.rank[node]:
             lines = [
-                self.tree.lineage(x).split(";") for x in self.node if self.tree.name[x] == name
+                self.tree.lineage(int(x)).split(";") for x in self.node if self.tree.name[x] == name
             ]
             own = self.tree.lineage(node).split(";")
             enough = (k for k in range(2, len(own)) if [x[-k:] for x in lines].count(own[-k:]) == 1)

@@ -158,7 +158,7 @@ class TreeLogRatioLasso(PenalizedModel):
         size = np.linalg.norm(theta, axis=0) if per_class else theta[0]
         used = used[np.argsort(-size[used], kind="stable")]
         self.nodes_, self.n_nodes_ = table(used), len(clades.node)
-        self.clades_ = {clades.name(clade): clades.members(clade) for clade in used}
+        self.clades_ = {clades.name(clade): clades.members(clade) for clade in used.tolist()}
         rows, depth = clades.outline(used)
         self.outline_ = table(rows).drop(columns=["within", "lineage"])
         self.outline_.insert(0, "depth", depth, allow_duplicates=True)
