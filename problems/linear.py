@@ -83,8 +83,18 @@ class LinearConstraints:
 
     def feasible_point(self, blocks: Indices) -> Array | None:
         """Return a sparse β that also has a zero sum in each block, or None if there is none."""
-        zero = np.zeros(len(blocks))
-        return zero if self.allows(zero) else _least_norm(self, tuple(blocks.tolist()))
+        point = np.zeros(len(blocks))
+        if self.allows(point):
+            return point
+        # Mostly the constrained columns are enough, with a few others to balance the sums.
+        few = self.C.any(axis=0) | (self.lower > 0) | (self.upper < 0)
+        few[np.flatnonzero(~few)[:16]] = True
+        for columns in np.flatnonzero(few), np.arange(len(blocks)):
+            found = _least_norm(self.on(columns), tuple(blocks[columns].tolist()))
+            if found is not None:
+                point[columns] = found
+                return point
+        return None
 
 
 def block_sums(blocks: Indices) -> sparse.csr_array:
@@ -120,9 +130,7 @@ def _least_norm(linear: LinearConstraints, blocks: tuple[int, ...]) -> Array | N
     if found.x is None:
         return None
     plus, minus = np.split(unit * found.x, 2)
-    point = np.clip(plus - minus, linear.lower, linear.upper)
-    point.flags.writeable = False
-    return point
+    return np.clip(plus - minus, linear.lower, linear.upper)
 
 
 def from_rows(A: sparse.csr_array, least: Array, most: Array) -> LinearConstraints | None:

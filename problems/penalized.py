@@ -228,7 +228,7 @@ class Regression(Spec):
         """Return the dual values −L*(−u) − uᵀoffset − (lam·penalty)*(c), where c = Zᵀu."""
         (loss, penalty), M = self.terms, self._free_directions()
         duals = fits if M is self.U else profiles(loss, M, fits.eta)
-        c, ridges = duals.score @ self.Z, lams * penalty.ridge
+        c, ridges = self._correlations_along(duals.score, coefs), lams * penalty.ridge
         excess = c - ridges[:, None] * penalty.weights * coefs if penalty.ridge else c
         sizes, radii = penalty.dual_norms(excess), lams * penalty.l1
         t = np.divide(radii, sizes, out=np.ones(len(lams)), where=~(sizes <= radii))
@@ -254,6 +254,17 @@ class Regression(Spec):
         bounds = np.maximum(self._loss_duals(fits, dual.shrink) - dual.charge, 0.0)
         pressures = (partial(linear_pressure, linear, penalty.weights, g) for g in dual.g)
         return np.where(fits.stationary, bounds, 0.0), fits.score, pressures, dual.nu
+
+    def _correlations_along(self, scores: Array, coefs: Array) -> Array:
+        """Return Zᵀu for each row u. A quadratic's scores span no more than the coefficients do."""
+        if len(coefs) > 8 and self.terms[0].quadratic:
+            span = np.column_stack([np.ones(len(coefs)), coefs[:, coefs.any(axis=0)]])
+            if 3 * span.shape[1] < 2 * len(coefs):
+                mix = np.linalg.qr(span)[0]
+                few = mix.T @ scores
+                if np.abs(mix @ few - scores).max() <= 1e-13 * np.abs(scores[-1]).max():
+                    return mix @ (few @ self.Z)
+        return scores @ self.Z
 
     def _loss_duals(self, at: Profiles, t: Array) -> Array:
         """Return −L*(−t·u) − t·uᵀoffset, or less."""

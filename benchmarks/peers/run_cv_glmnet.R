@@ -12,10 +12,13 @@ if (family == "cox") {
   y <- if (ncol(y) == 3) survival::Surv(y[, 1], y[, 2], y[, 3]) else cbind(time = y[, 1], status = y[, 2])
 }
 
+type <- if (startsWith(family, "grouped ")) "grouped" else "ungrouped"
+family <- sub("grouped ", "", family)
+
 times <- c()
-while (length(times) < 3 && sum(times) < 20) {
+while (length(times) < 3 && sum(times) < 10) {
   set.seed(0)
-  took <- system.time(fit <- cv.glmnet(X, y, family = family))
+  took <- system.time(fit <- cv.glmnet(X, y, family = family, type.multinomial = type))
   times <- c(times, took[["user.self"]] + took[["sys.self"]])
 }
 beta <- coef(fit, s = "lambda.min")

@@ -107,6 +107,8 @@ class NormPenalty(Penalty):
     @property
     def engine_name(self) -> str:
         """The ``structure`` of a faithful penalty. No engine is known to match a user's norm."""
+        if is_built_in(self, (*_NORM, *_RESHAPING)) and "structure" not in vars(self):
+            return self.structure
         return "norm" if overridden(self, (*_NORM, *_RESHAPING)) else self.structure
 
     def _is_plainly(self, structure: str) -> bool:

@@ -34,6 +34,7 @@ class ConicSession:
         self._slots: Indices = np.empty(0, dtype=np.intp)
         self._last_key: Hashable = None
         self._tuned: Mapping[str, Any] = {}
+        self._iterates: dict[str, Any] = {}
         self._iterations = 0
 
     def solve(
@@ -61,7 +62,10 @@ class ConicSession:
         declared, failure, solved = self._compiled.declare(spec, reduced), "", False
         for settings in ladder:
             warm, self._last_key = reduced.key == self._last_key, reduced.key
-            tuned = self._tuned if warm else {}
+            if not warm:
+                self._tuned, self._iterates = {}, {}
+            # A declaration outlives its session, and cvxpy keeps its last good iterates there.
+            declared.problem._solver_cache, tuned = self._iterates, self._tuned
             try:
                 report = backends.run(
                     self._backend, declared.problem, {**settings, **tuned, **self._options}, warm

@@ -129,7 +129,7 @@ def _renew(r: Run, p: Terms, f: Face, o: Outcome, lam: float) -> None:
     for j in range(f.width[0]):
         f.rho[j], f.sign[j] = lam * r.ridge * p.weight[r.order[j]], 0.0
     f.kappa[0] = STIFFNESS * (r.spread * dot(r.root, r.root) + lam * r.ridge) or 1.0
-    _extend_model(r, f, o, np.intp(0))
+    _extend_model(r, f, o, f.size[0])  # From 0; a literal would have it compiled twice.
 
 
 @step

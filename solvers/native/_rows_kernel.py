@@ -49,7 +49,8 @@ def _measure_misses(f: Face) -> float:
     """Set the residuals Aᵀβ, and return their length."""
     scale(f.miss, 0.0)
     for j in range(f.width[0]):
-        add_multiple(f.miss, f.beta[j], f.A[j])
+        if f.beta[j] != 0:
+            add_multiple(f.miss, f.beta[j], f.A[j])
     return dot(f.miss, f.miss) ** 0.5
 
 

@@ -6,7 +6,7 @@ from scipy.linalg.lapack import dpotrf
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems.linear import LinearConstraints
 from logratio_cvx.problems.penalties import NormPenalty
-from logratio_cvx.solvers.native._columns import Columns
+from logratio_cvx.solvers.native._columns import Columns, room_for
 from logratio_cvx.solvers.native._face import Face, empty_face, terms_of
 from logratio_cvx.solvers.native._l1_kernel import DEPENDENT
 from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize
@@ -58,7 +58,7 @@ class L1Steps:
         self._terms = terms_of(penalty, linear)
         G, R, k, A, total = old.G, old.R, old.size[0], self._terms.A, m + B.shape[1]
         if total > len(G):
-            room = int(1.5 * total) | 1
+            room = room_for(total, len(B))
             G, R = np.empty((room, room)), self._new_factor(room)
             G[:m, :m], R[:k, :k] = old.G[:m, :m], old.R[:k, :k]
         self._B.append(B)

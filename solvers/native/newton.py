@@ -95,6 +95,10 @@ class Newton:
             return self._gamma
         return np.append(self._gamma, scale * cast(L1Steps, self._steps).multipliers)
 
+    def score(self) -> Array:
+        """Return the score at the last answer."""
+        return self._loss.score(self._predict())
+
     def _predict(self) -> Array:
         return self._spec.offset + self._spec.U @ self._gamma + self._Z.array @ self._beta
 
@@ -131,7 +135,7 @@ class Newton:
                 yield self._beta, self._hint(scale), steps
             return
         # The model is the loss itself, so its gradient carries over from penalty to penalty.
-        gradient, h = self._gradient(self._loss.score(self._predict()))
+        gradient, h = self._gradient(self.score())
         gamma = self._gamma + self._T_inverse @ (h + self._C @ self._beta)
         for lam, slack in zip(lams, slacks, strict=True):
             self._beta, gradient = self._steps.minimize(gradient, self._beta, lam, slack / 100)

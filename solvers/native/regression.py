@@ -7,6 +7,7 @@ product per penalty would read it each time. An answer that fails sends the path
 
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -30,7 +31,7 @@ _BATCH = 50  # penalties that are certified together
 # column in the working set is paid for again and again.
 _SPAN = {True: 0.25, False: 0.8}
 # The kernel gets at least this many unused columns, for a run that ends at this share.
-_POOL, _POOL_SPAN = 120, 0.35
+_POOL, _POOL_SPAN = 180, 0.35
 # Added to the rate at which a column is expected to near its entry; the strong rule would add 1.
 _CAUTION = 0.1
 
@@ -46,12 +47,12 @@ def solve_path(
     """Solve for each penalty in ``lams``, which descend."""
     compiled = steps is L1Steps and is_compiled(spec.terms[0]) and not spec.terms[0].quadratic
     walk = (_CompiledWalk if compiled else _Walk)(steps, spec, lams[0], _first_point(spec, start))
-    done, retries, effort = 0, 0, 0.2 if len(lams) > 1 else 0.01
+    done, retries, effort = 0, 0, 0.5 if len(lams) > 1 else 0.01
     while done < len(lams):
         accuracy = effort * min(tol, 1e-8)
         batch = walk.advance(lams[done : done + _BATCH], accuracy)
         for point, certificate in zip(batch, _certify(spec, batch), strict=True):
-            if walk.misses_columns(point, certificate, 2 * accuracy * (len(lams) > 1)):
+            if walk.misses_columns(point, certificate, accuracy * (len(lams) > 1)):
                 break
             # Solving again from the true gradient removes the rounding of the first solve.
             if certificate.gap > tol and retries < 2:
@@ -113,12 +114,20 @@ class _Walk:
         """Solve run after run, until the end of ``lams`` or of a run that lacked a column."""
         points = self._run(lams, accuracy)
         while len(points) < len(lams):
-            (certificate,) = _certify(self._spec, points[-1:])
+            certificate = self._glance(points[-1])
             if self.misses_columns(points[-1], certificate):
                 break
             self.stand_at(points[-1], certificate)
             points += self._run(lams[len(points) :], accuracy)
         return points
+
+    def _glance(self, point: _Point) -> Certificate:
+        """Return the pressure at the point last solved. Its gap can wait for the batch."""
+        if self._newton is None or self._spec.linear or self._penalty.ridge:
+            return _certify(self._spec, [point])[0]
+        score = self._newton.score()
+        pressure = partial(self._penalty.pressure, score @ self._spec.Z, point.coef)
+        return Certificate(np.inf, 0.0, np.inf, score, point.hint, pressure)
 
     def _run(self, lams: Array, accuracy: float) -> list[_Point]:
         """Solve the first few penalties on one working set."""

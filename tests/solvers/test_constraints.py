@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from logratio_cvx import problems, solvers
+from logratio_cvx.solvers.dispatch import Session
 from simulated import trex_data
 
 RULES = {
@@ -71,3 +72,33 @@ def test_a_constraint_function_need_not_be_hashable():
 def test_a_problem_in_the_wrong_place_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(problems.trex(*trex_data(30, 8)))
+
+
+CONES = {
+    "NonNeg": lambda b: cp.NonNeg(0.1 - cp.abs(b[0])),
+    "SOC": lambda b: cp.SOC(cp.Constant(0.1), b[:1]),
+    "ExpCone": lambda b: cp.ExpCone(b[0], cp.Constant(1.0), cp.Constant(np.exp(0.1))),
+    "PowCone3D": lambda b: cp.PowCone3D(cp.Constant(0.1), cp.Constant(0.1), b[0], 0.5),
+    "PowConeND": lambda b: cp.PowConeND(cp.Constant([0.1, 0.1]), b[0], np.array([0.5, 0.5])),
+    "PSD": lambda b: cp.bmat([[0.1, b[0]], [b[0], 0.1]]) >> 0,
+}
+
+
+@pytest.mark.parametrize("cone", CONES)
+def test_every_constraint_class_is_accepted(cone):
+    spec = make("lasso", 1.0)
+    expected = solvers.solve(spec.subject_to(lambda beta: beta[0] <= 0.1))
+    fit = solvers.solve(spec.subject_to(CONES[cone]))
+    assert fit.certified
+    assert fit.coef == pytest.approx(expected.coef, abs=1e-4)
+    assert expected.coef[0] == 0.1
+
+
+def test_scs_does_not_start_from_an_unrelated_problem():
+    spec = make("lasso", 1.0)
+
+    def after(lam):
+        solvers.solve(spec.at(lam), "scs")
+        return Session("scs", solver_options={"max_iters": 10}).solve(spec).unpolished
+
+    np.testing.assert_array_equal(after(0.5), after(20.0))
