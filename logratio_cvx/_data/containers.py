@@ -61,6 +61,16 @@ def as_pandas(X: Any) -> pd.DataFrame | None:
     return None
 
 
+def with_order(values: Any) -> Any:
+    """Return a polars Enum as an ordered Categorical, and anything else as it is."""
+    if (
+        _is(values, "polars", "Series")
+        and (column := nw.from_native(values, series_only=True)).dtype == nw.Enum
+    ):
+        return _column(column).as_ordered()
+    return values
+
+
 def _column(column: Any) -> Any:
     if column.dtype == nw.Enum:
         return pd.Categorical(column.to_list(), column.dtype.categories)

@@ -95,5 +95,6 @@ def _respelled(text: Any, levels: list[str]) -> Any:
     if not (unknown := set(text) - set(levels)):
         return text
     spellings = {level.removesuffix(".0"): level for level in levels}
+    spellings = {code: x for code, x in (("0", "False"), ("1", "True")) if x in levels} | spellings
     mended = {word: spellings.get(word.removesuffix(".0"), word) for word in unknown}
     return np.array([mended.get(word, word) for word in text], dtype=object)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.arrays import Array, Indices, columns_of
 from logratio_cvx._data.covariates import encode_covariates
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._data.zeros.rules import row_blocks
@@ -39,14 +39,19 @@ class Design:
         """Return the logs of the kept parts, by default column-major as the engines want."""
         logs = np.empty((len(parts), len(self.kept)), order=order)
         for rows in row_blocks(parts):
-            used = parts[rows] if len(self.kept) == self.n_parts else parts[rows][:, self.kept]
-            logs[rows] = self.zeros._logs(used)
+            logs[rows] = self._logs(parts[rows])
         return logs
+
+    def _logs(self, parts: Array) -> Array:
+        whole = len(self.kept) == self.n_parts
+        return self.zeros._logs(parts if whole else columns_of(parts, self.kept))
 
     def contrasts(self, parts: Array, coefs: Array) -> Array:
         """Return Σ coefⱼ·log(partⱼ) over all parts, with the samples along the last axis."""
-        kept = coefs[..., self.kept]
-        return np.concatenate([kept @ self.logs(parts[rows]).T for rows in row_blocks(parts)], -1)
+        used = np.flatnonzero(np.take(coefs.reshape(-1, self.n_parts).any(axis=0), self.kept))
+        weights = coefs.take(self.kept[used], axis=-1)
+        blocks = (columns_of(self._logs(parts[rows]), used) for rows in row_blocks(parts))
+        return np.concatenate([weights @ logs.T for logs in blocks], -1)
 
     def linear_predictor(
         self, parts: Array, columns: Array, coefs: Array, intercepts: Any, covariate_coefs: Array
@@ -66,7 +71,8 @@ class Design:
     def expand(self, coef: Array) -> Array:
         """Spread the last axis from the kept parts to all parts."""
         full = np.zeros((*coef.shape[:-1], self.n_parts))
-        full[..., self.kept] = coef
+        used = np.flatnonzero(coef.reshape(-1, len(self.kept)).any(axis=0))
+        full[..., self.kept[used]] = coef.take(used, axis=-1)
         return full
 
     @property

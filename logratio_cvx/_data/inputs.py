@@ -133,13 +133,17 @@ def per_row(values: Any, name: str, X: Any, frame: pd.DataFrame) -> Any:
 
 
 def from_metadata(values: Any, name: str, X: Any) -> Any:
-    """Return the column of X's metadata that ``values`` names, or else ``values``."""
-    if not isinstance(values, str) or (metadata := containers.metadata_of(X)) is None:
+    """Return the column of X's metadata that ``values`` names, or those of a survival outcome."""
+    several = name == "y" and isinstance(values, list | tuple) and len(values) in (2, 3)
+    names = list(values) if several else [values]
+    if not all(isinstance(item, str) for item in names):
         return values
-    if values not in metadata:
+    if (metadata := containers.metadata_of(X)) is None or (several and len(metadata) <= 3):
+        return values
+    if absent := [item for item in names if item not in metadata]:
         held = listed(metadata) or "no columns"
-        raise ValueError(f"{name} names {values!r}, but the metadata of X has {held}.")
-    return metadata[values]
+        raise ValueError(f"{name} names {absent[0]!r}, but the metadata of X has {held}.")
+    return metadata[names if several else values]
 
 
 def _in_days(values: Any) -> Any:

@@ -13,6 +13,8 @@ _WHOLES = {"proportions": 1.0, "percentages": 100.0}
 _EXCESS = 1.05
 # Totals this many times outside those of a fit are in other units.
 _FAR = 20.0
+# The median of fewer rows may lie anywhere among those of a fit.
+_SEVERAL = 5
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Scale:
     def is_relative(self) -> bool:
         """Whether each row was divided by its total, before any parts were left out."""
         return self.kind not in ("counts", "amounts")
+
+    @property
+    def has_lost_depth(self) -> bool:
+        """Whether these cannot be reads. Estimated ones need not be whole, but exceed 100."""
+        return self.is_relative or (self.kind == "amounts" and self.most <= 100 * _EXCESS)
 
     @property
     def is_closed(self) -> bool:
@@ -74,11 +81,18 @@ def convert(parts: Array, fitted: Scale, partial: bool = False) -> tuple[Array, 
 
     A ``partial`` table lacks some of the fit's parts, so that its totals may be anything lower.
     """
-    found = measure(parts)
-    totals = parts.sum(axis=1, keepdims=True)
+    found, totals = measure(parts), parts.sum(axis=1, keepdims=True)
+    if fitted.kind != "amounts" and not partial and _is_mixed(found, totals):
+        return parts, (
+            f"The model was fitted on {fitted}, but some rows of X add up to 1 and others to "
+            f"{found.most:,.0f}. This model's predictions depend on the scale, so some are wrong. "
+            "Give every row on the scale of the fit."
+        )
     totals[totals == 0] = 1.0
     change = f"The model was fitted on {fitted}, but X holds {found}."
-    if fitted.kind == "counts" and found.is_relative and not _alike(found, fitted):
+    if fitted.kind == "counts" and found.has_lost_depth:
+        if is_whole(parts) and _alike(found, fitted):
+            return parts, ""
         known = not (np.isnan(fitted.typical) or partial)
         guess = (
             "Each sample was given that typical depth, so predictions are approximate"
@@ -90,23 +104,19 @@ def convert(parts: Array, fitted: Scale, partial: bool = False) -> tuple[Array, 
             f"{change} {guess}. Pass the counts, or fit the model on proportions.",
         )
     if fitted.is_relative and not _alike(found, fitted):
-        complete = found.is_relative and found.typical >= 0.5 * found.whole
+        filled = fitted.typical / fitted.whole
+        complete = found.is_relative and found.typical >= 0.5 * filled * found.whole
         if complete and (found.kind != "shares" or not partial):
             return parts * (fitted.whole / found.whole), ""
         # A few rows of whole percentages would pass for counts.
         rounded = fitted.kind == "percentages" and found.most <= 100 * _EXCESS
         if found.kind == "counts" and not (partial or rounded):
-            sound = fitted.typical >= 0.9 * fitted.whole
-            return parts * (fitted.typical / totals), "" if sound else (
+            return parts * (fitted.typical / totals), "" if filled >= 0.9 else (
                 f"{change} Those of the fit lacked some parts, so each sample was given their "
                 f"typical total, {fitted.typical:.3g}, and predictions are approximate. Divide "
                 "the counts by each sample's full total, as for the fit."
             )
-    above = found.typical > (2 * fitted.whole if fitted.is_relative else _FAR * fitted.most)
-    below = found.typical < fitted.least / _FAR and not partial
-    closed = found.kind in _WHOLES and found.is_closed and len(parts) > 2
-    reclosed = closed and fitted.kind == "amounts" and not _alike(found, fitted)
-    if above or below or reclosed:
+    if _is_far(found, fitted, len(parts), partial):
         return parts, (
             f"{change} This model's predictions depend on the scale, so they may be wrong. Give "
             "X in the units of the fit, or fit the model on these."
@@ -114,10 +124,27 @@ def convert(parts: Array, fitted: Scale, partial: bool = False) -> tuple[Array, 
     return parts, ""
 
 
+def _is_mixed(found: Scale, totals: Array) -> bool:
+    return found.kind != "counts" and found.most > 50 and bool((np.abs(totals - 1) < 0.01).any())
+
+
+def _is_far(found: Scale, fitted: Scale, n: int, partial: bool) -> bool:
+    """Whether totals that could not be converted are in other units than those of the fit."""
+    if found.typical > (2 * fitted.whole if fitted.is_relative else _FAR * fitted.most):
+        return True
+    if fitted.kind == "proportions" and found.most > 2:
+        return True
+    if partial:
+        return n >= _SEVERAL and found.kind == "proportions" and fitted.typical > _FAR
+    if found.typical < fitted.least / _FAR:
+        return True
+    shifted = max(found.typical / fitted.typical, fitted.typical / found.typical) > 1.5 * _FAR
+    closed = found.kind in _WHOLES and found.is_closed and fitted.kind == "amounts"
+    return n >= _SEVERAL and (shifted or (closed and not _alike(found, fitted)))
+
+
 def _alike(found: Scale, fitted: Scale) -> bool:
     """Whether the totals are such as the fit has seen."""
     if found.kind == fitted.kind and found.kind in _WHOLES:
         return True
-    if fitted.kind == "counts" and found.is_closed and not fitted.is_closed:
-        return False
     return fitted.least / 1.25 <= found.typical <= fitted.most * 1.25

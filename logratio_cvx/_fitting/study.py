@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.base import clone
 
-from logratio_cvx._base.arrays import Array, Indices, as_vector, as_weights, refuse
+from logratio_cvx._base.arrays import Array, Indices, as_vector, as_weights, columns_of, refuse
 from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._data import containers, inputs
 from logratio_cvx._data.covariates import check_covariates, find_covariates, levels_of
@@ -111,7 +111,7 @@ def read_study(
     """Check the arguments of ``fit``."""
     frame = inputs.as_frame(X, covariates)
     n = len(frame)
-    family = family.for_response(inputs.from_metadata(y, "y", X))
+    family = family.for_response(containers.with_order(inputs.from_metadata(y, "y", X)))
     y, doubts = read_outcome(y, X, frame, family)
     if n < 2:
         raise ValueError("X has 1 sample, but a fit needs at least 2.")
@@ -215,7 +215,7 @@ def learn_design(study: Study, zeros: str | ZeroReplacer, min_prevalence: float 
     replacer = as_replacer(zeros)
     if replacer.method in ("auto", "multiplicative") and replacer.detection_limits is None:
         replacer.detection_limits = study.limits
-    used = parts if len(kept) == parts.shape[1] else parts[:, kept]
+    used = parts if len(kept) == parts.shape[1] else columns_of(parts, kept)
     replacer._learn(used, study.part_names, kept, measure(parts))
     levels = {str(name): levels_of(column) for name, column in study.covariates.items()}
     return Design(kept, parts.shape[1], replacer, levels, list(study.notes))

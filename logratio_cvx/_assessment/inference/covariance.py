@@ -13,6 +13,7 @@ from logratio_cvx._assessment.inference.noise import Noise, noise_level
 from logratio_cvx._assessment.inference.steps import Step, walk
 from logratio_cvx._base.arrays import Array, as_count, as_number, refuse
 from logratio_cvx._base.messages import listed, one_of
+from logratio_cvx.families.binomial import Binomial
 
 _FAMILIES = ("gaussian", "binomial", "cox")
 # A ridge that moves a null correlation by more standard deviations than this spoils the null law.
@@ -86,7 +87,7 @@ def covariance_test(
     y: Any,
     model: str = "lasso",
     sigma: float | None = None,
-    family: str = "gaussian",
+    family: Any = "gaussian",
     *,
     max_steps: int | None = None,
     ridge: float = 0.0,
@@ -110,7 +111,7 @@ def covariance_test(
     sigma : float, optional
         The noise's standard deviation. By default it is estimated and the null law is F(2, df):
         from the full model, with df = n − p, or if p ≥ n − 1 from a sparse one, with a warning.
-    family : {"gaussian", "binomial", "cox"}, default "gaussian"
+    family : {"gaussian", "binomial", "cox"} or families.Binomial, default "gaussian"
     max_steps : int, optional
         How many knots to report. By default, the whole path.
     ridge : float, default 0
@@ -144,8 +145,13 @@ def covariance_test(
     >>> table.variable[table.p_value < 0.05].tolist()
     ['x2 / x5']
     """
+    # Binomial(case=...) only says how y is read.
+    given, family = (
+        family,
+        "binomial" if type(family) is Binomial and not family.make_loss else family,
+    )
     _check_settings(family, sigma, ridge, max_steps)
-    data = read(X, y, model, family, covariates, zeros)
+    data = read(X, y, model, given, covariates, zeros)
     if not data.zero_sum:
         data = data.scaled()
     gaussian = family == "gaussian"

@@ -114,7 +114,7 @@ def centre_logs(study: Study, design: Design, zero_sum: bool) -> Centred:
 
 
 def read_parts(
-    X: Any, y: Any, family: str | None, covariates: Any, zeros: Any, zero_sum: bool = True
+    X: Any, y: Any, family: Any, covariates: Any, zeros: Any, zero_sum: bool = True
 ) -> Centred:
     """Read X as raw parts. ``family`` is None for a test that has no such setting."""
     if family is None:
@@ -132,13 +132,15 @@ def read_parts(
     return data
 
 
-def read(X: Any, y: Any, model: str, family: str | None, covariates: Any, zeros: Any) -> Centred:
+def read(X: Any, y: Any, model: str, family: Any, covariates: Any, zeros: Any) -> Centred:
     """Read X as the model takes it."""
     one_of(model, "model", MODELS)
     if model == "lasso":
         instead = "For parts of a whole, use model='log-ratio'."
         values, target, names, C, doubts = read_predictors(X, y, family, covariates, instead)
-        data = centre(np.array(values), target, C, names, family or "gaussian", False, [])
+        data = centre(
+            np.array(values), target, C, names, as_family(family or "gaussian").name, False, []
+        )
         data.doubts.extend(announce(doubts))
         return data
     return read_parts(X, y, family, covariates, zeros)

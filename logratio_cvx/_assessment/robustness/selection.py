@@ -19,11 +19,14 @@ class Selection(NamedTuple):
         The coefficient of each (numerator, denominator) that the model lists.
     n_candidates : int
         How many parts it could have selected.
+    clades : tuple of str
+        Those that a model on a tree selects.
     """
 
     coef: pd.Series
     ratios: dict[tuple[str, str], float]
     n_candidates: int
+    clades: tuple[str, ...] = ()
 
 
 def final_step(model: Any) -> Any:
@@ -62,7 +65,7 @@ def read_selection(fitted: Any, columns: Sequence[str]) -> Selection:
     table = None if per_class else getattr(model, "ratios_", None)
     rows = () if table is None else table[["numerator", "denominator", "coef"]].to_numpy()
     ratios = {((a, b) if size > 0 else (b, a)): abs(size) for a, b, size in rows}
-    return Selection(series, ratios, len(kept))
+    return Selection(series, ratios, len(kept), tuple(getattr(model, "clades_", ())))
 
 
 def coefficient_table(selections: Sequence[Selection], columns: Sequence[str]) -> pd.DataFrame:
@@ -80,7 +83,7 @@ def ratio_weights(selections: Sequence[Selection]) -> pd.DataFrame:
     pairs = list(dict.fromkeys(pair for selection in selections for pair in selection.ratios))
     above, below = ([pair[side] for pair in pairs] for side in (0, 1))
     weights = np.zeros((len(pairs), len(selections)))
-    for at, (coef, listed, _) in enumerate(selections):
+    for at, (coef, listed, *_) in enumerate(selections):
         up, down = (coef.reindex(names, fill_value=0.0).to_numpy() for names in (above, below))
         weights[:, at] = np.maximum(np.minimum(up, -down), [listed.get(x, 0.0) for x in pairs])
     index = pd.MultiIndex.from_arrays([above, below], names=["numerator", "denominator"])

@@ -71,6 +71,8 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
     ratio_frequencies_ : DataFrame
         ``numerator``, ``denominator`` and the ``frequency`` of fits that hold that ratio: they
         list it, or give the first a positive coefficient and the second a negative one.
+    node_frequencies_ : DataFrame
+        Each ``node`` that a model on a tree selects, and its ``frequency``.
     mean_selected_, n_candidates_ : float
         q and p. Parts that are absent or too rare to be selected do not count toward p.
     expected_false_ : float
@@ -203,6 +205,9 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         shares = (ratio_weights(selections) > 0).mean(axis=1).astype(float)
         shares = shares.sort_values(ascending=False, kind="stable")
         self.ratio_frequencies_ = shares.reset_index(name="frequency")
+        clades = pd.Series([name for each in selections for name in each.clades], dtype=object)
+        shares = clades.value_counts() / len(selections)
+        self.node_frequencies_ = shares.rename_axis("node").reset_index(name="frequency")
         q = self.mean_selected_ = float(self.frequencies_.sum())
         p = self.n_candidates_ = float(np.mean([each.n_candidates for each in selections]))
         applies = self.threshold > 0.5 and self.fraction <= 0.5
@@ -248,6 +253,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
             "Expected false": f"at most {self.expected_false_:.3g}" if bounded else "no bound",
         }
         tables = {
+            "Clades": self.node_frequencies_[:15],
             "Stable": parts[:count],
             "Stable ratios": ratios[ratios["frequency"] >= self.threshold],
             "Runners-up": parts[count : count + 5].query("frequency > 0"),
@@ -257,6 +263,11 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
             notes = ["The bound needs a threshold above 0.5 and a fraction of at most 0.5."]
         elif self.expected_false_ >= count > 0:
             notes.append("Here it says nothing, as each fit selects so many. Set max_selected.")
+        if len(self.node_frequencies_):
+            notes = [
+                "A part counts whenever any clade that holds it is selected, so read the clades. "
+                "The bound does not apply to them."
+            ]
         if not count:
             notes.append(f"Nothing is stable: the top frequency is {self.frequencies_.max():.2f}.")
         return Summary("Stability selection", facts, tables, notes, self.doubts_)

@@ -157,6 +157,8 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError(f"depth is for the method 'thinned', not {self.method!r}.")
         if self.method in ("gbm", "czm"):
             smallest = rules.smallest_positive(parts / np.where(totals > 0, totals, 1)[:, None])
+        elif self.method == "thinned":
+            smallest = np.ones(len(smallest))  # One read.
         elif self.zero_share_:
             smallest = rules.smallest_positive(parts)
         if self.method == "gbm":

@@ -60,6 +60,24 @@ def test_other_units_matter_only_with_zeros(counts):
         LogRatioLasso(0.05).fit(ppm, y).predict(ppm / 1e4)
 
 
+def test_a_change_of_scale_is_noticed_in_some_of_the_parts_or_some_of_the_rows(counts):
+    X, y = counts
+    shares, percent = closed(X), closed(X, 100)
+    for fitted, given, some in (
+        (X, percent, True),
+        (X.iloc[:, 3:], percent, False),
+        (X, np.vstack([X, shares]), False),
+        (shares, np.vstack([percent, shares]), False),
+        (shares, percent, True),
+        (percent, X, True),
+    ):
+        model = LogRatioLasso(0.3).fit(fitted, y)
+        used = model.get_selected_names()
+        np.testing.assert_allclose(model.predict(fitted[used]), model.predict(fitted))
+        with pytest.warns(StudyWarning, match="The model was fitted on"):
+            model.predict(given[used] if some else given)
+
+
 def test_a_pseudocount_that_swamps_the_values_is_a_doubt(counts):
     X, y = counts
     for total in (1, 100):

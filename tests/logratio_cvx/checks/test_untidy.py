@@ -62,6 +62,8 @@ def test_durations_are_days_and_a_status_of_1_and_2_is_read_as_in_r(counts):
     for outcome in (durations, durations.to_numpy()):
         np.testing.assert_allclose(model.fit(X, outcome).coef_, expected)
         assert model.baseline_hazard_["time"].max() == pytest.approx(days.max())
+    table = lr.Table(X, durations.set_axis(["time", "event"], axis=1))
+    np.testing.assert_allclose(model.fit(table, ["time", "event"]).coef_, expected)
     with pytest.warns(StudyWarning, match="2 as the event"):
         np.testing.assert_allclose(model.fit(X, np.column_stack([days, event + 1])).coef_, expected)
     assert model.score(X, np.column_stack([days, event + 1])) == model.score(X, durations)
