@@ -164,7 +164,7 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
             self.classes_ = np.sort(study.classes) if is_binomial else study.classes
         if study.family.learns or study.family.is_survival:
             eta = self._eta(study.parts, study.covariates) + study.offset
-            vars(self).update(study.family.learn(study.y, study.weights, study.strata, eta))
+            self.__dict__.update(study.family.learn(study.y, study.weights, study.strata, eta))
 
     def _resampler(self, random_state: Any, n_jobs: int | None) -> Self:
         """Return the model with the settings that one call to a bootstrap overrides."""

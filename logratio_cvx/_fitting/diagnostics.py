@@ -12,6 +12,7 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.study import Study
+from logratio_cvx.families.cox import Survival
 from logratio_cvx.problems import Regression
 
 
@@ -38,7 +39,11 @@ def redundant_columns(columns: Array, weights: Array, strata: Any = None) -> lis
 def covariate_cautions(study: Study, design: Design) -> list[str]:
     """Describe the covariates that add nothing, and refuse those that leave nothing to explain."""
     columns, names = design.encode(study.covariates), design.covariate_names
-    redundant = redundant_columns(columns, study.weights, study.strata)
+    sets, within = study.strata, "constant within each stratum"
+    if names and isinstance(study.family, Survival) and study.y.shape[1] == 3:
+        sets = study.family.compared(study.y, study.weights, study.strata)
+        within = "the same for all rows at risk at one time"
+    redundant = redundant_columns(columns, study.weights, sets)
     n = np.count_nonzero(study.weights)
     if names and len(names) - len(redundant) >= n - 1:
         raise ValueError(
@@ -49,10 +54,10 @@ def covariate_cautions(study: Study, design: Design) -> list[str]:
     constant = [name for name, levels in design.levels.items() if levels and len(levels) == 1]
     constant += [names[j] for j in redundant if flat[j]]
     varying = [j for j in redundant if not flat[j]]
-    shared = [j for j in varying if redundant_columns(columns[:, [j]], study.weights, study.strata)]
+    shared = [j for j in varying if redundant_columns(columns[:, [j]], study.weights, sets)]
     causes = {
         "constant": constant,
-        "constant within each stratum": [names[j] for j in shared],
+        within: [names[j] for j in shared],
         "collinear with the covariates before them": [names[j] for j in varying if j not in shared],
     }
     return [
@@ -107,7 +112,7 @@ def in_one_sided_category(study: Study, train: Indices) -> NDArray[np.bool_]:
             if study.family.many_classes:
                 seen = np.zeros((len(values), len(study.classes)), dtype=bool)
                 seen[level[train], study.y[train].astype(int)] = True
-                marked |= seen.any(axis=1)[level] & ~seen[level, study.y.astype(int)]
+                marked |= (seen.sum(axis=1) > 0)[level] & ~seen[level, study.y.astype(int)]
                 continue
             rows, hits = (np.bincount(level[train], w, len(values)) for w in (None, positive))
             one_sided = (hits == 0) | ((hits == rows) & study.family.is_classifier)

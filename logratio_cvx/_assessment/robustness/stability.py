@@ -329,6 +329,7 @@ def _select(
         coef = selection.coef.where(
             selection.coef.abs().rank(method="max", ascending=False) <= most
         )
-        ratios = {x: size for x, size in selection.ratios.items() if coef[list(x)].notna().all()}
+        kept = set(coef.dropna().index)
+        ratios = {x: size for x, size in selection.ratios.items() if kept.issuperset(x)}
         selection = selection._replace(coef=coef.fillna(0.0), ratios=ratios)
     return selection

@@ -91,7 +91,7 @@ def _reads(parts: Array) -> tuple[Array | None, str]:
             return totals / smallest_positive(parts.T), undo
     elif floor <= 1 and is_whole(parts[:1] - floor):
         lowest = np.count_nonzero(parts == floor)
-        piled = lowest > max(0.05 * parts.size, np.count_nonzero(parts == floor + 1))
+        piled = lowest > 0.05 * parts.size and lowest > np.count_nonzero(parts == floor + 1)
         if piled and is_whole(parts - floor):
             undo = f"X seems to hold counts plus {floor:g}: subtract that. "
             return totals - floor * parts.shape[1], undo

@@ -105,6 +105,13 @@ def test_matched_pairs_as_a_covariate_are_sent_to_the_conditional_family():
     assert lr.StabilitySelection(matched, n_resamples=2).fit(X, case, strata=pair).doubts_ == []
 
 
+def test_a_covariate_that_follows_only_the_time_is_named(counts):
+    visit = np.arange(90) % 3
+    y = np.column_stack([visit, visit + 1, np.arange(90) % 4 == 0])
+    with pytest.warns(UserWarning, match="at risk at one time.*'visit'"):
+        LogRatioLasso(0.1, family="cox", covariates=["visit"]).fit(counts[0].assign(visit=visit), y)
+
+
 def test_only_a_column_of_subjects_is_taken_for_one():
     rng, subject = np.random.default_rng(0), np.arange(96) // 4
     y = subject % 2
