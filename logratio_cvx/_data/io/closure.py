@@ -103,35 +103,32 @@ def _any_run(rows: NDArray[np.float64]) -> list[list[int]]:
         errors = np.abs(totals - usual).clip(max=0.05 * usual).mean(axis=0) / usual
         found += [(e, range(start, x)) for e, x in zip(errors, stops, strict=True) if e < 0.02]
     # A large, nearly constant column makes any sum look steady, so the best may not be closed.
-    for error, run in sorted(found, key=lambda pair: (pair[0], -len(pair[1])))[:200]:
-        if _is_closed(rows[:, run], min(width, 2 * _EDGE) ** 2 / 2):
+    best = sorted(found, key=lambda pair: (pair[0], -len(pair[1])))
+    for error, run in best[: 200 if width <= 2 * _EDGE else 3]:
+        if _is_closed(rows[:, run.start : run.stop], min(width, 2 * _EDGE) ** 2 / 2):
+            mean = sums.mean(axis=0)
             wider = [
                 x
                 for e, x in found
-                if e <= 1.1 * error + 1e-7 and x[0] <= run[0] and x[-1] >= run[-1]
+                if e <= 1.1 * error + 1e-7 and x.start <= run.start and x.stop >= run.stop
+                if mean[x.stop] - mean[x.start] <= 1.01 * (mean[run.stop] - mean[run.start])
             ]
-            level = rows[:, run].sum(axis=1).mean()
-            wider = [x for x in wider if rows[:, x].sum(axis=1).mean() <= 1.01 * level]
-            return [list(max(wider, key=len))]
+            longest = max(wider, key=len)
+            return [list(longest)]
     return []
 
 
 def _any_subsets(rows: NDArray[np.float64]) -> list[list[int]]:
-    """Find closed sets of columns that are not neighbours, by solving rows @ w = 1 with w >= 0."""
+    """Find closed sets of columns that are not neighbours, by solving rows @ w = 1."""
     height, width = rows.shape
     if not 3 < width <= min(_EDGE, height - 3):
         return []
-    from scipy.optimize import nnls
-
     scale = rows.mean(axis=0).clip(1e-300)
-    # Indicators of a category add up to 1, and so would any set with them.
-    amounts = np.flatnonzero(~np.isin(rows, (0, 1)).all(axis=0))
     found: list[list[int]] = []
-    attempts = [amounts]
+    # Indicators of a category add up to 1, and so would any set with them.
+    attempts = [np.flatnonzero(~np.isin(rows, (0, 1)).all(axis=0))]
     while attempts and len(pool := attempts.pop(0)) > 2:
-        try:
-            shares = nnls(rows[:, pool] / scale[pool], np.ones(height))[0]
-        except RuntimeError:
+        if (shares := _shares(rows[:, pool] / scale[pool])) is None:
             continue
         weights = shares / scale[pool]
         members = pool[np.abs(weights - weights[shares.argmax()]) < 0.3 * weights[shares.argmax()]]
@@ -140,6 +137,23 @@ def _any_subsets(rows: NDArray[np.float64]) -> list[list[int]]:
             attempts += [pool[pool != j] for j in members[:8]]
             found.append(members.tolist())
     return sorted(found, key=len)
+
+
+def _shares(columns: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """Return weights with which the columns add up to about 1, if there are any."""
+    ones = np.ones(len(columns))
+    shares, _, _, singular = np.linalg.lstsq(columns, ones)
+    if np.median(np.abs(columns @ shares - 1)) > 0.02:
+        return None
+    if singular[-1] > 0.01 * len(ones) ** 0.5:
+        return shares
+    # Least squares blends several solutions, and a bound at zero picks one. It is slow to import.
+    from scipy.optimize import nnls
+
+    try:
+        return nnls(columns, ones)[0]
+    except RuntimeError:
+        return None
 
 
 def _is_closed(parts: NDArray[np.float64], tried: float) -> bool:

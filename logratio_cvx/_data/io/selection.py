@@ -171,7 +171,7 @@ class Selection:
         self, members: list[int], outside: list[int], named: set[int], total: float
     ) -> set[int]:
         """Return the rare parts among those left out, which hide in the rounding of the total."""
-        head = self.cells.values[:2000]
+        head = self.cells.values[: 200 if outside else 1]
         sums, rest = np.nansum(head[:, members], axis=1), np.nan_to_num(head[:, outside])
         small = np.abs(rest).mean(axis=0) < 5e-3 * total
         inside = np.array([members[0] < j < members[-1] for j in outside], bool)

@@ -139,9 +139,11 @@ def _width(block: bytes) -> int:
     """Return the usual number of values in a line of delimited text, and else 0."""
     if b"\0" in block[:4096] or block.lstrip()[:1] in (b"{", b"["):
         return 0
-    lines = block.split(b"\n", 50)[1:-1]
-    counts = ([line.count(mark) for line in lines] or [0] for mark in (b"\t", b";", b",", b" "))
-    return next((usual for x in counts if (usual := int(np.median(x))) > 20), 0)
+    lines = block.split(b"\n", 50)
+    marks = (b"\t", b";", b",", b" ")
+    usual = [int(np.median([x.count(mark) for x in lines[1:-1] or lines[:1]])) for mark in marks]
+    # A lineage has some semicolons and spaces, whatever the separator is.
+    return next((count for count in usual if count > 20), max(usual[:3]))
 
 
 def _member(stream: IO[bytes], options: Options) -> IO[bytes] | None:

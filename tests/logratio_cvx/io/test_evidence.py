@@ -100,7 +100,8 @@ def test_columns_without_evidence_warn_until_the_doubts_option_is_pasted(width, 
         assert list(eval(f"read_table(path, {option})").parts) == names
 
         def run(*flags):
-            arguments = parser.build_parser().parse_args(["fit", str(path), "--response", "y", *flags])
+            command = ["fit", str(path), "--response", "y", "--out", "out", *flags]
+            arguments = parser.build_parser().parse_args(command)
             return reading.read_files(arguments, reading.reading_options(arguments), [])
 
         pasted = run(*shlex.split(run().doubts[0].partition("the parts with ")[2][:-1]))
