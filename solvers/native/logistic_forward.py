@@ -147,12 +147,15 @@ def _products(a: Array, b: Array, out: Array) -> None:
 
 @loop
 def _reaches(x: Array, mean: Array) -> tuple[float, float]:
-    """Return the largest reach of the move x, and of −x."""
+    """Bound the largest reach of the move x, and of −x, by 16-norms, which vectorise."""
     up, down = 0.0, 0.0
     for i in range(len(x)):
-        reach = mean[i] * x[i] - min(x[i], 0.0)
-        up, down = max(up, reach), max(down, abs(x[i]) - reach)
-    return up, down
+        rise = mean[i] * x[i] - min(x[i], 0.0)
+        fall = abs(x[i]) - rise
+        for _ in range(4):
+            rise, fall = rise * rise, fall * fall
+        up, down = up + rise, down + fall
+    return up ** (1 / 16), down ** (1 / 16)
 
 
 @step
@@ -211,10 +214,13 @@ def _aim(work: Any, search: Any, q: int, j: int, k: int) -> None:
 
 
 @step
-def _next_rival(search: Any, j: int, k: int, bar: float, floor: float) -> tuple[int, int]:
+def _next_rival(
+    search: Any, j: int, k: int, bar: float, floor: float, excess: float
+) -> tuple[int, int]:
     """Return the next ratio after (j, k) with T above ``floor`` that may reach ``bar``, or (0, 0).
 
-    The reach of a ratio is at most the sum of its parts'.
+    The reach of a ratio is at most the sum of its parts', and up to a reach of 1 its gain is at
+    most (1 + reach)·T. Beyond that this is a margin, widened by the largest ``excess`` of gain over T.
     """
     T, leads, fresh, scores = search.gram, search.leads, search.fresh, search.scores
     rises, falls = search.rises, search.falls
@@ -224,7 +230,7 @@ def _next_rival(search: Any, j: int, k: int, bar: float, floor: float) -> tuple[
             if statistic > floor and leads[other] and fresh[j] + fresh[other]:
                 span = rises[j] + falls[other] if slope > 0 else falls[j] + rises[other]
                 reach = span * statistic / abs(slope)
-                if reach >= 1 or (1 + reach) * statistic >= bar:
+                if (1 + reach) * statistic * (1.0 if reach < 1 else excess) >= bar:
                     return j, other
         j = k = j + 1
     return 0, 0
@@ -261,9 +267,9 @@ def _choose(work: Any, search: Any, q: int, size: int, least: float, margin: flo
                 assign(search.etas[size], work.points[NOW + ETA])
         if (j, k) == first:
             j = k = 0
-        j, k = _next_rival(search, j, k, best - tie, best / (margin * excess))
+        j, k = _next_rival(search, j, k, best - tie, best / (margin * excess), excess)
         if (j, k) == first:
-            j, k = _next_rival(search, j, k, best - tie, best / (margin * excess))
+            j, k = _next_rival(search, j, k, best - tie, best / (margin * excess), excess)
     if (pair[0], pair[1]) != first:
         _open_all(search)
     return start - best

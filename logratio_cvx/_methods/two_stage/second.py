@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
+from scipy.linalg.lapack import dgels
 from scipy.special import expit
 
 from logratio_cvx._base.arrays import Array, Indices
@@ -70,8 +71,7 @@ class SecondStage:
         if fitted is None:
             self._last_compiled = pairs, parts
         columns = np.hstack([data.U, data.Z[:, pairs[:, 0]] - data.Z[:, pairs[:, 1]]])
-        sizes = np.linalg.norm(columns, axis=0)
-        return Models(pairs, np.linalg.lstsq(columns / sizes, etas.T)[0].T / sizes)
+        return Models(pairs, dgels(columns, etas.T)[1][: columns.shape[1]].T)
 
 
 def _known(
