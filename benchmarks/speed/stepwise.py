@@ -20,7 +20,7 @@ BASELINES: dict[str, Callable[[Any, Any], Any]] = {
 def _crohn() -> Iterator[Row]:
     data = datasets.load_crohn()
     X, y = replace_zeros(data.X, "gbm"), data.y.to_numpy()
-    ours, model = timed(lambda: StepwiseLogRatio(family="binomial").fit(X, y), repeats=7)
+    ours, model = timed(lambda: StepwiseLogRatio(stop="bic", family="binomial").fit(X, y), 7)
     logs, ratios = np.log(X), model.ratios_
     chosen = logs[ratios["numerator"]].to_numpy() - logs[ratios["denominator"]].to_numpy()
     Z, pairs = logs.to_numpy(), list(combinations(range(X.shape[1]), 2))

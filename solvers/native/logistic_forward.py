@@ -6,7 +6,7 @@ curvature w. With H their Gram matrix and s their scores, the ratio (j, k) has t
 
     T = (sⱼ − sₖ)²/(Hⱼⱼ + Hₖₖ − 2Hⱼₖ).
 
-The ratio with the largest T is refitted, and each other one until a bound shows that it gains less.
+The ratio with the largest T is refitted, and each other one until it is ruled out.
 """
 
 import math
@@ -60,67 +60,69 @@ class _Search(NamedTuple):
     etas: Array
 
 
-class Steps(NamedTuple):
-    """The ratios in order of entry, η after each, and whether the next would have separated."""
+class Forward:
+    """Searches of up to ``count`` steps from the model ``eta``, the fit on the rows of ``shared``.
 
-    pairs: Indices
-    etas: Array
-    separates: bool
-
-
-def forward(
-    logs: Array,
-    shared: Array,
-    target: Array,
-    weights: Array,
-    eta: Array,
-    count: int,
-    *,
-    least_curvature: float,
-    margin: float = math.inf,
-    known: tuple[Indices, Indices] | None = None,
-) -> Steps:
-    """Add up to ``count`` ratios to the model ``eta``, which is the fit on the columns ``shared``.
-
-    Parameters
-    ----------
-    logs : ndarray of shape (parts, n)
-        Of ratios that tie, the one of the earliest parts enters.
-    shared : ndarray of shape (q, n)
-    target, weights, eta : ndarray of shape (n,)
-    count : int
-    least_curvature : float
-        A model with less than this in some direction separates the classes, and does not enter.
-    margin : float, optional
-        Pass over a ratio that would lose even with this many times the largest gain per unit of T.
-    known : (pairs, parts), optional
-        The first steps of the same search among only these parts. While this search follows it,
-        the other ratios of those parts need no second look.
+    A model with less than ``least_curvature`` in some direction separates the classes, and ends a
+    search without entering it. The buffers serve one search after another.
     """
-    (q, n), parts = shared.shape, len(logs)
-    work, pairs = addition.new_work(target, weights, eta, q + count), np.zeros((count, 2), np.intp)
-    by_part, others = zero_rows(3 * parts, n), zero_rows(q + 2 * count + 1, n)
-    by_part[:parts, :n], others[:q, :n], others[-1, :n] = logs, shared, 1.0
-    fresh = np.ones(parts, dtype=np.intp)
-    if known is not None:
-        pairs[: len(known[0])], fresh[known[1]] = known[0], 0
-    search = _Search._make(
-        [
-            *by_part.reshape(3, parts, -1),
-            np.empty((parts, parts)),
-            *np.empty((4, parts)),
-            np.ones(parts, dtype=np.intp),
-            fresh,
-            others[: q + count],
-            others[-1],
-            pairs,
-            others[q + count : -1],
-        ]
-    )
-    # Below this deviance every row is on its own side, so the classes are separated.
-    least = 2 * math.log(2) * weights.min() if not (target * (1 - target)).any() else 0.0
-    taken, separates = _run(work, search, q, 0.999 * least, least_curvature, margin)
-    return Steps(pairs[:taken], search.etas[:taken, :n], separates)
+
+    def __init__(
+        self, shared: Array, weights: Array, eta: Array, count: int, least_curvature: float
+    ) -> None:
+        (self._q, self._n), self._eta, self._flat = shared.shape, eta, least_curvature
+        self._work = addition.new_work(eta, weights, eta, self._q + count)
+        self._plain, self._etas = zero_rows(self._q + count, self._n), zero_rows(count + 1, self._n)
+        self._real, self._by_part = zero_rows(1, self._n)[0], zero_rows(0, self._n)
+        self._plain[: self._q, : self._n], self._etas[0, : self._n] = shared, eta
+        self._real[: self._n] = 1.0
+        # Below this deviance every row of zeros and ones is on its own side.
+        self._separated = 0.999 * 2 * math.log(2) * weights.min()
+
+    def run(
+        self, logs: Array, target: Array, margin: float, known: tuple[Indices, Indices] | None
+    ) -> tuple[Indices, Array]:
+        """Return the ratios in order of entry, and η before the first and after each.
+
+        Parameters
+        ----------
+        logs : ndarray of shape (parts, n)
+            Of ratios that tie, the one of the earliest parts enters.
+        target : ndarray of shape (n,)
+        margin : float
+            Pass over a ratio that would lose with this many times the largest gain per unit of T.
+        known : (pairs, parts) or None
+            The first steps of the same search among only these parts. While this search follows
+            it, the other ratios of those parts need no second look.
+        """
+        work, n, parts = self._work, self._n, len(logs)
+        if len(self._by_part) < 3 * parts:
+            self._by_part = zero_rows(3 * parts, n)
+        rows, numbers = self._by_part, np.empty((4, parts))
+        rows[:parts, :n], work.target[:n], work.points[START + ETA, :n] = logs, target, self._eta
+        pairs = np.zeros((min(len(self._etas), parts) - 1, 2), dtype=np.intp)
+        flags = np.ones((2, parts), dtype=np.intp)
+        if known is not None:
+            pairs[: len(known[0])], flags[1, known[1]] = known[0], 0
+        search = _Search(
+            logs=rows[:parts],
+            projected=rows[parts : 2 * parts],
+            weighted=rows[2 * parts : 3 * parts],
+            gram=np.empty((parts, parts)),
+            scores=numbers[0],
+            norms=numbers[1],
+            rises=numbers[2],
+            falls=numbers[3],
+            leads=flags[0],
+            fresh=flags[1],
+            plain=self._plain,
+            real=self._real,
+            pairs=pairs,
+            etas=self._etas[1:],
+        )
+        least = 0.0 if target @ (1 - target) else self._separated
+        taken = _run(work, search, self._q, least, self._flat, margin)
+        return pairs[:taken], self._etas[: taken + 1, :n]
 
 
 @step
@@ -220,7 +222,7 @@ def _next_rival(
     """Return the next ratio after (j, k) with T above ``floor`` that may reach ``bar``, or (0, 0).
 
     The reach of a ratio is at most the sum of its parts', and up to a reach of 1 its gain is at
-    most (1 + reach)·T. Beyond that this is a margin, widened by the largest ``excess`` of gain over T.
+    most (1 + reach)·T. Beyond that this is a margin, widened by the ``excess`` of gain over T.
     """
     T, leads, fresh, scores = search.gram, search.leads, search.fresh, search.scores
     rises, falls = search.rises, search.falls
@@ -278,8 +280,8 @@ def _choose(work: Any, search: Any, q: int, size: int, least: float, margin: flo
 @kernel
 def _run(
     buffers: addition.Work, state: _Search, q: int, least: float, flat: float, margin: float
-) -> tuple[int, bool]:
-    """Return the number of steps taken, and whether separation ended them."""
+) -> int:
+    """Return the number of steps taken before separation, or before the ratios ran out."""
     work, search = by_reference(buffers), by_reference(state)
     plain, pairs = state.plain, state.pairs
     for j in range(q):
@@ -287,12 +289,12 @@ def _run(
     for size in range(len(pairs)):
         deviance = _choose(work, search, q + size, size, least, margin)
         if not deviance >= least:
-            return size, deviance < least
+            return size
         _difference(plain[q + size], 1.0, state.logs[pairs[size, 0]], state.logs[pairs[size, 1]])
         _orthonormalise(work, plain, q + size, state.real)
         assign(work.points[START + ETA], state.etas[size])
         evaluate(work, START)
         if not factor(work, plain, q + size + 1, START, -flat):
-            return size, True
+            return size
         state.leads[pairs[size, 1]] = 0
-    return len(pairs), False
+    return len(pairs)

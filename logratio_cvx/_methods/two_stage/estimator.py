@@ -182,16 +182,16 @@ class TwoStageLogRatioLasso(PenalizedModel):
         return zero_sum_lasso(**arguments, penalty_weights=weights)
 
     @staticmethod
-    def _second_stage(study: Study, design: Design) -> SecondStage:
+    def _second_stage(study: Study, design: Design, count: int) -> SecondStage:
         names = np.array(study.part_names, dtype=object)[design.kept]
         # No criterion or p-value is computed here, so only the folds need the groups.
-        return SecondStage(prepare(replace(study, groups=None), design), open_rules(names))
+        return SecondStage(prepare(replace(study, groups=None), design), open_rules(names), count)
 
     def _screened(
         self, study: Study, spec: Regression, coef: Array, intercept: float, covariate_coef: Array
     ) -> tuple[Indices, Array | None]:
         """Return what the second stage takes from a first stage with these coefficients."""
-        parts = np.flatnonzero(coef)
+        (parts,) = (coef != 0).nonzero()
         if not self.conservative:
             return parts, None
         free = free_coef(spec, intercept, covariate_coef)
@@ -203,14 +203,12 @@ class TwoStageLogRatioLasso(PenalizedModel):
     ) -> tuple[Array, Family]:
         """Return η for each penalty and, within it, each number of ratios."""
         design, spec = self._prepare(train)
-        path, second = (
-            self._solve_path(train, spec, alphas, False),
-            self._second_stage(train, design),
-        )
+        path = self._solve_path(train, spec, alphas, False)
+        second = self._second_stage(train, design, sizes[-1])
         predict, etas = predictor(whole, design, second.data), []
         for at in reversed(range(len(alphas))):
             first = path.coefs[at], path.intercepts[at], path.covariate_coefs[at]
-            models = second.models(*self._screened(train, spec, *first), sizes[-1])
+            models = second.models(*self._screened(train, spec, *first))
             etas.append(predict(models, sizes))
         return np.vstack(etas[::-1]), train.family
 
@@ -288,7 +286,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         self.alpha_, count = self._choose(study, spec, alphas)
         first = self._solve_at_alpha(study, spec)
         self.lasso_coef_ = design.expand(first.coef)
-        second = self._second_stage(study, design)
+        second = self._second_stage(study, design, count)
         data, names = second.data, second.rules.names
         screened = self._screened(study, spec, first.coef, first.intercept, first.covariate_coef)
         search = second.search(*screened)
