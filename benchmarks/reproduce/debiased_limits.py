@@ -9,7 +9,7 @@ from logratio_cvx._assessment.debiased import limits
 
 def rows() -> Iterator[dict[str, Any]]:
     for family, covariates in zip(FAMILIES, (25, 8, 7), strict=True):
-        few, wide = limits.FEWEST_SAMPLES, limits.FEWEST_IF_WIDE
+        few, wide = limits.FEWEST_SAMPLES, limits.FEWEST_IF_WIDE[family]
         plain = Design("tumour", family, signals=2)
         yield row("tumour, 2 signals", plain)
         yield row(f"tumour, {wide} samples, 2 signals", plain._replace(units=wide))

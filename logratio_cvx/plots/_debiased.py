@@ -61,7 +61,7 @@ def plot_forest(
         ax.hlines(rows[which], some.ci_lower, some.ci_upper, color=colour, linewidth=2)
         ax.plot(some.estimate, rows[which], "o", color=colour, markerfacecolor=fill)
     beside = ax.get_yaxis_transform()
-    for row, q_value, selected in zip(rows, shown.q_value, chosen, strict=True):
+    for row, (q_value, selected) in enumerate(zip(shown.q_value, chosen, strict=True)):
         style = {"va": "center", "fontweight": "bold" if selected else "normal"}
         ax.text(1.02, row, f"{q_value:.2g}", style, transform=beside)
     ax.text(1.02, 1.0, "q", va="bottom", fontstyle="italic", transform=ax.transAxes)

@@ -181,6 +181,14 @@ def test_a_near_copy_of_a_part_that_matters_is_named_in_a_note_and_not_selected(
     assert any("which has it: 't0' or 'copy'" in note for note in table.attrs["notes"])
 
 
+def test_a_signal_that_no_single_part_can_claim_is_noted():
+    X, _ = study("gaussian", n=100, p=200)
+    y = np.log(X.t0) + np.random.default_rng(1).normal(size=100)
+    table = debiased_lasso(X.assign(copy=2 * X.t0), y, fdr=0.01)
+    assert not table.selected.any()
+    assert any("related to the outcome (permutation p = 0.002)" in x for x in table.attrs["notes"])
+
+
 def test_two_parts_give_the_regression_on_their_ratio():
     X, y = study("gaussian", n=400)
     line = stats.linregress(np.log(X.t0 / X.t3), y)

@@ -17,7 +17,7 @@ FAMILIES = ("gaussian", "binomial", "cox")
 #: The fewest samples, and the fewest groups, that were simulated.
 FEWEST_SAMPLES, FEWEST_GROUPS = 20, 15
 #: Likewise where the parts outnumber the samples.
-FEWEST_IF_WIDE = 30
+FEWEST_IF_WIDE = {"gaussian": 30, "binomial": 30, "cox": 40}
 #: Likewise for the samples or groups in the smaller class, and for those with an event.
 FEWEST_CASES = 8
 #: How many samples or groups, members of the smaller class, or events each covariate column needs.
@@ -73,9 +73,9 @@ def refuse_unlike_simulations(
                 has += f", so unequal in size that they count as {worth}"
             mend = _INSTEAD + _SITES * bool(groups and not kind)
             raise _unknown(f"with at least {least} {noun}s{kind}, but {has}", mend)
-    if len(study) < min(n_parts, FEWEST_IF_WIDE):
+    if len(study) < min(n_parts, least := FEWEST_IF_WIDE[family]):
         raise _unknown(
-            f"with at least {FEWEST_IF_WIDE} samples where parts outnumber them, but this study "
+            f"with at least {least} samples where parts outnumber them, but this study "
             f"has {len(study)} samples and {n_parts:,} parts",
             "Sum the parts to a higher rank, or raise min_prevalence.",
         )

@@ -51,11 +51,11 @@ class Groups:
         (n, k), T, sizes = Q.shape, self.sums(Q), self.sizes
         first = n - np.sum(T**2)
         second = sizes @ sizes - 2 * sizes @ squares(T.T) + np.sum((T.T @ T) ** 2)
-        moments = [r @ r, np.sum(self.sums(r) ** 2)]
+        moments = np.array([r @ r, np.sum(self.sums(r) ** 2)])
         a, b = np.linalg.lstsq([[n - k, first], [first, second]], moments, rcond=1e-12)[0]
         rho = float(np.clip(b / (a + b), -1 / (sizes.max() - 1), 1.0)) if a + b > 0 else 1.0
         left = (1 - rho) * (n - k) + rho * first
-        return Noise(r @ r / max(left, 1.0), rho, max(first**2 / max(second, 1e-9), 1.0))
+        return Noise(float(r @ r) / max(left, 1.0), rho, max(first**2 / max(second, 1e-9), 1.0))
 
     def inflation(self, columns: Array, correlation: float) -> Array:
         """Return the factor by which the correlation raises the variance of each columnᵀr."""
@@ -73,7 +73,7 @@ class Groups:
         seen = np.clip((np.sum(self.sums(r) ** 2) / (r @ r) - 1) / pairs, 0.0, 1.0)
         modelled, terms = self.inflation(columns, noise.correlation), columns * r[:, None]
         sandwich = _share(squares(self.sums(terms)), squares(terms))
-        sandwich *= np.maximum(_share(modelled, self.inflation(columns, seen)), 1.0)
+        sandwich *= np.maximum(_share(modelled, self.inflation(columns, float(seen))), 1.0)
         return (sandwich + modelled * np.mean(_share(sandwich, modelled))) / 2
 
 

@@ -27,7 +27,7 @@ def noise_of(data: Logs, r: Array, support: Indices) -> Noise:
     """Return the noise behind the residuals of a fit that uses the parts ``support``."""
     if data.groups is None:
         used = data.U.shape[1] + len(support) - len(np.unique(data.blocks[support]))
-        return Noise(r @ r / max(len(r) - used, 1))
+        return Noise(float(r @ r) / max(len(r) - used, 1))
     ratios = linalg.orth(data.X[:, support] @ contrasts(data.blocks[support]), rcond=1e-9)
     return data.groups.noise(r, np.hstack([data.U, ratios]))
 
@@ -61,7 +61,7 @@ def fit_pilot(data: Logs, noise: Noise, session: Session) -> Pilot:
         spec = problem(data, tau * np.sqrt(n) * level, np.sqrt(variances * factors))
         fit = session.solve(spec)
         eta = spec.U @ fit.certificate.free + data.X @ fit.coef
-        r = spec.loss.score(eta)
+        r = data.loss.score(eta)
         noise = noise_of(data, r, fit.support)
         if gaussian:
             tau = np.sqrt(noise.variance)

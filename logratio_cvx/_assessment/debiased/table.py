@@ -134,6 +134,11 @@ def debiased_lasso(
     )
     untested = np.setdiff1d(design.kept, np.append(data.rare, data.parts[~np.isnan(wide)]))
     notes = _notes(study, data, untested) + _masked_notes(study, data, aliases, masked)
+    if gate <= min(fdr, 0.05) and not table.selected.any():
+        notes.append(
+            f"The parts are related to the outcome (permutation p = {gate:.2g}), but no single "
+            "one stands out once the others are allowed for."
+        )
     table.attrs = {
         "family": data.family,
         "case": None if study.classes is None else study.classes.tolist()[1],
