@@ -24,7 +24,9 @@ from logratio_cvx.cli.terminal import METADATA_FLAGS, with_flags
 
 _ABSENT = "Named as not parts, but not in this file"
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-_NAMES = re.compile(rf"(?:, (?=not_))?\b(\w+)=(slice)?[\[(]({_QUOTED}(?:, {_QUOTED})*)[\])]")
+_NAMES = re.compile(
+    rf"(?:, (?=not_))?\b(\w+)=(slice)?[\[(]({_QUOTED}(?:, {_QUOTED})*)[\])](?:\.$)?"
+)
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
@@ -55,7 +57,10 @@ def read_files(arguments: Namespace, reading: dict[str, Any], variables: list[st
 
 
 def _to_paste(text: str) -> str:
-    """Write a list of names for the shell: ``parts=['a', 'b c']`` is ``--parts a 'b c'``."""
+    """Write a list of names for the shell: ``parts=['a', 'b c']`` is ``--parts a 'b c'``.
+
+    A full stop after the last name goes, since it would be pasted too.
+    """
 
     def flag(match: re.Match[str]) -> str:
         names = ast.literal_eval(f"[{match[3]}]")

@@ -107,6 +107,11 @@ def _turned_metadata(
     body = [row for i in kept if i != at and any((row := table[i])[1:])]
     grid = [(row + [""] * width)[:width] for row in (header, *body)]
     names, *records = (list(column) for column in zip(*grid, strict=True) if any(column))
+    if ids is not None and options.orientation == "auto":
+        # A row may hold several ids, as one that pairs samples does, but a column then has more.
+        down = [[row[j] for row in grid[1:]] for j in range(width)]
+        if not names_samples(header, down, ids):
+            return None
     options.notes.append("Its samples are in columns, so it was turned.")
     options.orientation = "rows"
     turned = rows.Rows(records, list(range(2, len(records) + 2)), table.separator)

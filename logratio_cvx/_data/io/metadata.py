@@ -133,7 +133,7 @@ def keyed(
                 raise ValueError("it is a feature table. Read it with read_table.")
         cells.names = unique_names(cells.names, options)
         cells.names = [name or f"column {j + 1}" for j, name in enumerate(cells.names)]
-        columns = [j for j, empty in enumerate(cells.census[1]) if not empty]
+        columns = [j for j, empty in enumerate(cells.census[1]) if not empty or j in cells.blanks]
         frame = typed_columns(cells, columns, pd.RangeIndex(len(cells.values)), options)
         keys = dict(zip((cells.names[j] for j in columns), cells.columns(columns), strict=True))
     if not keys:

@@ -20,7 +20,7 @@ _NOT_GIVEN = re.compile(
     re.IGNORECASE,
 )
 _MISSING = re.compile(
-    r"[-–—.?*]*|#?n[./]?a\.?|<na>|nan|null|none|n[./]?[smr]\.?|i[./]?s\.?|nss|lnr"
+    r"[-–—.?*]*|#?n[./]?a\.?|<na>|nan|null|\\n|none|n[./]?[smr]\.?|i[./]?s\.?|nss|lnr"
     rf"|not (analy[sz]ed|measured)|{_NOT_GIVEN.pattern}"
     r"|#(div/0!|value!|ref!|num!|null!|name\?|nv)"
 )

@@ -12,6 +12,7 @@ from logratio_cvx._data.io.closure import closed_sets, constant_sum
 from logratio_cvx._data.io.options import Options
 from logratio_cvx._data.io.turning import label_column
 
+DOUBT = "Each row was taken for a sample"
 _MEND = "Confirm that with orientation='rows', or pass orientation='columns' if each row is a part."
 _OF_SUBJECTS = {"age", "sex", "gender", "bmi", "diagnosis", "outcome", "response", "ph"}
 
@@ -26,9 +27,7 @@ def samples_in_columns(cells: Cells, options: Options) -> bool:
     if found := _evidence(cells, first, numeric, options):
         options.notes.append(f"Samples are in {found[0]}, since {found[1]} (orientation=).")
         return found[0] == "columns"
-    options.doubts.append(
-        f"Each row was taken for a sample, only because {_hint(cells, first, numeric)}. {_MEND}"
-    )
+    options.doubts.append(f"{DOUBT}, only because {_hint(cells, first, numeric)}. {_MEND}")
     return False
 
 
@@ -79,7 +78,7 @@ def _evidence(
             and not constant_sum(take(cells.values, numeric), 1)
         ):
             options.doubts.append(
-                f"Each row was taken for a sample, since the first column is {corner!r}, but the "
+                f"{DOUBT}, since the first column is {corner!r}, but the "
                 f"rows ({listed(labels, 2)}) sound like parts. {_MEND}"
             )
         return "rows", f"the first column is {cells.names[0]!r}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.messages import counted, listed, warn
-from logratio_cvx._data.io import sparse
+from logratio_cvx._data.io import orientation, sparse
 from logratio_cvx._data.io import taxonomy as lineages
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Options, as_names
@@ -154,7 +154,10 @@ class Table:
         own = self.metadata.loc[rows].drop(columns=shared)
         blocks = [own.reset_index(drop=True), other.reindex(own.index).reset_index(drop=True)]
         joined = pd.concat(blocks, axis=1).set_axis(own.index)
-        notes, doubts = self.notes + notes, self.doubts + doubts
+        # Names that the metadata also knows settle which axis holds the samples.
+        settled = not all(str(name).isdecimal() for name in ids[matched])
+        old = [x for x in self.doubts if not (settled and x.startswith(orientation.DOUBT))]
+        notes, doubts = self.notes + notes, old + doubts
         return replace(self, parts=parts.copy(False), metadata=joined, notes=notes, doubts=doubts)
 
     def sum_to(

@@ -33,7 +33,7 @@ def rank_name(rank: str) -> str:
 def rank_of(title: str) -> str:
     """Return the rank that a column's title names, or else the title's key."""
     key = words.key(title)
-    if numbered := re.fullmatch(r"(?:rank|taxonomy|ta|level) ?([1-7])", key):
+    if numbered := re.fullmatch(r"(?:rank|taxonomy|ta) ?([1-7])", key):
         return RANKS[int(numbered[1]) - 1]
     return _ALIASES.get(key, key)
 

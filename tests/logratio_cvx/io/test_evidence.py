@@ -104,7 +104,7 @@ def test_columns_without_evidence_warn_until_the_doubts_option_is_pasted(width, 
             arguments = parser.build_parser().parse_args(command)
             return reading.read_files(arguments, reading.reading_options(arguments), [])
 
-        pasted = run(*shlex.split(run().doubts[0].partition("the parts with ")[2][:-1]))
+        pasted = run(*shlex.split(run().doubts[0].partition("the parts with ")[2]))
     assert list(pasted.parts) == names and not pasted.doubts
 
 
@@ -112,6 +112,7 @@ def test_orientation_from_a_mere_hint_is_a_doubt(read):
     text = "plant,M1,M2,M3\nx1,1,2,3\nx2,4,5,9\n"
     assert "orientation='columns'" in read(text).doubts[0]
     assert not read(text, orientation="rows").doubts
+    assert not read(text).join(pd.Series({"x1": 1, "x2": 0}, name="y")).doubts
 
 
 def test_numbers_about_the_parts_are_not_silently_samples(read):

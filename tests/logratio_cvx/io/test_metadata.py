@@ -80,6 +80,11 @@ def test_numbers_in_metadata_are_not_taken_for_numbered_samples(read, save):
     assert table.metadata.to_dict("index") == {"1": {"a": 1, "b": 2, "c": 3}}
 
 
+def test_row_that_pairs_samples_is_not_a_header(read, save):
+    table = read(TABLE).join(save("pair,id,twin\nu,A,B\nv,B,C\nw,C,A\n", "a"))
+    assert table.metadata["twin"].tolist() == ["B", "C", "A"]
+
+
 def test_part_that_the_metadata_also_has_is_a_doubt(read):
     with pytest.warns(ReadingWarning, match=r"not_parts=\['Zn'\]"):
         assert read(TABLE).join(pd.DataFrame({"Zn": [1, 2, 3]}, list("ABC"))).doubts

@@ -42,6 +42,7 @@ def pivot(cells: Cells, options: Options) -> Cells | None:
     is_text, is_empty = cells.census
     keys = [words.key(name) for name in cells.names]
     numeric = [j for j, x in enumerate(cells.names) if x and not is_text[j] and not is_empty[j]]
+    numeric = [j for j in numeric if cells.names[j] not in options.not_parts]
     # N is nitrogen, and n a count.
     titled = [
         [j for j in numeric if x.fullmatch(keys[j]) and cells.names[j] != "N"] for x in _VALUES

@@ -30,6 +30,8 @@ def turn(cells: Cells, options: Options) -> Turn | None:
         "A MetaboLights file, with samples after its fixed columns (orientation=)."
     )
     options.vouched = True
+    if "species" in fixed:  # It is the organism that was sampled, and no rank of a part.
+        cells.names[fixed["species"]] = "organism"
 
     def texts(*titles: str) -> list[list[str]]:
         return cells.columns([fixed[title] for title in titles if title in fixed])

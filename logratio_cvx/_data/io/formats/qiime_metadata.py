@@ -28,12 +28,14 @@ def read(rows: Rows, options: Options) -> Cells | None:
     kept = [i for i in starts if rows.lines[i] not in (options.skip_rows or ())]
     plain = [i for i in kept if starts[i][:1] != "#" or _OLD_ID.fullmatch(starts[i])]
     above = [i for i in plain if i < min(directives.values())]
+    # Against the specification, a header may be made to look like a comment.
+    above = above or [i for i in kept if i == min(directives.values()) - 1]
     if not above or not (body := [i for i in plain if i > above[-1]]):
         raise ValueError("it has a #q2: row, but no header above that or no sample below it.")
     names = labels_of(rows[above[-1]])
     types, schemes = (_directive(rows, directives, x, len(names)) for x in _ALLOWED)
     options.notes.append("This is QIIME 2 metadata, so no column is a part (parts=).")
-    if comments := [rows.lines[i] for i in kept if i not in {*plain, *directives.values()}]:
+    if comments := [rows.lines[i] for i in kept if i not in {*plain, *above, *directives.values()}]:
         options.notes.append(f"Skipped as comments: line {listed(comments)}.")
     # The specification knows only the decimal point, and lets a row end early.
     strict = replace(options, decimal=options.decimal or (None if rows.separator == ";" else "."))
