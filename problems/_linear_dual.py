@@ -18,8 +18,9 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems.linear import LinearConstraints, block_sums
 from logratio_cvx.problems.penalties import NormPenalty
 
-# A limit is touched when it is nearer than this share of the largest coefficient.
-_TOUCH = 1e-9
+# A limit is touched when it is nearer than this share of the largest coefficient. Any share
+# gives a valid bound; a search for multipliers needs the smaller one, or it would lean on more.
+_TOUCH, _TOUCH_IN_SEARCH = 1e-6, 1e-9
 # Shares of ‖zⱼ‖‖u‖ that count as rounding in gⱼ. Where there is no penalty, no shrinking can mend
 # an error, and the standard is that of the intercept's own fit.
 _NOISE, _UNPENALISED_NOISE = 1e-14, 1e-9
@@ -46,7 +47,8 @@ def linear_dual(
     """Complete the dual points. ``nu`` is a guess, if there is one, and ``size`` is ‖zⱼ‖‖u‖."""
     t = np.outer(lams * penalty.l1, penalty.weights)
     rho = np.outer(lams * penalty.ridge, penalty.weights) if penalty.ridge else 0.0
-    near, rows = _TOUCH * np.abs(coefs).max(axis=1, keepdims=True), coefs @ linear.C.T
+    share = _TOUCH_IN_SEARCH if nu is None else _TOUCH
+    near, rows = share * np.abs(coefs).max(axis=1, keepdims=True), coefs @ linear.C.T
     at_lower, at_upper = coefs - linear.lower <= near, linear.upper - coefs <= near
     at_least, at_most = rows - linear.least <= near, linear.most - rows <= near
     # At the optimum, g lies between the penalty's slopes below and above β.

@@ -1,6 +1,8 @@
 """Solve many related problems: any list of them, or one at several penalties."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import zip_longest
 from operator import attrgetter
 from typing import Any
 
@@ -12,7 +14,7 @@ from logratio_cvx._base.arrays import Array, as_vector, refuse
 from logratio_cvx.problems import Regression, Spec
 from logratio_cvx.solvers.dispatch import NATIVE, Session, warn_uncertified
 from logratio_cvx.solvers.parallel import one_blas_thread, run_tasks
-from logratio_cvx.solvers.results import Fit, Path
+from logratio_cvx.solvers.results import Answer, Fit, Path, SolverError
 from logratio_cvx.solvers.structures import structure_of
 
 # Each run starts cold, and its length does not depend on n_jobs, so neither do the results.
@@ -91,12 +93,19 @@ def walk_path(spec: Regression, lams: Array, session: Session) -> Iterator[Fit]:
     if session.candidates(spec)[0] != NATIVE or path is None:
         yield from (session.solve(spec.at(lam)) for lam in lams)
         return
-    for lam, answer in zip(lams, path(spec, lams, session.tol), strict=True):
-        if answer.certificate.gap <= session.tol:
+    for lam, answer in zip_longest(lams, _until_failure(path(spec, lams, session.tol))):
+        if answer and answer.certificate.gap <= session.tol:
             yield session.as_fit(spec, answer, NATIVE, [(NATIVE, "certified")], np.nan)
-        else:
+            continue
+        if answer and np.isfinite(answer.certificate.gap):
             session.start_from(answer.coef, answer.certificate)
-            yield session.solve(spec.at(lam))
+        yield session.solve(spec.at(lam))
+
+
+def _until_failure(answers: Iterator[Answer]) -> Iterator[Answer]:
+    """End where the engine gives up, so that the other back ends get the rest."""
+    with suppress(SolverError, np.linalg.LinAlgError):
+        yield from answers
 
 
 def solve_path(

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from logratio_cvx._base.arrays import as_number, as_vector
 from logratio_cvx._base.names import SOLVERS
-from logratio_cvx.problems import Certificate, Spec
+from logratio_cvx.problems import Certificate, Regression, Spec
 from logratio_cvx.problems.linear import MOST_ROWS
 from logratio_cvx.solvers.conic.backends import CONIC_BACKENDS
 from logratio_cvx.solvers.conic.session import ConicSession
@@ -122,11 +123,24 @@ class Session:
 
     def solve(self, spec: Spec) -> Fit:
         """Return the best answer found. Unlike :func:`solve`, this never warns."""
+        if isinstance(spec, Spec):
+            spec.reread()
+        if not (isinstance(spec, Regression) and spec.linear) or self.solver == NATIVE:
+            return self._solve(spec)
+        fits = []
+        with suppress(SolverError):
+            fits.append(self._solve(spec))
+        if not (fits and fits[0].certified):
+            # Constraints that nearly repeat each other may not be met to within rounding. A conic
+            # solver's answer with its own gap is then the best there is.
+            with suppress(*[SolverError] * len(fits)):
+                fits.append(self._solve(spec.with_opaque_constraints()))
+        return min(fits, key=lambda fit: fit.gap)
+
+    def _solve(self, spec: Spec) -> Fit:
         began = time.perf_counter()
         attempts: list[tuple[str, str]] = []
         answers: dict[str, Answer] = {}
-        if isinstance(spec, Spec):
-            spec.reread()
         candidates = self.candidates(spec)
         if not spec.is_feasible:
             raise InfeasibleError(NOTHING_FEASIBLE)
@@ -249,7 +263,11 @@ def solve(
     (array([ 0.5,  0. , -0.5]), True)
     """
     session = Session(solver, tol, solver_options)
-    if start is not None and session.candidates(spec) and (reduction := structure_of(spec).reduction):
+    if (
+        start is not None
+        and session.candidates(spec)
+        and (reduction := structure_of(spec).reduction)
+    ):
         session.start_from(as_vector(start, "start", reduction.width(spec)))
     fit = session.solve(spec)
     warn_uncertified(fit.gap, session.tol)

@@ -19,6 +19,7 @@ class InfeasibleError(ValueError):
 
 
 NOTHING_FEASIBLE = "No coefficients meet all the constraints: yours, and the zero sum."
+ROWS_NOT_MET = "it could not meet your constraints, of which some may be nearly the same"
 
 #: Stands in for the certificate of a point that has not been checked.
 UNKNOWN = Certificate(np.inf, 0.0, np.inf)

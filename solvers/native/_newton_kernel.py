@@ -22,7 +22,7 @@ from logratio_cvx.solvers.native._vectors import add_multiple, assign, cross, do
 #: Rows of the Gram matrix that one matrix product fills.
 STRIP = 32
 # The cells of ``Run.state``.
-_SCALE, _WASTE = range(2)
+_SCALE, _WASTE, _FAILED = range(3)
 # A new model costs about as much as one step for every so many columns, and this many more.
 _COLUMNS_PER_STEP = 12
 _FIXED_STEPS = 2
@@ -61,8 +61,11 @@ class Run(NamedTuple):
 @kernel
 def walk(
     run: Run, terms: Terms, face: Face, outcome: Outcome, lams: Array, slacks: Array, out: Array
-) -> None:
-    """Fill a row of ``out`` per penalty: the pool's coefficients, ν, and the number of steps."""
+) -> bool:
+    """Fill a row of ``out`` per penalty: the pool's coefficients, ν, and the number of steps.
+
+    Return False if the user's rows could not be met.
+    """
     r, p, f, o = by_reference(run), by_reference(terms), by_reference(face), by_reference(outcome)
     pool = len(r.coef)
     f.width[0] = 0
@@ -81,6 +84,7 @@ def walk(
                 break
         assign(out[i, :pool], r.coef)
         assign(out[i, pool:-1], r.nu)
+    return r.state[_FAILED] == 0
 
 
 @step
@@ -153,7 +157,7 @@ def _converge(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -
     """Step until the optimality conditions hold on the working set; count the steps."""
     error, steps, age, stalls = np.inf, 0, 2, 0
     _gradient(r, p, f, lam, r.u)
-    while error > slack and steps < 300 and stalls < 3:
+    while error > slack and steps < 300 and stalls < 3 and not r.state[_FAILED]:
         if _is_worn(r, f):
             _renew(r, p, f, o, lam)
             age = 0
@@ -198,7 +202,7 @@ def _propose(r: Run, p: Terms, f: Face, lam: float, slack: float) -> tuple[float
         r.before[j], f.c[j], f.t[j] = f.beta[j], r.g[j] / s, lam * r.l1 * p.weight[r.order[j]] / s
     for i in range(len(f.nu)):
         f.nu[i] = r.nu[i] / s
-    minimize_on_rows(f, slack / (10 * s))
+    r.state[_FAILED] += not minimize_on_rows(f, slack / (10 * s))
     for i in range(len(f.nu)):
         r.nu[i] = f.nu[i] * s
     modelled, ridge = 0.0, 0.0

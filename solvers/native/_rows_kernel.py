@@ -16,18 +16,18 @@ STIFFNESS = 1e5
 
 
 @kernel
-def minimize(face: Face, slack: float) -> None:
+def minimize(face: Face, slack: float) -> bool:
     """:func:`minimize_on_rows`, for callers in Python."""
-    minimize_on_rows(by_reference(face), slack)
+    return minimize_on_rows(by_reference(face), slack)
 
 
 @step
-def minimize_on_rows(f: Face, slack: float) -> None:
-    """Minimise under all constraints. Before and after, c holds nothing of the rows."""
+def minimize_on_rows(f: Face, slack: float) -> bool:
+    """Minimise, and say if the rows were met. Before and after, c holds nothing of the rows."""
     rows, kappa, stride = len(f.nu), f.kappa[0], 1.0
     if rows == 0:
         descend(f, slack)
-        return
+        return True
     size = _measure_misses(f)
     for _ in range(100):
         add_multiple(f.nu, stride * kappa, f.miss)
@@ -39,9 +39,10 @@ def minimize_on_rows(f: Face, slack: float) -> None:
         enough = slack / kappa + 1e-13 * dot(f.beta[: f.width[0]], f.beta) ** 0.5
         if size <= enough:
             _sweep_dust(f, 4 * enough)
-            return
+            return True
         # While β rests at a kink the misses stay as they are, however far ν still has to go.
         stride = 4 * stride if 0.5 * before < size < 1.01 * before else 1.0
+    return False
 
 
 @step

@@ -8,8 +8,9 @@ from logratio_cvx.solvers.native import _newton_kernel as kernel
 from logratio_cvx.solvers.native._face import empty_face, terms_of
 from logratio_cvx.solvers.native._loss_kernel import outcome_of
 from logratio_cvx.solvers.native.newton import basis
+from logratio_cvx.solvers.results import ROWS_NOT_MET, SolverError
 
-# Vectors are padded with zeros to a multiple of this, as a loop's odd end costs as much as the rest.
+# Vectors are padded with zeros to a multiple of this, as a loop's odd end is slow.
 _LANES = 16
 
 
@@ -56,7 +57,8 @@ class CompiledNewton:
         rank = size if self._penalty.ridge else min(size, n + rows)
         face = empty_face(terms, np.empty((size, size)), np.empty((rank, rank)))
         out = np.zeros((len(lams), size + rows + 1))
-        kernel.walk(run, terms, face, self._outcome, lams, slacks, out)
+        if not kernel.walk(run, terms, face, self._outcome, lams, slacks, out):
+            raise SolverError(ROWS_NOT_MET)
 
         betas = out[:, first:size]
         gammas = (length * out[:, rows:first] - betas @ C) @ self._T_inverse.T
@@ -94,7 +96,7 @@ class CompiledNewton:
             root=np.zeros(n),
             share=np.zeros(n),
             strip=np.empty(kernel.STRIP * size),
-            state=np.array([1.0, 0.0]),
+            state=np.array([1.0, 0.0, 0.0]),
         )
 
 

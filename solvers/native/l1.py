@@ -10,6 +10,7 @@ from logratio_cvx.solvers.native._columns import Columns, room_for
 from logratio_cvx.solvers.native._face import Face, empty_face, terms_of
 from logratio_cvx.solvers.native._l1_kernel import DEPENDENT
 from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize
+from logratio_cvx.solvers.results import ROWS_NOT_MET, SolverError
 
 # From this many active coefficients on, LAPACK factors a face faster than the kernel appends to it.
 _BLOCKED = 60
@@ -91,7 +92,8 @@ class L1Steps:
             face.c[:] -= face.rho * face.beta
         if face.size[0] == 0 and np.count_nonzero(beta) >= _BLOCKED:
             _factor_support(face)
-        minimize(face, slack)
+        if not minimize(face, slack):
+            raise SolverError(ROWS_NOT_MET)
         left = face.c + face.rho * face.beta if self._ridge else face.c.copy()
         return face.beta[rows:].copy(), left[rows:]
 

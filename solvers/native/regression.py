@@ -32,6 +32,8 @@ _BATCH = 50  # penalties that are certified together
 _SPAN = {True: 0.25, False: 0.8}
 # The kernel gets at least this many unused columns, for a run that ends at this share.
 _POOL, _POOL_SPAN = 180, 0.35
+# Beyond this many coefficients in use, LAPACK's factorisation gains more than Python loses.
+_LARGE_FACE = 250
 # Added to the rate at which a column is expected to near its entry; the strong rule would add 1.
 _CAUTION = 0.1
 
@@ -171,6 +173,8 @@ class _CompiledWalk(_Walk):
     def advance(self, lams: Array, accuracy: float) -> list[_Point]:
         (last_lam, last), penalty = self._history[-1], self._penalty
         needed = (self._coef != 0) | (penalty.weights == 0)
+        if np.count_nonzero(self._coef) > _LARGE_FACE:
+            return super().advance(lams, accuracy)
         room = _POOL + int(_ROOM * needed.sum())
         # Columns are shed only between penalties, or the same ones could come and go for ever.
         needed[self._columns] |= last_lam <= lams[0]

@@ -140,6 +140,23 @@ def test_contradictions_are_refused(solver, rule):
         solvers.solve(lasso(np.random.default_rng(0)).subject_to(rule), solver)
 
 
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda b: [cp.sum(b[:3]) == 0, cp.sum(b[:3]) + 1e-3 * b[2] == 1e-4],
+        lambda b: [cp.sum(b[:3]) == 0, cp.sum(b[:3]) + 1e-5 * b[2] == 1e-6],
+        lambda b: [b[5] + b[6] >= 1e-9],
+        lambda b: [cp.diff(b) >= 0],
+    ],
+)
+def test_nearly_parallel_tiny_and_chained_constraints_are_solved(family, rule):
+    spec = lasso(np.random.default_rng(1), family).subject_to(rule)
+    lams = spec.lam_max() * np.array([2.0, 0.5, 0.1])
+    expected = [spec.at(lam).problem.solve(cp.CLARABEL) for lam in lams]
+    assert solvers.solve_path(spec, lams).objectives == pytest.approx(expected, rel=1e-5)
+
+
 def test_an_answer_that_breaks_a_constraint_has_no_finite_gap():
     spec = lasso(np.random.default_rng(0)).at(1.0)
     coef = solvers.solve(spec).coef
