@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import step
 from logratio_cvx.problems.linear import LinearConstraints
 from logratio_cvx.problems.penalties import NormPenalty
-from logratio_cvx._base.jit import step
 
 
 class Terms(NamedTuple):

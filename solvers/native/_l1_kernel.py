@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from logratio_cvx.solvers.native._face import Face, clear, nearest_kink, slopes
 from logratio_cvx._base.jit import step
+from logratio_cvx.solvers.native._face import Face, clear, nearest_kink, slopes
 from logratio_cvx.solvers.native._triangular import delete_column, solve_lower, solve_upper
 from logratio_cvx.solvers.native._vectors import add_multiple, dot, scale
 

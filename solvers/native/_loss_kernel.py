@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import loop, step
 from logratio_cvx.problems import losses
 from logratio_cvx.problems.losses.huber import OUTLIER_CURVATURE
-from logratio_cvx._base.jit import loop, step
 
 _HUBER, _BINOMIAL, _POISSON, _COX = range(4)
 _KINDS: dict[type, int] = {

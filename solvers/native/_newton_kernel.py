@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import kernel, step
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._face import Face, Terms, clear, slopes
-from logratio_cvx._base.jit import kernel, step
 from logratio_cvx.solvers.native._loss_kernel import Outcome, score, whiten
 from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize_on_rows
 from logratio_cvx.solvers.native._vectors import add_multiple, assign, cross, dot, scale

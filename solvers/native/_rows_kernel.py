@@ -5,9 +5,9 @@ With κ far above the objective's curvature a round gains several digits and kee
 rows may be redundant or degenerate. A slack's entry of c is its row's next multiplier.
 """
 
+from logratio_cvx._base.jit import kernel, step
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._face import Face, nearest_kink
-from logratio_cvx._base.jit import kernel, step
 from logratio_cvx.solvers.native._l1_kernel import descend, release, settle_anchors
 from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
 

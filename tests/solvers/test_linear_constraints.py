@@ -141,20 +141,22 @@ def test_contradictions_are_refused(solver, rule):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
-@pytest.mark.parametrize(
-    "rule",
-    [
-        lambda b: [cp.sum(b[:3]) == 0, cp.sum(b[:3]) + 1e-3 * b[2] == 1e-4],
-        lambda b: [cp.sum(b[:3]) == 0, cp.sum(b[:3]) + 1e-5 * b[2] == 1e-6],
-        lambda b: [b[5] + b[6] >= 1e-9],
-        lambda b: [cp.diff(b) >= 0],
-    ],
-)
-def test_nearly_parallel_tiny_and_chained_constraints_are_solved(family, rule):
-    spec = lasso(np.random.default_rng(1), family).subject_to(rule)
+@pytest.mark.parametrize("angle", [1e-3, 1e-5])
+def test_nearly_parallel_rows_mean_what_their_difference_says(family, angle):
+    spec = lasso(np.random.default_rng(1), family).subject_to(lambda b: cp.sum(b[:3]) == 0)
     lams = spec.lam_max() * np.array([2.0, 0.5, 0.1])
-    expected = [spec.at(lam).problem.solve(cp.CLARABEL) for lam in lams]
-    assert solvers.solve_path(spec, lams).objectives == pytest.approx(expected, rel=1e-5)
+    plain = solvers.solve_path(spec.subject_to(lambda b: b[2] == 0.1), lams)
+    close = spec.subject_to(lambda b: cp.sum(b[:3]) + angle * b[2] == angle / 10)
+    assert solvers.solve_path(close, lams).objectives == pytest.approx(plain.objectives, rel=1e-5)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("rule", [lambda b: b[5] + b[6] >= 1e-9, lambda b: cp.diff(b) >= 0])
+def test_tiny_limits_and_chains_stay_on_the_engine(family, rule):
+    spec = lasso(np.random.default_rng(1), family).subject_to(rule)
+    for share in (2.0, 0.5, 0.1):
+        at = spec.at(share * spec.lam_max())
+        assert_solves(at, solvers.solve(at, "native"))
 
 
 def test_an_answer_that_breaks_a_constraint_has_no_finite_gap():
