@@ -33,7 +33,7 @@ def _race(name: str, X: Any, y: Any, grouped: bool) -> Row:
         LogRatioLasso(0.1, family="multinomial").fit(X, codes)
         model = LogRatioLasso(family=Multinomial(grouped))
         ours = cpu_seconds(partial(model.fit, X, codes), 2)[0]
-    theirs = cv_glmnet_seconds(X, codes * 1.0, "grouped " * grouped + "multinomial")
+        theirs = cv_glmnet_seconds(X, codes * 1.0, "grouped " * grouped + "multinomial")
     size = f"{X.shape[0]} x {X.shape[1]}, {codes.max() + 1} classes"
     return Row(
         f"{'grouped' if grouped else 'ungrouped'}, {name} ({size}): our time over glmnet's",

@@ -10,7 +10,7 @@ def class_codes(y: Array, weights: Array) -> tuple[Indices, Array]:
     wrong = (y < 0) | (y != np.round(y)) | (y >= len(y))
     refuse(wrong, y, "y", "the classes must be numbered 0, 1, 2 and so on.")
     codes = y.astype(np.intp)
-    totals = np.bincount(codes, weights, 2)
+    totals = np.bincount(codes, weights, 2).astype(float)
     if not totals.all():
         raise ValueError(f"Class {np.argmin(totals)} of y has no sample, so no finite fit exists.")
     return codes, totals

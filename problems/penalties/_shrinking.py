@@ -21,7 +21,7 @@ class Layout:
 
     def totals(self, values: Array) -> Array:
         """Return the total of each coefficient's group."""
-        return np.bincount(self.groups, values)[self.groups]
+        return np.asarray(np.bincount(self.groups, values), dtype=float)[self.groups]
 
     def norms(self, values: Array) -> Array:
         """Return the Euclidean norm of each coefficient's group."""

@@ -152,9 +152,7 @@ class GroupSteps:
         memory.stiffness = max(1.0, 0.9 * memory.stiffness)
         for _ in range(60):
             metric = memory.stiffness * h
-            x, memory.nu = self._layout.shrink(
-                metric * point.x + gradient, t, metric, memory.nu
-            )
+            x, memory.nu = self._layout.shrink(metric * point.x + gradient, t, metric, memory.nu)
             moved, promised = self.at(x), float(metric @ (x - point.x) ** 2)
             if self.objective(moved) <= before * (1 + 1e-14) - 0.25 * promised:
                 return moved
