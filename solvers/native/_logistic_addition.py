@@ -22,7 +22,8 @@ from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
 
 # Rows of ``Work.points``. The first two are no literals, so that each step compiles only once.
-START, NOW = np.intp(0), np.intp(4)
+START: Any = np.intp(0)
+NOW: Any = np.intp(4)
 ETA, MEAN, RESIDUAL, CURVATURE = range(4)
 
 _MOST_ITERATIONS = 300
