@@ -51,7 +51,8 @@ class Design:
         used = np.flatnonzero(np.take(coefs.reshape(-1, self.n_parts).any(axis=0), self.kept))
         weights = coefs.take(self.kept[used], axis=-1)
         blocks = (columns_of(self._logs(parts[rows]), used) for rows in row_blocks(parts))
-        return np.concatenate([weights @ logs.T for logs in blocks], -1)
+        # One layout, so that the last digits do not depend on how the table was stored.
+        return np.concatenate([weights @ np.ascontiguousarray(logs).T for logs in blocks], -1)
 
     def linear_predictor(
         self, parts: Array, columns: Array, coefs: Array, intercepts: Any, covariate_coefs: Array
