@@ -88,6 +88,10 @@ def overall_p_value(data: Data, ratios: Array) -> float:
     if not 0 < size < count - 1:
         return np.nan
     scores = np.array([score for score, _ in _shares(data, data.null, ratios, 0)])
+    if not data.per_row:
+        # A large group is much of its own risk sets, which shrinks its score. Undo that, as in CR3.
+        shares = np.array([data.loss.weights[rows].sum() for rows in _blocks(data)])
+        scores /= 1 - shares[:, None] / shares.sum()
     total = data.null.score @ ratios
     solved, _, rank, _ = np.linalg.lstsq((scores - scores.mean(axis=0)).T, total, rcond=1e-9)
     if rank < size:
