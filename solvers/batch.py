@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import zip_longest
 from operator import attrgetter
 from typing import Any
@@ -86,8 +87,19 @@ def solve_batch(
     return fits
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Spare a path's many temporary arrays their page faults, a sixth of a cross-validated fit.
+
+    glibc gives freed memory back to the system unless it has seen a larger block, up to 32 MB,
+    come and go. This one is never touched, so it costs nothing.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
+
+
 def walk_path(spec: Regression, lams: Array, session: Session) -> Iterator[Fit]:
     """Yield the fit at each of the descending ``lams``, so that a caller may stop early."""
+    _keep_freed_memory()
     spec.reread()
     path = structure_of(spec).path
     if session.candidates(spec)[0] != NATIVE or path is None:

@@ -7,6 +7,7 @@ read from ``cohorts/NAME.csv.gz`` in the folder that ``LOGRATIO_CVX_DATA`` names
 
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -53,7 +54,8 @@ def load_cohorts(names: Iterable[str] = NAMES) -> Iterator[Cohort]:
 
 def cv_glmnet_seconds(X: Any, y: Array, family: str = "binomial") -> float:
     """Return the least CPU time of ``cv.glmnet`` at its defaults, on the clr scores of ``X``."""
-    logs = np.log(np.asarray(ZeroReplacer().fit_transform(X)))
+    with warnings.catch_warnings(action="ignore"):
+        logs = np.log(np.asarray(ZeroReplacer().fit_transform(X)))
     clr = logs - logs.mean(axis=1, keepdims=True)
     return run_peer("cv.glmnet", clr, y, np.empty(0), family).seconds
 
