@@ -1,8 +1,9 @@
 """Held-out AUC, log-loss, parts and time on ten cohorts, beside glmnet and a random forest.
 
 Every method has its defaults and the same five outer folds; for the five cancer studies, each fold
-is one study. The time is the mean CPU time of one fit, with its tuning. glmnet has the clr scores,
-so its count of parts leaves out that each score holds all of them. The forest has the shares.
+is one study, and the tuning mixes the others. The time is the mean CPU time of one fit, with its
+tuning. glmnet has the clr scores, so its count of parts leaves out that each score holds all of
+them. The forest has the shares.
 """
 
 import shutil

@@ -30,7 +30,7 @@ def write_answer(subject: Subject, found: Findings, doubts: list[str]) -> Answer
     """Say what was found, and no more."""
     result, n_used = found.accuracy, int(np.count_nonzero(subject.model.get_support()))
     if not subject.predicts:
-        return _of_a_selector(subject, n_used)
+        return _of_a_selector(subject, n_used, bool(doubts))
     used = f"the model's {counted(n_used, subject.noun)}"
     may, may_not = [], []
     if result is None:
@@ -139,7 +139,7 @@ def _ratios(subject: Subject, found: Findings) -> list[str]:
     return [f"A score of {count}, with a held-out {result.measure} of {result.score:z.2f}."]
 
 
-def _of_a_selector(subject: Subject, count: int) -> Answer:
+def _of_a_selector(subject: Subject, count: int, doubted: bool) -> Answer:
     detail = (
         "This method selects variables and makes no predictions. The notes under its fit, below, "
         "say what it promises of the selection."
@@ -150,4 +150,5 @@ def _of_a_selector(subject: Subject, count: int) -> Answer:
     names = subject.frame.columns[subject.model.get_support()].tolist()
     headline = f"{counted(count, 'variable')} {'was' if count == 1 else 'were'} selected"
     may = [f"The selection, with its target false discovery rate: {_names(subject, names)}."]
-    return Answer("yes", f"{headline} for {subject.outcome}.", detail, may, ["A cause."])
+    headline += f" for {subject.outcome}{', but read the doubts' * doubted}."
+    return Answer("open" if doubted else "yes", headline, detail, may, ["A cause."])
