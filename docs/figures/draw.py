@@ -1,0 +1,59 @@
+"""Draw the manual's pictures: ``python docs/figures/draw.py [NAME ...]``.
+
+A page's picture is the figure that its first example makes, so the two cannot drift apart.
+"""
+
+import re
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from PIL import Image
+
+from logratio_cvx import LogRatioLasso, datasets, held_out_accuracy, plots
+
+HERE = Path(__file__).parent
+
+
+def readme() -> None:
+    crohn = datasets.load_crohn()
+    X, y = crohn.X, crohn.y.map({0: "control", 1: "Crohn's disease"}).rename("diagnosis")
+    y = y.astype("category").cat.set_categories(["control", "Crohn's disease"], ordered=True)
+    model = LogRatioLasso(family="binomial", zeros="gbm", rule="1se").fit(X, y)
+    _, (left, right) = plt.subplots(1, 2, figsize=(10.5, 4.6), layout="constrained")
+    plots.plot_contrast(model, left, top=14)
+    plots.plot_held_out(held_out_accuracy(model, X, y), right)
+
+
+def first_example(page: Path) -> None:
+    code = re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)[0]
+    exec(compile(code, page.name, "exec"), {"__name__": "manual"})
+
+
+def save(name: str) -> None:
+    """Save the current figure with a palette, which takes a third of the space."""
+    path = HERE / f"{name}.png"
+    plt.savefig(path, dpi=110)
+    plt.close("all")
+    with Image.open(path) as image:
+        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    small.save(path, optimize=True)
+
+
+def main(names: list[str]) -> None:
+    plt.switch_backend("agg")
+    pages = {
+        page.stem: page
+        for page in sorted(HERE.parent.glob("*.md"))
+        if f"(figures/{page.stem}.png)" in page.read_text(encoding="utf-8")
+    }
+    for name in names or ["readme", *pages]:
+        if name == "readme":
+            readme()
+        else:
+            first_example(pages[name])
+        save(name)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
