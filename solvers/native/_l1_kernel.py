@@ -66,7 +66,7 @@ def _catch_up(f: Face) -> None:
 def _place_all(f: Face) -> None:
     """Bring every active or marked coefficient onto the face."""
     _catch_up(f)
-    j = first = np.intp(0)  # numba would compile each callee twice for a literal.
+    j = first = 0 * f.width[0]  # numba would compile each callee twice for a literal.
     while j < f.width[0]:
         if f.sign[j] == 0 or f.placed[j]:
             j += 1
@@ -263,7 +263,7 @@ def _mark_violators(f: Face, slack: float) -> bool:
             f.d[j] = max(max(rate - above, below - rate), 0.0)
     floor = slack
     for _ in range(min(m, 4 + f.size[0] // 8)):
-        worst = np.intp(0)
+        worst = 0 * m
         for j in range(m):
             if f.d[j] > f.d[worst] + slack:
                 worst = j

@@ -57,8 +57,9 @@ class CompiledNewton:
         rank = size if self._penalty.ridge else min(size, n + rows)
         face = empty_face(terms, np.empty((size, size)), np.empty((rank, rank)))
         out = np.zeros((len(lams), size + rows + 1))
-        if not kernel.walk(run, terms, face, self._outcome, lams, slacks, out):
-            raise SolverError(ROWS_NOT_MET)
+        with np.errstate(invalid="ignore"):  # Without compilation, infinite bounds would warn.
+            if not kernel.walk(run, terms, face, self._outcome, lams, slacks, out):
+                raise SolverError(ROWS_NOT_MET)
 
         betas = out[:, first:size]
         gammas = (length * out[:, rows:first] - betas @ C) @ self._T_inverse.T

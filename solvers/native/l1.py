@@ -92,8 +92,9 @@ class L1Steps:
             face.c[:] -= face.rho * face.beta
         if face.size[0] == 0 and np.count_nonzero(beta) >= _BLOCKED:
             _factor_support(face)
-        if not minimize(face, slack):
-            raise SolverError(ROWS_NOT_MET)
+        with np.errstate(invalid="ignore"):  # Without compilation, infinite bounds would warn.
+            if not minimize(face, slack):
+                raise SolverError(ROWS_NOT_MET)
         left = face.c + face.rho * face.beta if self._ridge else face.c.copy()
         return face.beta[rows:].copy(), left[rows:]
 
