@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 LOGRATIO_CVX_DATA ?= $(abspath $(wildcard ../shared/data))
 export LOGRATIO_CVX_DATA
 
-.PHONY: demo test lint docs lab notebooks reproduce speed bench peers
+.PHONY: demo test lint docs figures lab notebooks reproduce speed bench peers
 
 demo: $(VENV)/.base
 	$(BIN)/logratio-cvx demo
@@ -22,6 +22,9 @@ lint: $(VENV)/.dev
 # The site is build/site/index.html. A broken link or anchor stops the build.
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build
+
+figures: $(VENV)/.dev
+	$(BIN)/python docs/figures/draw.py $(ARGS)
 
 lab: $(VENV)/.notebooks
 	$(BIN)/jupyter lab notebooks

@@ -10,21 +10,25 @@ from typing import Any, Self
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, as_matrix, as_number, as_vector, columns_of
+from logratio_cvx._base.sparsity import as_columns, dense
 from logratio_cvx.problems._declared import CVXPY_LOCK, largest_multiplier, overridden
 from logratio_cvx.problems._linear_dual import linear_dual, linear_pressure
 from logratio_cvx.problems._profile import Profiles, fits_exactly, profile, profiles
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
 from logratio_cvx.problems.linear import LinearConstraints, read_linear
 from logratio_cvx.problems.losses import Loss, SmoothLoss
-from logratio_cvx.problems.penalties import NormPenalty, Penalty
+from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
 from logratio_cvx.problems.penalties.transformed import TransformedL1, images
 
 # A penalty below this share of the objective is lost in the rounding of the dual constraint.
 _NEGLIGIBLE = 5e-9
 # Shares of the largest coefficient below which a row of Fβ is read as zero, tried in turn.
 _THRESHOLDS = (np.inf, 1e-4, 1e-6, 1e-8, 1e-2)
+#: The cells that a dense working set of a sparse Z may come to.
+LARGEST_WORKING_SET = 8_000_000
 # What a record has worked out that holds at any penalty.
 _SHARED = ("linear", "column_length")
 
@@ -91,7 +95,11 @@ class Regression(Spec):
 
     @cached_property
     def structure(self) -> str | None:
-        return self.terms[1].engine_name if self.is_faithful else None
+        if not self.is_faithful:
+            return None
+        name, (n, p) = self.terms[1].engine_name, self.Z.shape
+        large = sparse.issparse(self.Z) and n * min(n, p) > LARGEST_WORKING_SET
+        return "sparse" if large and name == "l1" and not self.constraints else name
 
     @cached_property
     def linear(self) -> LinearConstraints | None:
@@ -185,7 +193,9 @@ class Regression(Spec):
         if fits_exactly(loss, null.eta, null.score):
             return 0.0
         largest = penalty.dual_norm(null.score @ self.Z)
-        rounding = 1e-14 * np.linalg.norm(loss.score(self.offset)) * np.linalg.norm(self.Z[:, 0])
+        rounding = (
+            1e-14 * np.linalg.norm(loss.score(self.offset)) * np.linalg.norm(dense(self.Z[:, :1]))
+        )
         return largest / (penalty.l1 or 1e-3) if largest * penalty.weights.max() > rounding else 0.0
 
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
@@ -207,7 +217,7 @@ class Regression(Spec):
             )
         (loss, penalty), lams, q = self.terms, np.asarray(lams, dtype=float), self.U.shape[1]
         used = np.flatnonzero(coefs.any(axis=0))
-        few = 8 * len(used) < coefs.shape[1] * min(len(coefs), 4)
+        few = 8 * len(used) < coefs.shape[1] * min(len(coefs), 4) and not sparse.issparse(self.Z)
         fitted = coefs[:, used] @ columns_of(self.Z, used).T if few else coefs @ self.Z.T
         guesses = np.zeros((len(coefs), q)) if hints is None else hints[:, :q]
         fits = profiles(loss, self.U, self.offset + fitted + np.dot(guesses, self.U.T))
@@ -286,7 +296,9 @@ class Regression(Spec):
 
     def _unpenalised_minimum(self, eta: Array) -> float:
         loss, penalty = self.terms
-        best = profile(loss, np.hstack([self.U, penalty.project(self.Z)]), eta)
+        best = profile(
+            loss, np.hstack([self.U, penalty.project(dense(self.Z, "So small a penalty"))]), eta
+        )
         return loss.value(best.eta) if best.stationary else 0.0
 
     def _free_directions(self) -> Array:
@@ -346,7 +358,9 @@ def regression(
     if not isinstance(penalty, Penalty):
         raise ValueError(f"The penalty must be a Penalty, but is {penalty!r:.60}.")
     n = len(loss.y)
-    Z = as_matrix(Z, "Z", n)
+    Z = as_columns(Z, "Z", n)
+    if type(penalty) is not L1:
+        Z = dense(Z, f"The penalty {type(penalty).__name__}")
     if isinstance(penalty, NormPenalty) and len(penalty.weights) != Z.shape[1]:
         raise ValueError(
             f"The penalty has size {len(penalty.weights)}, but Z {Z.shape[1]} columns."

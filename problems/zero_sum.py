@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from logratio_cvx._base.arrays import as_matrix
+from logratio_cvx._base.sparsity import as_columns
 from logratio_cvx.problems.losses import Family, _make_loss
 from logratio_cvx.problems.multinomial import by_class
 from logratio_cvx.problems.penalized import Regression, regression
@@ -29,7 +29,7 @@ def zero_sum_lasso(
 
     Parameters
     ----------
-    Z : array-like of shape (n, p)
+    Z : array-like or sparse array of shape (n, p)
         The logs of the parts.
     y : array-like of shape (n,), or (n, 2) for Cox
     lam : float
@@ -65,7 +65,7 @@ def zero_sum_lasso(
     >>> bool(np.isclose(solvers.solve(spec).objective, plain.solve(cp.CLARABEL)))
     True
     """
-    Z = as_matrix(Z, "Z")
+    Z = as_columns(Z, "Z")
     loss = _make_loss(family, y, sample_weight)
     penalty = L1(Z.shape[1], penalty_weights, zero_sum, l1_ratio)
     spec = regression(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems import Spec
 from logratio_cvx.solvers.conic import grouped, reductions
-from logratio_cvx.solvers.native import direction, group, knockoff, regression, trex
+from logratio_cvx.solvers.native import direction, group, knockoff, proximal, regression, trex
 from logratio_cvx.solvers.native.l1 import L1Steps
 from logratio_cvx.solvers.native.newton import MakeSteps
 from logratio_cvx.solvers.native.plr import PairwiseSteps
@@ -32,6 +32,7 @@ def _penalised(steps: MakeSteps, working_sets: bool) -> Structure:
 
 STRUCTURES = {
     "l1": _penalised(L1Steps, working_sets=True),
+    "sparse": Structure(proximal.solve, proximal.solve_path, reductions.REGRESSION),
     "plr": _penalised(PairwiseSteps, working_sets=False),
     "generalized": Structure(reduction=reductions.REGRESSION._replace(working_sets=False)),
     "group": Structure(group.solve, group.solve_path, grouped.GROUPS),

@@ -2,6 +2,7 @@
 
 import warnings
 
+from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import check_estimator
 
 _EMPTY_ROW = "Its data have a row of zeros, which is no composition."
@@ -18,6 +19,9 @@ COMPOSITIONAL = {
 def assert_sklearn_checks(estimator, expected_failures=None):
     """Fail if a check fails that is not in ``expected_failures``, or a listed one passes."""
     expected = dict(expected_failures or {})
+    if get_tags(estimator).input_tags.sparse:
+        kinds = ("tag", "array", "matrix")
+        expected |= {f"check_estimator_sparse_{kind}": _EMPTY_ROW for kind in kinds}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         results = check_estimator(estimator, on_fail=None, on_skip=None)

@@ -109,6 +109,8 @@ def as_level(value: Any, name: str) -> float:
     return float(value)
 
 
-def columns_of(matrix: Array, columns: Indices) -> Array:
-    """Return ``matrix[:, columns]``, gathered in the order that suits its layout."""
+def columns_of(matrix: Any, columns: Indices) -> Array:
+    """Return ``matrix[:, columns]``, dense, gathered in the order that suits its layout."""
+    if not isinstance(matrix, np.ndarray):
+        return matrix[:, columns].toarray()
     return matrix.take(columns, axis=1) if matrix.flags.c_contiguous else matrix[:, columns]

@@ -5,6 +5,9 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import pandas as pd
+from scipy import sparse
+
+from logratio_cvx._data import frames
 
 
 def _is(X: Any, module: str, name: str) -> bool:
@@ -39,9 +42,11 @@ def values_of(X: Any) -> pd.DataFrame | None:
     if is_table(X):
         return X.parts
     if _is(X, "anndata", "AnnData"):
+        if sparse.issparse(X.X):
+            return frames.from_sparse(X.X, X.obs_names, X.var_names)
         return X.to_df()
     if _is(X, "biom", "Table"):
-        return pd.DataFrame(X.matrix_data.toarray().T, X.ids("sample"), X.ids("observation"))
+        return frames.from_sparse(X.matrix_data.T, X.ids("sample"), X.ids("observation"))
     return as_pandas(X)
 
 

@@ -5,8 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices, columns_of
+from logratio_cvx._base.sparsity import dense
 from logratio_cvx._data.covariates import encode_covariates
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._data.zeros.rules import row_blocks
@@ -37,10 +39,21 @@ class Design:
 
     def logs(self, parts: Array, order: Literal["C", "F"] = "F") -> Array:
         """Return the logs of the kept parts, by default column-major as the engines want."""
+        parts = dense(parts)
         logs = np.empty((len(parts), len(self.kept)), order=order)
         for rows in row_blocks(parts):
             logs[rows] = self._logs(parts[rows])
         return logs
+
+    def lean_logs(self, parts: Any) -> Any:
+        """Return :meth:`logs`, sparse if they can be. They then lack a constant: no ratio sees it."""
+        if sparse.issparse(parts) and self.zeros._keeps_zeros:
+            return self._sparse_logs(parts)[0].tocsc()
+        return self.logs(parts)
+
+    def _sparse_logs(self, parts: Any) -> tuple[Any, float]:
+        whole = len(self.kept) == self.n_parts
+        return self.zeros._sparse_logs(parts if whole else parts[:, self.kept])
 
     def _logs(self, parts: Array) -> Array:
         whole = len(self.kept) == self.n_parts
@@ -48,9 +61,13 @@ class Design:
 
     def contrasts(self, parts: Array, coefs: Array) -> Array:
         """Return Σ coefⱼ·log(partⱼ) over all parts, with the samples along the last axis."""
+        if sparse.issparse(parts) and self.zeros._keeps_zeros:
+            (logs, floor), rows = self._sparse_logs(parts), coefs.reshape(-1, self.n_parts)
+            etas = rows[:, self.kept] @ logs.T + floor * rows.sum(axis=1, keepdims=True)
+            return etas.reshape(*coefs.shape[:-1], -1)
         used = np.flatnonzero(np.take(coefs.reshape(-1, self.n_parts).any(axis=0), self.kept))
         weights = coefs.take(self.kept[used], axis=-1)
-        blocks = (columns_of(self._logs(parts[rows]), used) for rows in row_blocks(parts))
+        blocks = (columns_of(self._logs(dense(parts[rows])), used) for rows in row_blocks(parts))
         # One layout, so that the last digits do not depend on how the table was stored.
         return np.concatenate([weights @ np.ascontiguousarray(logs).T for logs in blocks], -1)
 

@@ -8,10 +8,12 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
+from sklearn.utils import get_tags
 
 from logratio_cvx._base.arrays import Array, refuse
 from logratio_cvx._base.messages import listed, warn
-from logratio_cvx._data import containers
+from logratio_cvx._base.sparsity import dense
+from logratio_cvx._data import containers, frames
 from logratio_cvx._data.labels import part_labels
 from logratio_cvx._data.missing import missing_words, with_nan
 
@@ -22,8 +24,8 @@ def as_frame(X: Any, covariates: Any = None) -> pd.DataFrame:
     A table that keeps metadata apart from its parts gives up the ``covariates`` that it has there.
     """
     if sparse.issparse(X):
-        raise TypeError("Sparse input is not supported: convert it with X.toarray().")
-    if (frame := containers.values_of(X)) is not None:
+        frame = frames.from_sparse(X)
+    elif (frame := containers.values_of(X)) is not None:
         frame = frame.copy(deep=False)
         frame.columns = [str(name) for name in frame.columns.tolist()]
         if covariates is not None and (metadata := containers.metadata_of(X)) is not None:
@@ -64,6 +66,8 @@ def numbers(frame: pd.DataFrame, named: bool = True) -> Array:
     if kinds & {"m", "M"}:
         name = next(name for name, dtype in frame.dtypes.items() if dtype.kind in "mM")
         raise ValueError(f"Column {name!r} of X holds dates or times: convert it to numbers.")
+    if kinds <= set("biuf") and frames.is_large_and_sparse(frame):
+        frame = pd.DataFrame(dense(frames.as_sparse(frame)), copy=False)
     try:
         values = frame.to_numpy(dtype=np.float64)
     except ValueError as error:
@@ -82,8 +86,27 @@ def numbers(frame: pd.DataFrame, named: bool = True) -> Array:
     return values
 
 
-def parts(frame: pd.DataFrame, named: bool = True, partial: bool = False) -> Array:
+def _sparse_parts(frame: pd.DataFrame, named: bool, partial: bool) -> Any:
+    """Check the stored values. The first row at fault is then refused as a dense one would be."""
+    text = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "biuf"]
+    if text:
+        numbers(frame.iloc[:, text], named)
+    values = frames.as_sparse(frame)
+    wrong = np.flatnonzero(~(values.data >= 0) | np.isinf(values.data))[:1]
+    rows = np.searchsorted(values.indptr, wrong, "right") - 1
+    if not (partial or rows.size):
+        rows = np.flatnonzero(np.diff(values.indptr) == 0)[:1]
+    if rows.size:
+        parts(pd.DataFrame(values[rows].toarray(), frame.index[rows], frame.columns), named)
+    return values
+
+
+def parts(
+    frame: pd.DataFrame, named: bool = True, partial: bool = False, keep_sparse: bool = False
+) -> Any:
     """Return the frame as non-negative parts, with something in every row unless ``partial``."""
+    if keep_sparse and frames.is_large_and_sparse(frame):
+        return _sparse_parts(frame, named, partial)
     values = numbers(frame, named)
     if frame.shape[1] < 2:
         raise ValueError(
@@ -287,10 +310,16 @@ def like(estimator: Any, X: Any, values: Array, kept: Any = slice(None)) -> Any:
     return pd.DataFrame(values, X.index, columns[kept])
 
 
-def forget_fit(estimator: Any) -> None:
+def begin_fit(estimator: Any, X: Any) -> None:
     """Drop the last fit, so that a failed one cannot leave its results under new column names."""
     for name in [name for name in vars(estimator) if name.endswith("_") and name[0] != "_"]:
         delattr(estimator, name)
+    if sparse.issparse(X) and not get_tags(estimator).input_tags.sparse:
+        raise TypeError(
+            f"{type(estimator).__name__} needs a dense table, so sparse input is not supported. "
+            f"X.toarray() makes one of {8e-9 * np.prod(X.shape, dtype=float):.2g} GB. "
+            "LogRatioLasso keeps counts sparse."
+        )
 
 
 def remember_columns(estimator: Any, X: Any, frame: pd.DataFrame, y: Any = None) -> None:

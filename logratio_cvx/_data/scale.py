@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.sparsity import stored, times_rows
 
 #: "shares" have one total other than 1 or 100, as counts per million do. "amounts" have none.
 KINDS = ("counts", "proportions", "percentages", "shares", "amounts")
@@ -55,7 +56,7 @@ class Scale:
 
 def is_whole(values: Array) -> bool:
     """Whether every value is a whole number. The first row settles most tables that are not."""
-    return all(bool((some == np.rint(some)).all()) for some in (values[:1], values))
+    return all(bool((some == np.rint(some)).all()) for some in map(stored, (values[:1], values)))
 
 
 def measure(parts: Array) -> Scale:
@@ -81,7 +82,7 @@ def convert(parts: Array, fitted: Scale, partial: bool = False) -> tuple[Array, 
 
     A ``partial`` table lacks some of the fit's parts, so that its totals may be anything lower.
     """
-    found, totals = measure(parts), parts.sum(axis=1, keepdims=True)
+    found, totals = measure(parts), parts.sum(axis=1)[:, None]
     if fitted.kind != "amounts" and not partial and _is_mixed(found, totals):
         return parts, (
             f"The model was fitted on {fitted}, but some rows of X add up to 1 and others to "
@@ -100,7 +101,7 @@ def convert(parts: Array, fitted: Scale, partial: bool = False) -> tuple[Array, 
             else "Zeros are then replaced by values of the wrong size, so predictions are wrong"
         )
         return (
-            parts * (fitted.typical / totals) if known else parts,
+            times_rows(parts, fitted.typical / totals) if known else parts,
             f"{change} {guess}. Pass the counts, or fit the model on proportions.",
         )
     if fitted.is_relative and not _alike(found, fitted):
@@ -111,12 +112,12 @@ def convert(parts: Array, fitted: Scale, partial: bool = False) -> tuple[Array, 
         # A few rows of whole percentages would pass for counts.
         rounded = fitted.kind == "percentages" and found.most <= 100 * _EXCESS
         if found.kind == "counts" and not (partial or rounded):
-            return parts * (fitted.typical / totals), "" if filled >= 0.9 else (
+            return times_rows(parts, fitted.typical / totals), "" if filled >= 0.9 else (
                 f"{change} Those of the fit lacked some parts, so each sample was given their "
                 f"typical total, {fitted.typical:.3g}, and predictions are approximate. Divide "
                 "the counts by each sample's full total, as for the fit."
             )
-    if _is_far(found, fitted, len(parts), partial):
+    if _is_far(found, fitted, len(totals), partial):
         return parts, (
             f"{change} This model's predictions depend on the scale, so they may be wrong. Give "
             "X in the units of the fit, or fit the model on these."

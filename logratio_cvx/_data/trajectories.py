@@ -60,7 +60,7 @@ class TrajectoryMeans(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
 
     def fit(self, X: Any, y: Any = None, *, subjects: Any = None, times: Any = None) -> Self:
         """Learn the rule for zeros and the pooled ends from the samples in X."""
-        inputs.forget_fit(self)
+        inputs.begin_fit(self, X)
         one_of(self.ends, "ends", ("nearest", "pooled"))
         parts, _, when = self._read(X, subjects, times)
         window = as_vector(

@@ -60,6 +60,11 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
         return as_family(self.family, self._suits)
 
     @property
+    def _takes_sparse(self) -> bool:
+        """Whether a fit with these settings needs no dense copy of a sparse table."""
+        return False
+
+    @property
     def _fitted_family(self) -> Family:
         return self._family.knowing(vars(self))
 
@@ -92,8 +97,9 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
         ----------
         X : table or array-like of shape (n, columns)
             The raw parts (counts, proportions or concentrations), and any covariates: a pandas,
-            polars or Arrow frame, a ``Table``, an AnnData or a ``biom.Table``. With the last
-            three, ``covariates`` and each argument below can name columns of the metadata.
+            polars or Arrow frame, a scipy sparse array, a ``Table``, an AnnData or a
+            ``biom.Table``. With the last three,
+            ``covariates`` and each argument below can name columns of the metadata.
         y : array-like of shape (n,), or (n, 2) or (n, 3) for survival
         sample_weight : array-like of shape (n,), optional
         groups : array-like of shape (n,), optional
@@ -119,7 +125,7 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
     def _read(
         self, X: Any, y: Any, sample_weight: Any, offset: Any, groups: Any, strata: Any = None
     ) -> Study:
-        inputs.forget_fit(self)
+        inputs.begin_fit(self, X)
         if "family" not in self._get_param_names():
             inputs.require_one_number(y, X, inputs.as_frame(X))
         study = read_study(
@@ -131,6 +137,7 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
             offset=offset,
             groups=groups,
             strata=strata,
+            keep_sparse=self._takes_sparse,
         )
         inputs.remember_columns(self, X, inputs.as_frame(X, self.covariates), y)
         self.doubts_ = announce(study_doubts(study, getattr(self, "zeros", "auto")))
@@ -190,7 +197,7 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
         # Unless the user says that they are zeros, absent parts may have held any share.
         unknown = [] if absent_as_zero else sorted(set(absent).intersection(names[design.kept]))
         parts, _, covariates = split_columns(
-            frame, list(design.levels), inputs.is_named(X), bool(unknown)
+            frame, list(design.levels), inputs.is_named(X), bool(unknown), keep_sparse=True
         )
         if unknown and design.zeros._uses_totals and self.coef_.any():
             self._warn_of_totals(parts, unknown)

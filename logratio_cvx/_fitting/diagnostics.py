@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.messages import listed
+from logratio_cvx._base.sparsity import dense
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.families.cox import Survival
@@ -144,7 +145,9 @@ def separation_cautions(study: Study, design: Design, spec: Regression, least: f
         )
     if spec.is_faithful and not spec.constraints:
         penalty = spec.terms[1]
-        ratios = penalty.free_directions(spec.Z) if least else penalty.project(spec.Z)
+        ratios = (
+            penalty.free_directions(spec.Z) if least else penalty.project(dense(spec.Z, "alpha=0"))
+        )
         if ratios.size and separated_share(study, np.hstack([covariates, ratios])) > share:
             mend = "Give them penalty_weights above 0" if least else "Use an alpha above 0"
             raise ValueError(

@@ -79,7 +79,7 @@ def penalty_grid(
     if count < 1:
         raise ValueError(f"alphas must ask for at least 1 penalty, but is {count}.")
     if ratio is None:
-        ratio = 1e-3 if len(spec.Z) > spec.Z.shape[1] else 1e-2
+        ratio = 1e-3 if spec.Z.shape[0] > spec.Z.shape[1] else 1e-2
     ratio = as_number(ratio, "alpha_min_ratio", positive=True, most=1.0)
     # If nothing is left to explain, every penalty gives the empty model.
     return (spec.lam_max() or 1.0) / n * np.geomspace(1, ratio, count)

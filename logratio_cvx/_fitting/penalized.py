@@ -103,7 +103,7 @@ class PenalizedModel(PenalizedResults):
         covariates = design.encode(study.covariates)
         covariates[:, diagnostics.redundant_columns(covariates, study.weights, study.strata)] = 0.0
         return {
-            "Z": design.logs(study.parts),
+            "Z": design.lean_logs(study.parts),
             "y": study.y,
             "lam": 0.0,
             "family": partial(study.family.loss, strata=study.strata),

@@ -3,6 +3,7 @@
 from copy import copy
 
 import numpy as np
+from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems.penalties import NormPenalty, Penalty
@@ -21,7 +22,15 @@ def clr_deviations(Z: Array, weights: Array, blocks: Indices | None = None) -> A
     blocks = np.zeros(Z.shape[1], dtype=np.intp) if blocks is None else blocks
     shares, deviations = weights / weights.sum(), np.empty(Z.shape[1])
     for block in np.unique(blocks):
-        scores = Z[:, blocks == block]
+        scores = Z[:, np.flatnonzero(blocks == block)]
+        if sparse.issparse(scores):
+            # var(z − m) = var z − 2 cov(z, m) + var m, with m the rows' means.
+            m = scores.mean(axis=1)
+            m -= shares @ m
+            spread = shares @ scores.power(2) - (shares @ scores) ** 2
+            variances = spread - 2 * (shares * m) @ scores + shares @ m**2
+            deviations[blocks == block] = np.sqrt(variances * (variances > 1e-12 * spread))
+            continue
         scores -= scores.mean(axis=1, keepdims=True)
         scores -= shares @ scores
         deviations[blocks == block] = np.sqrt(np.einsum("i,ij,ij->j", shares, scores, scores))

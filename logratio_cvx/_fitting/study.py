@@ -88,13 +88,18 @@ class Study:
 
 
 def split_columns(
-    frame: pd.DataFrame, covariates: Any, named: bool, partial: bool = False
+    frame: pd.DataFrame,
+    covariates: Any,
+    named: bool,
+    partial: bool = False,
+    keep_sparse: bool = False,
 ) -> tuple[Array, list[str], pd.DataFrame]:
     """Return the parts, their names and the covariates of a table."""
     positions = find_covariates(frame, covariates)
     others = frame.iloc[:, positions]
     parts = frame.drop(columns=others.columns) if positions else frame
-    return inputs.parts(parts, named or bool(positions), partial), parts.columns.tolist(), others
+    values = inputs.parts(parts, named or bool(positions), partial, keep_sparse)
+    return values, parts.columns.tolist(), others
 
 
 def read_study(
@@ -107,8 +112,9 @@ def read_study(
     offset: Any = None,
     groups: Any = None,
     strata: Any = None,
+    keep_sparse: bool = False,
 ) -> Study:
-    """Check the arguments of ``fit``."""
+    """Check the arguments of ``fit``. With ``keep_sparse``, large sparse parts stay so."""
     frame = inputs.as_frame(X, covariates)
     n = len(frame)
     family = family.for_response(containers.with_order(inputs.from_metadata(y, "y", X)))
@@ -116,7 +122,7 @@ def read_study(
     if n < 2:
         raise ValueError("X has 1 sample, but a fit needs at least 2.")
     values, classes = family.read(y, frame.index)
-    parts, names, others = split_columns(frame, covariates, inputs.is_named(X))
+    parts, names, others = split_columns(frame, covariates, inputs.is_named(X), False, keep_sparse)
     check_covariates(others)
     weights = read_weights(sample_weight, X, frame)
     if not weights.any():
@@ -215,7 +221,9 @@ def learn_design(study: Study, zeros: str | ZeroReplacer, min_prevalence: float 
     replacer = as_replacer(zeros)
     if replacer.method in ("auto", "multiplicative") and replacer.detection_limits is None:
         replacer.detection_limits = study.limits
-    used = parts if len(kept) == parts.shape[1] else columns_of(parts, kept)
+    used = parts
+    if len(kept) < parts.shape[1]:
+        used = parts[:, kept] if sparse.issparse(parts) else columns_of(parts, kept)
     replacer._learn(used, study.part_names, kept, measure(parts))
     levels = {str(name): levels_of(column) for name, column in study.covariates.items()}
     return Design(kept, parts.shape[1], replacer, levels, list(study.notes))

@@ -5,8 +5,10 @@ even split does not, and is the limit of the elastic net.
 """
 
 import numpy as np
+from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.sparsity import dense, positives
 from logratio_cvx.problems import Regression
 
 
@@ -31,7 +33,7 @@ def equal_columns(X: Array, reach: float, mirrored: bool = False) -> tuple[Indic
 def find_twins(Z: Array, weights: Array, used: Indices) -> list[Indices]:
     """Return the sets of columns that differ by a constant, and hold one of the ``used`` ones."""
     rows = np.flatnonzero(weights)
-    probe = np.zeros(len(Z))
+    probe = np.zeros(Z.shape[0])
     probe[rows] = np.random.default_rng(0).normal(size=len(rows))
     probe[rows] -= probe[rows].mean()
     # One projection rules out nearly all columns, without a centred copy of a large table.
@@ -46,7 +48,12 @@ def find_twins(Z: Array, weights: Array, used: Indices) -> list[Indices]:
     columns = crowded[np.searchsorted(wanted, highest, "right") > np.searchsorted(wanted, lowest)]
     if not columns.size:
         return []
-    block = Z[np.ix_(rows, columns)]
+    block = Z[:, columns][rows]
+    if sparse.issparse(block):
+        # Rows in which all these columns are zero say the same, so one of them is enough.
+        filled = positives(block, axis=1) > 0
+        filled[np.argmin(filled)] = True
+        block = block[np.flatnonzero(filled)].toarray()
     first = equal_columns(block - block[0], 1e-12 * np.sqrt(len(rows)))[0]
     sets = (columns[first == j] for j in np.unique(first[np.isin(columns, used)]))
     return [same for same in sets if len(same) > 1]
@@ -68,5 +75,5 @@ def share_among_twins(spec: Regression, coefs: Array, intercepts: Array) -> tupl
             alike = twins[(weights == weight) & (blocks == block)]
             if np.ptp(coefs[:, alike], axis=1).any():
                 shared[:, alike] = coefs[:, alike].mean(axis=1, keepdims=True)
-    moved = (coefs - shared) @ spec.Z[np.argmax(loss.weights)]
+    moved = (coefs - shared) @ dense(spec.Z[[np.argmax(loss.weights)]])[0]
     return shared, intercepts + spec.fit_intercept * moved

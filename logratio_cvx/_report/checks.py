@@ -9,6 +9,7 @@ from logratio_cvx._assessment.robustness.selection import read_selection
 from logratio_cvx._assessment.robustness.sensitivity import zero_sensitivity
 from logratio_cvx._assessment.robustness.stability import StabilitySelection
 from logratio_cvx._base.messages import counted
+from logratio_cvx._base.sparsity import positives, zero_share
 from logratio_cvx._data.scale import is_whole
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._report.blocks import Chart, Listing, Row, Text, of_summary
@@ -102,7 +103,10 @@ def _totals(study: Study) -> pd.DataFrame:
         thirds = np.searchsorted(np.quantile(study.y, [1 / 3, 2 / 3]), study.y)
         sets = pd.Categorical.from_codes(thirds, ["lowest third", "middle third", "highest third"])
     rows = pd.DataFrame(
-        {"total": study.parts.sum(axis=1), "zeros": (study.parts == 0).mean(axis=1)}
+        {
+            "total": study.parts.sum(axis=1),
+            "zeros": 1 - positives(study.parts, axis=1) / study.parts.shape[1],
+        }
     )
     table = rows.groupby(sets, observed=True).agg(
         n_samples=("total", "size"),
@@ -140,7 +144,7 @@ def depth(subject: Subject, found: Findings) -> list[Any]:
 
 def zeros(subject: Subject, found: Findings) -> list[Any]:
     """Refit under other rules for zeros."""
-    if not (share := np.mean(subject.study.parts == 0)):
+    if not (share := zero_share(subject.study.parts)):
         raise Absent("The table has no zeros.")
     coef = _selected(subject)
     subject.must_refit()

@@ -8,6 +8,7 @@ from sklearn import config_context
 
 import logratio_cvx
 from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._base.sparsity import zero_share
 from logratio_cvx._methods.records import METHODS
 from logratio_cvx._report.blocks import Facts, Items, Text, of_summary
 from logratio_cvx._report.subject import Absent, Findings, Subject
@@ -34,7 +35,7 @@ def what_was_read(subject: Subject, found: Findings) -> list[Any]:
         study = subject.study
         del facts["Variables"]
         facts["Parts"] = f"{len(study.part_names):,}, of whose values "
-        facts["Parts"] += f"{np.mean(study.parts == 0):.0%} are zeros"
+        facts["Parts"] += f"{zero_share(study.parts):.0%} are zeros"
         facts["Outcome"] = f"{subject.response or 'y'} ({study.family.label}{_counts(subject)})"
         facts["Covariates"] = listed(study.covariates.columns, 20) or "none"
     groups = subject.study.groups if subject.has_parts else None

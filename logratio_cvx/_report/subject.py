@@ -12,6 +12,7 @@ from sklearn.feature_selection import SelectorMixin
 from logratio_cvx._assessment.held_out.accuracy import held_out_accuracy
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
 from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._base.sparsity import zero_share
 from logratio_cvx._data import inputs
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.checks.depth import depth_doubt
@@ -94,7 +95,7 @@ class Subject:
         """Whether depth follows the outcome, and the report can itself take the cure."""
         if self.depth_doubt is None or self.model._design.zeros.method_ == "thinned":
             return False
-        return not self.study.parts.all()
+        return zero_share(self.study.parts) > 0
 
     @property
     def safe_zeros(self) -> Any:

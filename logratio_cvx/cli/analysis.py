@@ -10,6 +10,7 @@ import pandas as pd
 
 from logratio_cvx import Table, ZeroReplacer
 from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._data import frames
 from logratio_cvx._data.io.cells import as_text
 from logratio_cvx._data.missing import missing_words
 from logratio_cvx._fitting.checks.subjects import subjects_doubt
@@ -140,7 +141,9 @@ def _keep(table: Table, rows: Any, why: str) -> Table:
     if not rows.any():
         raise ValueError(f"No sample is left after dropping those {why}.")
     table.notes.append(f"{counted(int((~rows).sum()), 'sample')} {why}, dropped: {lost}.")
-    return replace(table, parts=table.parts[rows], metadata=table.metadata[rows])
+    return replace(
+        table, parts=frames.take(table.parts, np.flatnonzero(rows)), metadata=table.metadata[rows]
+    )
 
 
 def _complete(table: Table, variables: list[str], arguments: Namespace) -> Table:
@@ -158,6 +161,9 @@ def _complete(table: Table, variables: list[str], arguments: Namespace) -> Table
             table = replace(table, metadata=_retyped(table.metadata, name))
     for name in dict.fromkeys(variables):
         table = _keep(table, table.metadata[name].notna().to_numpy(), f"with no {name!r}")
+    if frames.is_large_and_sparse(table.parts):
+        # The formats that are read sparse have no blank cells.
+        return _keep(table, frames.filled_rows(table.parts), "in which every part is zero")
     blank = table.parts.isna().to_numpy()
     if blank.any():
         rows, gappy = blank.any(axis=1), table.parts.columns[blank.any(axis=0)]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from logratio_cvx import Table, families
 from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._data import frames
 from logratio_cvx._data.io.cells import as_text
 from logratio_cvx._data.io.vocabulary import scale
 from logratio_cvx._fitting.base import LogContrastModel
@@ -44,7 +45,8 @@ def run(arguments: Namespace) -> None:
         offset = as_numbers(reading.variable(table, offset_name, "--offset"), "--offset")
     strata = _strata(arguments, model, table)
     usable = _usable(table, model, X, [x for x in (offset, strata) if x is not None])
-    X_used, offset, strata = (None if x is None else x[usable] for x in (X, offset, strata))
+    X_used = frames.take(X, np.flatnonzero(usable))
+    offset, strata = (None if x is None else x[usable] for x in (offset, strata))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         found = predictions(model, X_used, offset)
@@ -195,11 +197,11 @@ def _check_units(table: Table, fitted: dict[str, str]) -> None:
 
 def _usable(table: Table, model: Any, X: pd.DataFrame, others: list[pd.Series]) -> Any:
     """Mark the samples that can be predicted, and note the others."""
-    flaws = {"with a blank cell": pd.concat([X, *others], axis=1).isna().any(axis=1).to_numpy()}
+    # The formats that are read sparse have no blank cells.
+    blanks = pd.concat([X.loc[:, ~frames.sparse_columns(X)], *others], axis=1).isna()
+    flaws = {"with a blank cell": blanks.any(axis=1).to_numpy(dtype=bool)}
     if isinstance(model, LogContrastModel):
-        flaws["with none of the model's parts"] = ~X.filter(_columns(model)[1]).to_numpy().any(
-            axis=1
-        )
+        flaws["with none of the model's parts"] = ~frames.filled_rows(X.filter(_columns(model)[1]))
     for why, rows in flaws.items():
         if rows.any():
             table.notes.append(f"Samples {why} get no prediction: {listed(X.index[rows], 20)}.")

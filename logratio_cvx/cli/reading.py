@@ -17,11 +17,15 @@ from logratio_cvx import Table, read_table
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.sparse import is_sparse, to_array
 from logratio_cvx._data.io.table import ReadingWarning
 from logratio_cvx._data.io.taxonomy import from_annotations
 from logratio_cvx.cli.reading_options import METADATA_READING, READING
 from logratio_cvx.cli.terminal import METADATA_FLAGS, with_flags
 
+_STORED_SPARSE = (".biom", ".qza", ".h5ad")
+# A table of up to this many cells is made dense, as every method and section can then use it.
+_DENSE_CELLS = 20_000_000
 _ABSENT = "Named as not parts, but not in this file"
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _NAMES = re.compile(
@@ -77,6 +81,8 @@ def _read_files(arguments: Namespace, reading: dict[str, Any], variables: list[s
     reading, barred = dict(reading), reading.get("not_parts", [])
     named = [*variables, *barred]
     reading["not_parts"] = list(dict.fromkeys([*named, *split_commas(named)]))
+    if arguments.table.suffix.lower() in _STORED_SPARSE:
+        reading["sparse"] = True
     if arguments.taxonomy is None:
         table = _read(arguments, reading)
     elif rank := reading.pop("rank", None):
@@ -89,6 +95,8 @@ def _read_files(arguments: Namespace, reading: dict[str, Any], variables: list[s
         table = _join(table, arguments)
     if unknown := [x for x in split_commas(barred, table.metadata) if x not in table.metadata]:
         table.notes.append(f"Named in --not-parts, but not a column: {listed(unknown)}.")
+    if is_sparse(parts := table.parts) and parts.size <= _DENSE_CELLS:
+        return replace(table, parts=pd.DataFrame(to_array(parts).toarray(), *parts.axes))
     return table
 
 

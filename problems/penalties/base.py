@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from logratio_cvx._base.arrays import Array, Indices, as_number
+from logratio_cvx._base.arrays import Array, Indices, as_number, columns_of
 from logratio_cvx.problems._declared import (
     CVXPY_LOCK,
     Term,
@@ -130,7 +130,11 @@ class NormPenalty(Penalty):
     def free_directions(self, Z: Array) -> Array:
         """Return columns that span Zβ for the feasible β that the penalty does not see."""
         free = np.flatnonzero(self.weights == 0)
-        return self.restricted(free).project(Z[:, free]) if free.size else Z[:, :0]
+        return (
+            self.restricted(free).project(columns_of(Z, free))
+            if free.size
+            else np.empty((Z.shape[0], 0))
+        )
 
     @abstractmethod
     def declare_norm(self, beta: cp.Expression) -> cp.Expression:

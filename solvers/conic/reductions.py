@@ -9,8 +9,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices, columns_of
+from logratio_cvx._base.sparsity import dense
 from logratio_cvx.problems import Regression, Spec, TrexSubproblem, losses, penalties
 from logratio_cvx.problems._declared import overridden
 from logratio_cvx.problems.base import ConstraintRule
@@ -85,7 +87,7 @@ def _compress(X: Array, y: Array) -> tuple[Array, Array, Array | None]:
 
 
 def _restrict_regression(spec: Regression, columns: Indices) -> Regression:
-    if np.array_equal(columns, np.arange(spec.Z.shape[1])):
+    if not sparse.issparse(spec.Z) and np.array_equal(columns, np.arange(spec.Z.shape[1])):
         return spec
     Z, penalty = columns_of(spec.Z, columns), spec.terms[1].restricted(columns)
     rules = (spec.linear.on(columns),) if spec.linear else spec.constraints
@@ -103,13 +105,13 @@ def _required_by_regression(spec: Regression) -> Indices:
 def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     small = _restrict_regression(spec, columns)
     loss, penalty = small.terms
-    n = len(spec.Z)
+    n = spec.Z.shape[0]
     loss, centre, scale = loss.standardized()
     offset = (spec.offset - centre) / scale
     # Only the part of Z outside the unpenalised columns matters: the certificate refits those.
     U = np.ones((n, 1)) if loss.shift_invariant else np.empty((n, 0))
     Q = _basis(np.hstack([U, spec.U]))
-    sample = spec.Z[:, :: max(1, spec.Z.shape[1] // 64)]
+    sample = dense(spec.Z[:, :: max(1, spec.Z.shape[1] // 64)])
     size = max(_rms(sample - Q @ (Q.T @ sample)), 1e-6 * _rms(sample))
     Z = penalty.project(small.Z) / size
     identity: Hashable = (id(spec.loss), id(spec.U))

@@ -69,7 +69,11 @@ class Newton:
         """Continue from ``coef`` with the working set ``columns``, which holds its support."""
         Z = self._spec.Z
         self.columns, self._beta = columns, coef[columns]
-        whole = len(columns) == Z.shape[1] and (np.diff(columns) == 1).all()
+        whole = (
+            isinstance(Z, np.ndarray)
+            and len(columns) == Z.shape[1]
+            and (np.diff(columns) == 1).all()
+        )
         self._Z = Columns(Z if whole else np.asfortranarray(columns_of(Z, columns)))
         self._penalty = self._whole_penalty.restricted(columns)
         self._eta = self._predict()

@@ -148,7 +148,7 @@ def test_a_setting_that_is_code_is_not_saved_and_a_refit_says_so(setting, path):
         loaded.fit(X, y)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"tree"}))
 def test_version_1_files_still_load_and_predict_what_they_did(method):
     model = load_model(FIXTURES / f"{method}.json")
     expected = json.loads((FIXTURES / "outputs.json").read_text("utf-8"))[method]

@@ -13,7 +13,7 @@ from sklearn.utils.validation import has_fit_parameter
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._base.messages import listed, warn
-from logratio_cvx._data import inputs
+from logratio_cvx._data import frames, inputs
 from logratio_cvx._data.covariates import levels_of
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.folds import make_splits
@@ -128,7 +128,9 @@ def for_folds(estimator: Any, study: Study) -> Any:
 def forecast(estimator: Any, frame: pd.DataFrame, study: Study, train: Indices) -> tuple[Any, Any]:
     """Fit a copy of the estimator on the rows ``train``. Return it, and its forecast of all."""
     model, frame = clone(estimator), _with_known_categories(frame, study, train)
-    model.fit(frame.iloc[train], study.labels[train], **_fit_keywords(model, study.take(train)))
+    model.fit(
+        frames.take(frame, train), study.labels[train], **_fit_keywords(model, study.take(train))
+    )
     final, columns = _unwrap(model, frame)
     extra = {"offset": study.offset} if study.offset.any() else {}
     prediction = np.asarray(final.predict(columns, **extra))

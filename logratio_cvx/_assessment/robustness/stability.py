@@ -20,7 +20,7 @@ from logratio_cvx._assessment.robustness.selection import (
 )
 from logratio_cvx._base.arrays import Indices, as_count, as_number
 from logratio_cvx._base.doubts import Doubt, announce
-from logratio_cvx._data import inputs
+from logratio_cvx._data import frames, inputs
 from logratio_cvx._data.covariates import find_covariates
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
@@ -134,7 +134,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
             Rows with the same label, such as one patient's, are drawn together. They also reach
             the estimator's own cross-validation, also at the end of a pipeline or in a search.
         """
-        inputs.forget_fit(self)
+        inputs.begin_fit(self, X)
         self._check_settings()
         estimator, last = self._estimator, final_step(self._estimator)
         frame = inputs.as_frame(X, getattr(last, "covariates", None))
@@ -176,7 +176,9 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         if isinstance(last, LogContrastModel):
             # The earlier steps of a pipeline may be what makes X a table of parts.
             with suppress(*[ValueError] * (last is not self._estimator)):
-                study = read_study(X, y, last._family, covariates=last.covariates, **given)
+                study = read_study(
+                    X, y, last._family, covariates=last.covariates, keep_sparse=True, **given
+                )
         if study is not None:
             return study.part_names, study.labels, study.balance, study
         family = last._family if isinstance(last, LogContrastModel) else None
@@ -275,6 +277,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self._estimator)
         tags.input_tags.positive_only = inner.input_tags.positive_only
+        tags.input_tags.sparse = inner.input_tags.sparse
         tags.target_tags = inner.target_tags
         return tags
 
@@ -313,7 +316,7 @@ def _select(
     rows: Indices,
 ) -> Selection:
     """Return what a fit on ``rows`` selects."""
-    model, X, y = clone(estimator), frame.iloc[rows], y[rows]
+    model, X, y = clone(estimator), frames.take(frame, rows), y[rows]
     extras = {name: values[rows] for name, values in extras.items()}
     if are_fold_labels(cv := getattr(final_step(model), "cv", None)):
         final_step(model).set_params(cv=np.asarray(cv)[rows])

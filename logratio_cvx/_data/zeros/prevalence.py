@@ -9,13 +9,16 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array, Indices, as_number
+from logratio_cvx._base.sparsity import positives
 from logratio_cvx._data import inputs
 
 
 def prevalent_parts(parts: Array, min_prevalence: float) -> tuple[Array, Indices]:
     """Return each part's share of positive rows, and the parts that pass. Absent ones never do."""
     least = as_number(min_prevalence, "min_prevalence", most=1.0)
-    prevalence = np.ones(parts.shape[1]) if parts.min() > 0 else np.mean(parts > 0, axis=0)
+    prevalence = np.ones(parts.shape[1])
+    if parts.min() == 0:
+        prevalence = positives(parts, axis=0) / parts.shape[0]
     kept = np.flatnonzero((prevalence > 0) & (prevalence >= least))
     if len(kept) < 2:
         raise ValueError(
@@ -52,7 +55,7 @@ class PrevalenceFilter(SelectorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Count the rows in which each part is positive."""
-        inputs.forget_fit(self)
+        inputs.begin_fit(self, X)
         frame = inputs.as_frame(X)
         parts = inputs.parts(frame, inputs.is_named(X))
         self.prevalence_, kept = prevalent_parts(parts, self.min_prevalence)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -12,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from logratio_cvx._base.arrays import Array, Indices, as_number, refuse
 from logratio_cvx._base.doubts import Doubt, StudyWarning, announce
 from logratio_cvx._base.messages import listed, one_of, warn
+from logratio_cvx._base.sparsity import dense, stored, zero_share
 from logratio_cvx._data import inputs
 from logratio_cvx._data.scale import Scale, convert, is_whole, measure
 from logratio_cvx._data.zeros import rules, thinning
@@ -103,7 +105,7 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the rule from the parts in X."""
-        inputs.forget_fit(self)
+        inputs.begin_fit(self, X)
         frame = inputs.as_frame(X)
         parts = inputs.parts(frame, inputs.is_named(X))
         self._learn(parts, frame.columns.tolist())
@@ -138,15 +140,17 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         as_number(self.fraction, "fraction", positive=True, most=1.0)
         names = [f"x{j}" for j in range(parts.shape[1])] if names is None else names
         stated = self._stated_limits(names)[slice(None) if kept is None else kept]
-        smallest, totals = parts.min(axis=0), parts.sum(axis=1)
-        self.zero_share_ = 0.0 if smallest.all() else float(np.mean(parts == 0))
+        smallest, totals = dense(parts.min(axis=0)), parts.sum(axis=1)
+        self.zero_share_ = 0.0 if smallest.all() else zero_share(parts)
         self.scale_ = measure(parts) if scale is None else scale
         counts = bool(self.zero_share_) and (self.scale_.kind == "counts" or is_whole(parts))
-        closed = len(parts) > 1 and bool(np.ptp(totals) <= 1e-3 * totals.max())
+        closed = len(totals) > 1 and bool(np.ptp(totals) <= 1e-3 * totals.max())
         self.method_ = self.method
         if self.method == "auto":
             adds = counts and self.detection_limits is None
             self.method_ = "pseudocount" if adds else "multiplicative"
+        if not self._keeps_zeros:
+            parts = dense(parts, f"The rule {self.method_!r} for zeros")
         self.keeps_total_ = closed and self.method == "multiplicative"
         self.n_stated_limits_ = int(np.sum(~np.isnan(stated)))
         if self.method == "thinned" or (self.method in _FOR_COUNTS and self.zero_share_):
@@ -189,7 +193,8 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         added, scale = as_number(self.pseudocount, "pseudocount", positive=True), measure(parts)
         if scale.kind == "counts":
             return None
-        swamped = np.count_nonzero((parts > 0) & (parts < added)) / np.count_nonzero(parts)
+        values = stored(parts)
+        swamped = np.count_nonzero((values > 0) & (values < added)) / np.count_nonzero(values)
         if swamped < 0.5 and not (scale.is_relative and added >= 0.005 * scale.whole):
             return None
         return Doubt(
@@ -200,7 +205,23 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _depends_on_scale(self, parts: Array) -> bool:
         """Whether the ratios of these rows, once replaced, would change with their units."""
-        return self.method_ in ("pseudocount", "thinned") or not parts.all()
+        return self._keeps_zeros or zero_share(parts) > 0
+
+    @property
+    def _keeps_zeros(self) -> bool:
+        """Whether every zero gets the same log, so that a sparse table can stay sparse."""
+        return self.method_ in ("pseudocount", "thinned")
+
+    def _sparse_logs(self, parts: Any) -> tuple[Any, float]:
+        """Return the logs of a ``csr_array`` less the log that a zero gets, and that log."""
+        if self.method_ == "thinned":
+            rates = self.depth_ / np.maximum(parts.sum(axis=1), self.depth_)
+            rows = np.repeat(np.arange(len(rates), dtype=np.int32), np.diff(parts.indptr))
+            logs, floor = thinning.mean_logs(parts.data, rows, rates), 0.0
+            np.log1p(parts.data, out=logs, where=(rates == 1)[rows])
+        else:
+            logs, floor = np.log1p(parts.data / self.pseudocount), float(np.log(self.pseudocount))
+        return sparse.csr_array((logs, parts.indices, parts.indptr), parts.shape), floor
 
     @property
     def _uses_totals(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.sparsity import least_positive
 
 #: A zero is taken to stand for less than half a count.
 HALF_COUNT = 0.5
@@ -14,12 +15,12 @@ HALF_COUNT = 0.5
 def row_blocks(parts: Array) -> list[slice]:
     """Cut a table into runs of rows of about 8 MB, so that temporary arrays stay that small."""
     step = max(1, 2**20 // parts.shape[1])
-    return [slice(start, start + step) for start in range(0, len(parts), step)]
+    return [slice(start, start + step) for start in range(0, parts.shape[0], step)]
 
 
 def smallest_positive(values: Array) -> Array:
     """Return each column's smallest positive value, or the table's if the column has none."""
-    smallest = np.min(values, axis=0, where=values > 0, initial=np.inf)
+    smallest = least_positive(values, axis=0)
     return np.where(np.isfinite(smallest), smallest, smallest.min())
 
 

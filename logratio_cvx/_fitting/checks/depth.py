@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.doubts import DepthWarning, Doubt
 from logratio_cvx._base.messages import listed
+from logratio_cvx._base.sparsity import some_rows
 from logratio_cvx._data.covariates import encode_covariates, levels_of
 from logratio_cvx._data.scale import is_whole, measure
 from logratio_cvx._data.zeros.rules import smallest_positive
@@ -82,14 +83,14 @@ def _reads(parts: Array) -> tuple[Array | None, str]:
         if scale.kind == "counts":
             return totals, ""
         # Counts over their total are whole multiples of the share of a single read.
-        some = parts[:: max(1, len(parts) // 20)]
+        some = some_rows(parts, 20)
         multiples = some / smallest_positive(some.T)[:, None]
         exact = (np.abs(multiples - np.rint(multiples)) <= 1e-3 * multiples).all(axis=1)
         telling = np.count_nonzero((multiples > 1.5) & (multiples < 50), axis=1) >= 3
         if scale.is_relative and np.mean(exact & telling) >= 0.5:
             undo = "X seems to hold counts divided by these totals: go back to the counts. "
             return totals / smallest_positive(parts.T), undo
-    elif floor <= 1 and is_whole(parts[:1] - floor):
+    elif floor <= 1 and not sparse.issparse(parts) and is_whole(parts[:1] - floor):
         lowest = np.count_nonzero(parts == floor)
         piled = lowest > 0.05 * parts.size and lowest > np.count_nonzero(parts == floor + 1)
         if piled and is_whole(parts - floor):

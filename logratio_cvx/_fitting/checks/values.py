@@ -4,6 +4,7 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._base.sparsity import some_rows
 from logratio_cvx._data.scale import is_whole, measure
 
 _BASES = {"log": (np.e, "np.expm1(X)"), "log2": (2.0, "2**X - 1"), "log10": (10.0, "10**X - 1")}
@@ -14,7 +15,7 @@ _ROWS = 50
 
 def logged_doubt(parts: Array) -> Doubt | None:
     """Recognise logarithms that are not negative, and so pass for amounts."""
-    some = parts[:: max(1, len(parts) // _ROWS)]
+    some = some_rows(parts, _ROWS)
     if len(some) < 5 or some.max() > _LARGEST_LOG or is_whole(some):
         return None
     harm = "The model takes logs itself, so it would fit logs of logs."

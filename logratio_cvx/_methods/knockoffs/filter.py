@@ -174,7 +174,7 @@ class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
             Your own, on the scale of X and made without y. Columns match by name if both have the
             same names, else by position. A list is aggregated as several draws.
         """
-        inputs.forget_fit(self)
+        inputs.begin_fit(self, X)
         settings, frame, intercept = self._settings(), inputs.as_frame(X), bool(self.fit_intercept)
         values, target, self.doubts_ = read_centred(X, y, intercept)
         self.s_: Array | None = None

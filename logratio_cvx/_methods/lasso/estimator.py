@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.kinds import (
@@ -197,6 +198,15 @@ class LogRatioLasso(CorrelatedRows):
         self.rho = rho
         self.visits = visits
 
+    @property
+    def _takes_sparse(self) -> bool:
+        return not (self.unpaired or self.correlation or self._family.per_class)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
     def _blocks(self, study: Study, design: Design) -> Any:
         """Return the zero-sum block of each column: the kept parts, then any constant parts."""
         blocks = pd.factorize(read_part_groups(self.part_groups, study.part_names)[design.kept])[0]
@@ -248,7 +258,7 @@ class LogRatioLasso(CorrelatedRows):
         if self.constraints is not None:
             notes.append("The fit obeys your own constraints.")
         used = np.flatnonzero(np.atleast_2d(fit.coef)[:, : len(kept)].any(axis=0))
-        sets = find_twins(design.logs(study.parts), study.weights, used)
+        sets = find_twins(design.lean_logs(study.parts), study.weights, used)
         return notes + [
             f"The data cannot tell these parts apart: {listed(kept[columns])}." for columns in sets
         ]

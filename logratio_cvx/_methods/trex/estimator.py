@@ -141,7 +141,7 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
             Ordinary predictors, in any units. For parts of a whole, use :class:`LogRatioTREX`.
         y : array-like of shape (n,)
         """
-        inputs.forget_fit(self)
+        inputs.begin_fit(self, X)
         self._check_settings()
         given = read(X, y)
         data, self.doubts_ = rescale(*given[:3]), announce(given.doubts)
