@@ -1,5 +1,5 @@
 site_name: logratio_cvx
-site_description: Exact sparse regression for microbiome, proteomics and geochemistry data
+site_description: Sparse regression for microbiome, proteomics and geochemistry data
 site_dir: build/site
 use_directory_urls: false
 strict: true
@@ -42,25 +42,51 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - api.md
-  - architecture.md
-  - choosing.md
-  - clusters.md
-  - command-line.md
-  - compositions.md
-  - datasets.md
-  - differences.md
-  - file-formats.md
-  - from-r-and-matlab.md
-  - inference.md
-  - knockoffs.md
-  - log-ratio-lasso.md
-  - performance.md
-  - plr-lasso.md
-  - saved-models.md
-  - solvers.md
-  - stepwise.md
-  - trex.md
-  - two-stage.md
-  - validation.md
-  - zeros.md
+  - Start here:
+      - Microbiome tutorial: tutorial-microbiome.md
+      - Geochemistry tutorial: tutorial-geochemistry.md
+      - Choosing a method: choosing.md
+      - Reading a result: reading-results.md
+      - Glossary: glossary.md
+      - From R or MATLAB: from-r-and-matlab.md
+  - Your data:
+      - Files: file-formats.md
+      - Zeros: zeros.md
+      - Checks of the study: study-checks.md
+      - Coordinates: compositions.md
+      - Example data: datasets.md
+  - Methods:
+      - Log-ratio lasso: log-ratio-lasso.md
+      - Two-stage lasso: two-stage.md
+      - Stepwise log-ratios: stepwise.md
+      - L1-plr lasso: plr-lasso.md
+      - Clades of a tree: tree.md
+      - Group lasso: group-lasso.md
+      - Scaled lasso: scaled-lasso.md
+      - TREX: trex.md
+  - Outcomes and designs:
+      - Many classes: many-classes.md
+      - Survival: survival.md
+      - Matched samples: matched.md
+      - Repeated visits: repeated-visits.md
+      - Trajectories: trajectories.md
+  - What to report:
+      - The report: report.md
+      - Held-out accuracy: held-out-accuracy.md
+      - Parts with q-values: error-control.md
+      - Cross-validation and stability: cross-validation.md
+      - Tests after selection: inference.md
+      - Knockoffs: knockoffs.md
+  - Running it:
+      - Command line: command-line.md
+      - Saved models: saved-models.md
+      - Cores and clusters: clusters.md
+      - Upgrading from 0.1.0: upgrading.md
+  - Evidence:
+      - Validation: validation.md
+      - Speed and memory: performance.md
+      - Differences from the papers: differences.md
+  - For programmers:
+      - All public names: api.md
+      - Solvers and certificates: solvers.md
+      - Architecture: architecture.md

@@ -1,11 +1,21 @@
 import re
+import shutil
+from importlib import import_module
 
 import pytest
 
-import logratio_cvx
 from helpers import ROOT, external
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PACKAGES = [
+    *("", "families", "plots", "datasets", "compositions"),
+    *("problems", "problems.losses", "problems.penalties", "solvers"),
+]
+# The public files that a tutorial asks its reader to download.
+DOWNLOADS = {
+    "dada2_table.qza": "formats/qiime2_mouse_table.qza",
+    "sample-metadata.tsv": "formats/qiime2_mouse_metadata.tsv",
+}
 
 
 def examples(page):
@@ -17,6 +27,9 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     code = "\n".join(examples(page))
     if re.search(r"load_(?!model)\w+\(", code):
         external("data")
+    for name, source in DOWNLOADS.items():
+        if name in code:
+            shutil.copy(external(source), tmp_path / name)
     monkeypatch.chdir(tmp_path)
     exec(compile(code, page.name, "exec"), {"__name__": "manual"})
 
@@ -34,8 +47,8 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
-@pytest.mark.parametrize("name", ["", "problems", "solvers", "plots", "datasets", "compositions"])
+@pytest.mark.parametrize("name", PACKAGES)
 def test_the_api_reference_has_every_public_name(name):
-    package = getattr(logratio_cvx, name) if name else logratio_cvx
+    package = import_module(f"logratio_cvx.{name}".rstrip("."))
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [item for item in package.__all__ if not re.search(rf"`(\w+\.)*{item}\b", text)] == []
