@@ -146,7 +146,7 @@ def _shares(columns: NDArray[np.float64]) -> NDArray[np.float64] | None:
     if np.median(np.abs(columns @ shares - 1)) > 0.02:
         return None
     if singular[-1] > 0.01 * len(ones) ** 0.5:
-        return shares
+        return np.asarray(shares, np.float64)
     # Least squares blends several solutions, and a bound at zero picks one. It is slow to import.
     from scipy.optimize import nnls
 

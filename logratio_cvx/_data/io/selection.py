@@ -209,7 +209,10 @@ class Selection:
         few = quiet and len(self.cells.values) < 8
         moved = [j for j, x in odd.items() if not few and (x.telling or j in ends)]
         # In a few samples, a rare taxon may show any mark.
-        moved = [j for j in moved if j not in known or len(self.cells.values) >= 30]
+        if len(self.cells.values) < 30:
+            thin = not known and (take(self.cells.values, self.columns) == 0).mean() > 0.3
+            chancy = {j for j in moved if thin and self.cells.values[:, j].min() == 0}
+            moved = [j for j in moved if j not in known and j not in chancy]
         moved = moved if len(self.columns) - len(moved) > 1 else []
         if moved:
             self._keep([j for j in self.columns if j not in moved], "going by their values")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Column = NDArray[np.float64]
+_FIRST = 200
 
 
 class Trait(NamedTuple):
@@ -23,7 +24,8 @@ def _whole(x: Column) -> bool:
 
 
 def _counts_rows(x: Column) -> bool:
-    return _whole(x) and bool((np.diff(np.sort(x) if len(x) > 7 else x) == 1).all())
+    shuffled = len(x) > 7 and (np.diff(np.sort(x)) == 1).all()
+    return _whole(x) and bool(shuffled or (np.diff(x[:_FIRST]) == 1).all())
 
 
 def _is_date(x: Column) -> bool:
@@ -67,9 +69,10 @@ HAS_UNIT = Trait("a unit", False, bool)
 
 def oddities(values: NDArray[np.float64], columns: list[int], peers: list[int]) -> dict[int, Trait]:
     """Return, for the columns that have one, the first mark that sets them apart from the peers."""
-    head = values[:1000]
+    # The first rows show a counter, and the rest are spread out, since tables are often sorted.
+    rows = np.r_[: min(len(values), _FIRST), _FIRST : len(values) : 1 + len(values) // 1000]
     peers = peers[:: 1 + len(peers) // 150]
-    filled = {j: head[~np.isnan(head[:, j]), j] for j in (*columns, *peers)}
+    filled = {j: (x := values[rows, j])[~np.isnan(x)] for j in (*columns, *peers)}
     found: dict[int, Trait] = {}
     for trait in TRAITS:
 

@@ -73,6 +73,10 @@ def test_variable_beside_named_parts_is_metadata(kind, names, first, read):
     assert list(read(table.to_csv()).parts) == names
 
 
+def test_indicator_is_seen_in_a_long_table_that_is_sorted_by_it(read):
+    assert list(read(counts(n=3000).assign(qz=np.arange(3000) // 1500).to_csv()).parts) == GENERA
+
+
 def test_named_parts_raise_no_doubt_and_are_all_listed(read):
     table = read(counts().to_csv())
     assert not table.doubts

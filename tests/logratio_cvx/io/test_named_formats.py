@@ -73,9 +73,18 @@ def test_maxquant_keeps_flagged_rows_on_request_and_joins_by_either_name(read):
     assert read(text).join(about).metadata["y"].tolist() == [1, 2]
 
 
-def test_fragpipe_samples_are_one_of_its_quantities(read):
-    text = "Protein|Protein Probability|a Spectral Count|a Intensity|b Intensity\nP1|1|7|1|2\n"
-    assert read(tabbed(text + "P2|1|9|3|4\n")).parts.to_numpy().tolist() == [[1, 3], [2, 4]]
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Protein|Protein Probability|a Spectral Count|a Intensity|b Intensity",
+        "row ID|row m/z|row retention time|a.mzML Peak area|b.mzML Peak area",
+        "PG.ProteinGroups|PG.Qvalue|[1] a.PG.IBAQ|[1] a.PG.Quantity|[2] b.PG.Quantity",
+        "Accession|# PSMs|MW [kDa]|Abundance: F1: Sample|Abundance: F2: Sample",
+    ],
+)
+def test_samples_are_one_of_several_quantities(header, read):
+    table = read(tabbed(header + "\nP1|1|7|1|2\nP2|1|9|3|4\n"))
+    assert table.parts.to_dict("list") == {"P1": [1, 2], "P2": [3, 4]}
 
 
 @pytest.mark.parametrize("ids", [["A1", "A2", "A3", "A4"], ["7", "7", "8", "9"]])

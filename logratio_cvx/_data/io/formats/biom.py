@@ -38,7 +38,7 @@ def from_json(text: str, options: Options) -> Matrix:
             _check_shape(shape, shape if data.shape == (np.prod(shape),) else data.shape, options)
             values = data.reshape(shape).T
         else:
-            values = _from_entries(shape, *data.reshape(len(data), 3).T)
+            values = _from_entries(shape, options, *data.reshape(len(data), 3).T)
         samples, features = (
             _axis([x["id"] for x in table[key]], [x.get("metadata") for x in table[key]], stem)
             for key, stem in (("columns", "V"), ("rows", "rank"))
@@ -50,8 +50,6 @@ def from_json(text: str, options: Options) -> Matrix:
 
 def from_hdf5(stream: IO[bytes], options: Options) -> Matrix:
     """Read BIOM 2, from the copy of the matrix that is compressed by feature."""
-    from scipy.sparse import csc_array
-
     with hdf5.opened(stream) as file:
         if "observation/ids" not in file or "sample/ids" not in file:
             raise ValueError("it is HDF5 but not a BIOM table or AnnData. Export the table as TSV.")
@@ -61,12 +59,7 @@ def from_hdf5(stream: IO[bytes], options: Options) -> Matrix:
         matrix = file["observation/matrix"]
         limits.check_stored(len(matrix["data"]))
         amounts, rows, starts = (matrix[name][:] for name in ("data", "indices", "indptr"))
-        try:
-            values = csc_array((amounts, rows, starts), shape[::-1], np.float64)
-            values.check_format()
-        except ValueError:
-            raise ValueError(_OUTSIDE) from None
-        values.sum_duplicates()
+        values = _from_columns(shape, options, amounts, rows, starts)
         trees = file.get("observation/group-metadata", {}).values()
         tree = next(
             (_flat(x[0]) for x in trees if _flat(x.attrs.get("data_type")) == "newick"), None
@@ -87,15 +80,37 @@ def _check_shape(shape: tuple[int, int], stated: Any, options: Options) -> None:
         raise ValueError(f"the BIOM table is empty: {shape[0]} features, {shape[1]} samples.")
 
 
-def _from_entries(
-    shape: tuple[int, int], features: NDArray, samples: NDArray, amounts: NDArray
+def _from_columns(
+    shape: tuple[int, int], options: Options, amounts: NDArray, rows: NDArray, starts: NDArray
 ) -> Any:
+    sizes = np.diff(starts.astype(np.int64))
+    if len(sizes) != shape[0] or sizes.min() < 0 or not sizes.sum() == len(amounts) == len(rows):
+        raise ValueError(_OUTSIDE)
+    if not options.sparse:
+        return _from_entries(shape, options, np.repeat(np.arange(shape[0]), sizes), rows, amounts)
+    if starts[0] or rows.min(initial=0) < 0 or rows.max(initial=0) >= shape[1]:
+        raise ValueError(_OUTSIDE)
     from scipy.sparse import csc_array
 
-    for index, size in zip((features, samples), shape, strict=True):
-        if ((index < 0) | (index >= size) | (index % 1 != 0)).any():
+    values = csc_array((amounts, rows, starts), shape[::-1], np.float64)
+    values.sum_duplicates()
+    return values
+
+
+def _from_entries(
+    shape: tuple[int, int], options: Options, features: NDArray, samples: NDArray, amounts: NDArray
+) -> Any:
+    at = samples.astype(np.int32, copy=False), features.astype(np.int32, copy=False)
+    for whole, index, size in zip(at, (samples, features), shape[::-1], strict=True):
+        if len(index) != len(amounts) or ((index < 0) | (index >= size) | (index != whole)).any():
             raise ValueError(_OUTSIDE)
-    return csc_array((amounts, (samples.astype(np.int32), features.astype(np.int32))), shape[::-1])
+    if options.sparse:
+        from scipy.sparse import csc_array
+
+        return csc_array((amounts, at), shape[::-1], np.float64)
+    values = np.zeros(shape[::-1])
+    np.add.at(values, at, amounts)
+    return values
 
 
 def _axis(ids: list[Any], entries: list[Any], stem: str = "V") -> pd.DataFrame:

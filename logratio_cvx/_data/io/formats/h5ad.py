@@ -52,8 +52,8 @@ def _check_size(item: Any, options: Options) -> None:
     elif options.sparse:
         limits.check_stored(len(item["data"]))
     else:
-        shape = item.attrs.get("shape", item.attrs.get("h5sparse_shape"))
-        limits.check_cells(*map(int, shape), could_be_sparse=True)
+        rows, columns = item.attrs.get("shape", item.attrs.get("h5sparse_shape"))
+        limits.check_cells(int(rows), int(columns), could_be_sparse=True)
 
 
 def _refuse_log1p(names: list[str], options: Options) -> None:
