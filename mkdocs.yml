@@ -53,6 +53,7 @@ nav:
       - Files: file-formats.md
       - Zeros: zeros.md
       - Checks of the study: study-checks.md
+      - Large, sparse tables: sparse-tables.md
       - Coordinates: compositions.md
       - Example data: datasets.md
   - Methods:

@@ -1,10 +1,12 @@
 import re
+import shlex
 import shutil
 from importlib import import_module
 
 import pytest
 
 from helpers import ROOT, external
+from logratio_cvx.cli.main import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGES = [
@@ -18,8 +20,8 @@ DOWNLOADS = {
 }
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+def examples(page, language="python"):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
@@ -32,6 +34,11 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
             shutil.copy(external(source), tmp_path / name)
     monkeypatch.chdir(tmp_path)
     exec(compile(code, page.name, "exec"), {"__name__": "manual"})
+    # Only a tutorial has the files that its command reads.
+    if page.name.startswith("tutorial"):
+        (command,) = examples(page, "sh")
+        assert main(shlex.split(command.replace("\\\n", ""))[1:]) == 0
+        assert (tmp_path / "results" / "report.html").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
