@@ -10,7 +10,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from PIL import Image
 
-from logratio_cvx import LogRatioLasso, datasets, held_out_accuracy, plots
+from logratio_cvx import LogRatioLasso, datasets, families, held_out_accuracy, plots
 
 HERE = Path(__file__).parent
 
@@ -18,8 +18,8 @@ HERE = Path(__file__).parent
 def readme() -> None:
     crohn = datasets.load_crohn()
     X, y = crohn.X, crohn.y.map({0: "control", 1: "Crohn's disease"}).rename("diagnosis")
-    y = y.astype("category").cat.set_categories(["control", "Crohn's disease"], ordered=True)
-    model = LogRatioLasso(family="binomial", zeros="gbm", rule="1se").fit(X, y)
+    family = families.Binomial(case="Crohn's disease")
+    model = LogRatioLasso(family=family, zeros="gbm", rule="1se").fit(X, y)
     _, (left, right) = plt.subplots(1, 2, figsize=(10.5, 4.6), layout="constrained")
     plots.plot_contrast(model, left, top=14)
     plots.plot_held_out(held_out_accuracy(model, X, y), right)
