@@ -76,7 +76,7 @@ class Direction(Spec):
         return self.project(coef * self.spread) / self.spread
 
     def polish(self, coef: Array) -> Array:
-        """Finish by conjugate gradients, as a conic solver's absolute tolerances may be too wide."""
+        """Finish by conjugate gradients: a conic solver's absolute tolerances may be too wide."""
         A, p = self.standardized, len(coef)
         hessian = LinearOperator((p, p), lambda x: A @ x @ A + self.ridge * x, dtype=np.float64)
         scaled = cg(hessian, self.pull, self.project(coef * self.spread), rtol=1e-12)[0]

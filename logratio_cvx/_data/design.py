@@ -46,7 +46,7 @@ class Design:
         return logs
 
     def lean_logs(self, parts: Any) -> Any:
-        """Return :meth:`logs`, sparse if they can be. They then lack a constant: no ratio sees it."""
+        """Return :meth:`logs`, sparse if they can be: then less a constant that no ratio sees."""
         if sparse.issparse(parts) and self.zeros._keeps_zeros:
             return self._sparse_logs(parts)[0].tocsc()
         return self.logs(parts)

@@ -1,6 +1,7 @@
 """Put the parts on one scale, through the penalty, so that the coefficients still sum to zero."""
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,7 @@ def clr_deviations(Z: Array, weights: Array, blocks: Indices | None = None) -> A
     blocks = np.zeros(Z.shape[1], dtype=np.intp) if blocks is None else blocks
     shares, deviations = weights / weights.sum(), np.empty(Z.shape[1])
     for block in np.unique(blocks):
-        scores = Z[:, np.flatnonzero(blocks == block)]
+        scores: Any = Z[:, np.flatnonzero(blocks == block)]
         if sparse.issparse(scores):
             # var(z − m) = var z − 2 cov(z, m) + var m, with m the rows' means.
             m = scores.mean(axis=1)

@@ -4,6 +4,8 @@ Any split of a coefficient among them is optimal, and a solver's choice follows 
 even split does not, and is the limit of the elastic net.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -48,7 +50,7 @@ def find_twins(Z: Array, weights: Array, used: Indices) -> list[Indices]:
     columns = crowded[np.searchsorted(wanted, highest, "right") > np.searchsorted(wanted, lowest)]
     if not columns.size:
         return []
-    block = Z[:, columns][rows]
+    block: Any = Z[:, columns][rows]
     if sparse.issparse(block):
         # Rows in which all these columns are zero say the same, so one of them is enough.
         filled = positives(block, axis=1) > 0

@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 
-from logratio_cvx.solvers.native._jit import step
+from logratio_cvx._base.jit import step
 
 
 @step

@@ -1,7 +1,7 @@
 """The compiled loops of the L1-plr engine: its proximal map, splitting step and group sums."""
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx.solvers.native._jit import kernel
+from logratio_cvx._base.jit import kernel
 from logratio_cvx.solvers.native._vectors import add_multiple, dot
 
 _RELAXATION = 1.8

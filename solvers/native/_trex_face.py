@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array, Indices
 
-Singles, Shorts = NDArray[np.float32], NDArray[np.int16]
+Singles = NDArray[np.float32]
+Shorts = NDArray[np.int16]
 
 SLACK = 1e-11  # on atomᵀu ≤ 1
 

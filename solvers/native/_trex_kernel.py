@@ -16,9 +16,8 @@ import math
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx._base.jit import loop
+from logratio_cvx._base.jit import kernel, loop, step
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx.solvers.native._jit import kernel, step
 from logratio_cvx.solvers.native._trex_face import (
     ATOM,
     PIVOTS,

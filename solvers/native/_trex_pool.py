@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from logratio_cvx.solvers.native._jit import loop, step
+from logratio_cvx._base.jit import loop, step
 from logratio_cvx.solvers.native._trex_face import (
     KEPT,
     POOLED,

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import kernel, loop, step
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx.solvers.native._jit import kernel, loop, step
 from logratio_cvx.solvers.native._vectors import add_multiple, dot
 
 MEMORY = 20

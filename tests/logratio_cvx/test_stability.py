@@ -157,7 +157,11 @@ def test_sensitivity_separates_a_real_ratio_from_an_artefact_of_the_pseudocount(
 @pytest.mark.parametrize("make", [LogRatioLasso, lambda alpha: lr.PLRLasso(alpha)])
 def test_default_treatments_suit_the_data(make):
     X, y = study()
-    assert list(zero_sensitivity(make(0.2), np.floor(9 * X), y).models)[2:] == ["gbm", "czm", "thinned"]
+    assert list(zero_sensitivity(make(0.2), np.floor(9 * X), y).models)[2:] == [
+        "gbm",
+        "czm",
+        "thinned",
+    ]
     censored = zero_sensitivity(make(0.2), X.where(X > 0.2, 0.0), y)
     assert len(censored.models) == 3 and "survive" in censored._repr_html_()
     assert "Every fit is empty" in repr(zero_sensitivity(make(99), X, y, ["gbm", "czm"]))

@@ -11,6 +11,7 @@ It is 0 for x = 0, so only the positive cells are computed.
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array, Indices
 
@@ -38,7 +39,7 @@ def thinned_logs(counts: Array, depth: float) -> Array:
     return logs
 
 
-def mean_logs(counts: Array, rows: Indices, rates: Array) -> Array:
+def mean_logs(counts: Array, rows: NDArray[np.integer], rates: Array) -> Array:
     """Return f for a list of positive cells, given the row of each and the q of each row."""
     t, weights = _quadrature()
     per_read = np.log1p(-t[:, None] * rates)
