@@ -24,8 +24,8 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and l
 DIVIDE = """
 import numpy as np
 from logratio_cvx.solvers.native._triangular import divide
-x = np.ones(2)
-divide(2 * np.eye(2), x, False)
+x = np.ones(30)
+divide(2 * np.eye(30), x, False)
 print(x[1], sum(divide.stats.cache_hits.values()))
 """
 FITS = """

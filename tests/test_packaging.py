@@ -35,7 +35,7 @@ def test_the_wheel_holds_every_source_file_under_one_name(wheel):
     expected = {
         f"{package}/{path.relative_to(ROOT / folder).as_posix()}"
         for folder, package in SOURCES.items()
-        for pattern in ("*.py", "*.pyi", "py.typed")
+        for pattern in ("*.py", "*.pyi", "py.typed", "*.css", "*.jinja")
         for path in (ROOT / folder).rglob(pattern)
     }
     assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected

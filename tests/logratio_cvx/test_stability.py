@@ -132,7 +132,10 @@ def test_bad_settings_are_named(settings, message):
 
 
 def test_it_passes_the_scikit_learn_checks():
-    drawn = {"check_sample_weight_equivalence_on_dense_data": "Repeated rows are drawn apart."}
+    drawn = {
+        f"check_sample_weight_equivalence_on_{kind}_data": "Repeated rows are drawn apart."
+        for kind in ("dense", "sparse")
+    }
     model = StabilitySelection(LogRatioLasso(0.01), n_resamples=2)
     assert_sklearn_checks(model, COMPOSITIONAL | drawn)
 

@@ -134,7 +134,7 @@ def test_a_stratum_with_no_event_adds_nothing_and_is_named(kind):
 def test_a_covariate_that_is_constant_in_each_stratum_is_left_out_by_name():
     X, y, given = design("efron")
     model = lr.LogRatioLasso(0.02, family=Cox("efron"), covariates="site")
-    with pytest.warns(UserWarning, match="within each stratum.*site"):
+    with pytest.warns(UserWarning, match="same for all rows at risk.*site"):
         model.fit(X.assign(site=given["strata"]), y, **given)
     assert_allclose(model.coef_, fit("efron", X, y, **given).coef_, atol=1e-9)
 

@@ -55,7 +55,7 @@ def mean_logs(counts: Array, rows: NDArray[np.integer], rates: Array) -> Array:
     return logs
 
 
-def _gauss(x: Array, rows: Indices, per_read: Array, weights: Array) -> Array:
+def _gauss(x: Array, rows: NDArray[np.integer], per_read: Array, weights: Array) -> Array:
     """Return Σ w·(1 − (1 − qt)ˣ), given log(1 − qt) for each node and row."""
     total, term = np.full(len(x), weights.sum()), np.empty(len(x))
     for logs, weight in zip(per_read, weights, strict=True):

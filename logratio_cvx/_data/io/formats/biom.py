@@ -83,7 +83,7 @@ def _check_shape(shape: tuple[int, int], stated: Any, options: Options) -> None:
 def _from_columns(
     shape: tuple[int, int], options: Options, amounts: NDArray, rows: NDArray, starts: NDArray
 ) -> Any:
-    sizes: NDArray[np.int64] = np.diff(starts.astype(np.int64))
+    sizes: NDArray = np.diff(starts.astype(np.int64))
     if len(sizes) != shape[0] or sizes.min() < 0 or not sizes.sum() == len(amounts) == len(rows):
         raise ValueError(_OUTSIDE)
     if not options.sparse:
