@@ -13,8 +13,6 @@ from logratio_cvx._methods.knockoffs.selection import knockoff_rule
 NOISES = ("homoscedastic", "heteroscedastic", "correlated")
 LEVELS, TARGET = np.arange(1, 20) / 20, 0.2
 REPETITIONS = 51
-# W^phi takes 29 global minima a fit, so it runs at n = 150 only, and on fewer data sets.
-PATH_REPETITIONS = 10
 NAMES = {"trex": "W^f", "trex_path": "W^phi", "lasso": "lasso", "bh": "BH"}
 
 
@@ -50,10 +48,10 @@ def claim(statistic: str, n: int, noise: str) -> str:
     return "mostly keeps the FDR" if noise == "homoscedastic" and statistic != "lasso" else ""
 
 
-def row(statistic: str, n: int, noise: str, repetitions: int) -> Row:
-    q = np.stack([q_values(statistic, n, noise, seed) for seed in range(repetitions)], axis=1)
+def row(statistic: str, n: int, noise: str) -> Row:
+    q = np.stack([q_values(statistic, n, noise, seed) for seed in range(REPETITIONS)], axis=1)
     ours = "; offset 1: ".join(map(describe, q))
-    quantity = f"{noise}, n = {n}, {NAMES[statistic]}, {repetitions} runs"
+    quantity = f"{noise}, n = {n}, {NAMES[statistic]}, {REPETITIONS} runs"
     return Row(quantity, claim(statistic, n, noise), ours)
 
 
@@ -62,6 +60,7 @@ def rows() -> Iterator[Row]:
     cells = [(n, noise) for noise in NOISES for n in (101, 111, 150)] + [(300, NOISES[0])]
     for n, noise in cells:
         for statistic in ("trex", "lasso", "bh"):
-            yield row(statistic, n, noise, REPETITIONS)
+            yield row(statistic, n, noise)
+    # W^phi takes 29 global minima a fit, so it runs at n = 150 only.
     for noise in NOISES:
-        yield row("trex_path", 150, noise, PATH_REPETITIONS)
+        yield row("trex_path", 150, noise)
