@@ -273,13 +273,21 @@ class Regression(Spec):
 
     def _correlations_along(self, scores: Array, coefs: Array) -> Array:
         """Return Zᵀu for each row u. A quadratic's scores span no more than the coefficients do."""
-        if len(coefs) > 8 and self.terms[0].quadratic:
-            span = np.column_stack([np.ones(len(coefs)), coefs[:, coefs.any(axis=0)]])
-            if 3 * span.shape[1] < 2 * len(coefs):
+        if len(coefs) > 8 and self.terms[0].quadratic and not sparse.issparse(self.Z):
+            used = coefs[:, coefs.any(axis=0)]
+            so_far = np.logical_or.accumulate(used != 0)
+            # Early on a path, many penalties share a few columns.
+            saved = np.arange(len(coefs)) - so_far.sum(axis=1)
+            if saved[last := saved.argmax()] > 8:
+                head, tail = np.split(scores, [last + 1])
+                span = np.column_stack([np.ones(len(head)), used[: len(head), so_far[last]]])
                 mix = np.linalg.qr(span)[0]
-                few = mix.T @ scores
-                if np.abs(mix @ few - scores).max() <= 1e-13 * np.abs(scores[-1]).max():
-                    return mix @ (few @ self.Z)
+                few = mix.T @ head
+                if np.abs(mix @ few - head).max() <= 1e-13 * np.abs(head[-1]).max():
+                    c, first = np.empty(coefs.shape), len(head) - len(few)
+                    np.matmul(np.vstack([few, tail]), self.Z, out=c[first:])
+                    np.matmul(mix, c[first : len(head)].copy(), out=c[: len(head)])
+                    return c
         return scores @ self.Z
 
     def _loss_duals(self, at: Profiles, t: Array) -> Array:

@@ -47,9 +47,10 @@ def _floats(values: ArrayLike, name: str) -> Array:
 
 
 def _finite(array: Array, name: str) -> Array:
-    # The sum is finite only if every entry is, and needs no array of flags.
+    # A sum is finite only if every entry is, and needs no array of flags. BLAS is quickest at it.
     with np.errstate(over="ignore", invalid="ignore"):
-        if not np.isfinite(array.sum()):
+        flat = array.ravel("K") if array.flags.forc else None
+        if not np.isfinite(array.sum() if flat is None else flat @ flat):
             refuse(~np.isfinite(array), array, name, "every value must be finite.")
     return array
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from logratio_cvx.problems._declared import CVXPY_LOCK
 from logratio_cvx.solvers.results import InfeasibleError, SolverError
@@ -173,6 +174,10 @@ def run(
             data, chain, inverse = problem.get_problem_data(
                 backend.name.upper(), solver_opts=shaping
             )
+        if sparse.issparse(data.get("A")):
+            # cvxpy stores every entry of a parameter, and half of a QR factor's are zero.
+            data["A"] = data["A"].copy()
+            data["A"].eliminate_zeros()
         with backend.guard():
             raw = chain.solve_via_data(problem, data, warm, verbose, options)
     except (cp.SolverError, ValueError) as error:

@@ -17,6 +17,7 @@ from logratio_cvx.problems import Regression, Spec, TrexSubproblem, losses, pena
 from logratio_cvx.problems._declared import overridden
 from logratio_cvx.problems.base import ConstraintRule
 from logratio_cvx.solvers.conic.rules import on_unit_scale
+from logratio_cvx.solvers.conic.screening import screen_trex
 
 
 class Reduced(NamedTuple):
@@ -43,6 +44,7 @@ class Reduction(NamedTuple):
 
     ``restrict`` keeps some columns, ``reduce`` also conditions them, and ``required`` lists those
     that every working set must hold. Without ``working_sets`` the solver always gets every column.
+    ``screen`` may rank the columns better than a neighbouring problem's answer does.
     """
 
     restrict: Callable[[Any, Indices], Spec]
@@ -50,6 +52,7 @@ class Reduction(NamedTuple):
     required: Callable[[Any], Indices]
     width: Callable[[Any], int]
     working_sets: bool
+    screen: Callable[[Any, Array, Array, int], Array | None] = lambda *_: None
 
 
 def as_declared(spec: Spec) -> Reduced:
@@ -192,4 +195,5 @@ TREX = Reduction(
     required=lambda spec: np.array([j for j in (spec.plus, spec.minus) if j >= 0]),
     width=lambda spec: spec.X.shape[1],
     working_sets=True,
+    screen=screen_trex,
 )

@@ -18,6 +18,7 @@ from logratio_cvx.solvers.conic.reading import (
     value_of,
 )
 from logratio_cvx.solvers.conic.reductions import Reduced, Reduction, as_declared
+from logratio_cvx.solvers.conic.screening import highest
 from logratio_cvx.solvers.results import UNKNOWN, Answer, Engine, SolverError
 
 # Working sets come in a few sizes, so that a batch needs only a few compilations.
@@ -99,6 +100,10 @@ class ConicSession:
             needed = np.union1d(np.flatnonzero(coef), reduction.required(spec))
             while size < min(p, 1.25 * len(needed) + 8):
                 size = int(size * _GROWTH)
+            if not rounds and size < p:
+                screened = reduction.screen(spec, coef, pressure, size)
+                if screened is not None:
+                    needed, pressure = reduction.required(spec), screened
             columns = np.arange(p) if size >= p else self._fill_slots(needed, pressure, size)
             answer, settled = self._solve_on(engine, reduction, spec, columns, tol)
             if settled:
@@ -115,7 +120,7 @@ class ConicSession:
         """Choose the columns. Those that stay keep their places, so old iterates still fit."""
         priority = pressure.copy()
         priority[needed] = np.inf
-        chosen = np.argsort(-priority, kind="stable")[:size]
+        chosen = highest(priority, size)
         if len(self._slots) != size:
             self._slots = np.sort(chosen)
         else:

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,12 +24,12 @@ from logratio_cvx.solvers.results import NOTHING_FEASIBLE, Answer, InfeasibleErr
 
 _FIRST_COLUMNS = 48
 _FEW_COLUMNS = 64  # up to which a working set saves nothing
-# A run may add this many columns for each one in use.
-_ROOM = 0.4
-_BATCH = 50  # penalties that are certified together
+# A run may add this many columns for each one in use; fewer for a quadratic, whose runs are cheap.
+_ROOM = {True: 0.2, False: 0.4}
+_BATCH = 100  # penalties that are certified together
 # A run ends at this share of its first penalty; sooner if the Hessian varies, as then every
 # column in the working set is paid for again and again.
-_SPAN = {True: 0.25, False: 0.8}
+_SPAN = {True: 0.4, False: 0.8}
 # The kernel gets at least this many unused columns, for a run that ends at this share.
 _POOL, _POOL_SPAN = 180, 0.35
 # Beyond this many coefficients in use, LAPACK's factorisation gains more than Python loses.
@@ -114,13 +114,21 @@ class _Walk:
 
     def advance(self, lams: Array, accuracy: float) -> list[_Point]:
         """Solve run after run, until the end of ``lams`` or of a run that lacked a column."""
-        points = self._run(lams, accuracy)
+        points, first, repeated = self._run(lams, accuracy), 0, False
         while len(points) < len(lams):
             certificate = self._glance(points[-1])
-            if self.misses_columns(points[-1], certificate):
+            if not self.misses_columns(points[-1], certificate):
+                self.stand_at(points[-1], certificate)
+                first, repeated = len(points), False
+                points += self._run(lams[first:], accuracy)
+                continue
+            missing = self._missing(points[-1], certificate)
+            if repeated or len(missing) > _FIRST_COLUMNS or not self._spec.terms[0].quadratic:
                 break
-            self.stand_at(points[-1], certificate)
-            points += self._run(lams[len(points) :], accuracy)
+            # Solving the run again costs less than finding where it went wrong.
+            newton, repeated = cast(Newton, self._newton), True
+            newton.include(missing)
+            points[first:] = self._solve(newton, lams[first : len(points)], accuracy)
         return points
 
     def _glance(self, point: _Point) -> Certificate:
@@ -139,6 +147,9 @@ class _Walk:
             self._steps, self._newton, self._spec, self._coef, self._history, lams
         )
         self._newton = newton
+        return self._solve(newton, lams, accuracy)
+
+    def _solve(self, newton: Newton, lams: Array, accuracy: float) -> list[_Point]:
         betas, hints, counts = zip(*newton.walk(lams, self._slacks(lams, accuracy)), strict=True)
         return self._points(lams, newton.columns, betas, hints, counts)
 
@@ -154,13 +165,16 @@ class _Walk:
 
     def misses_columns(self, point: _Point, certificate: Certificate, gap: float = 0.0) -> bool:
         """Whether a column outside the point's working set should enter, to get below ``gap``."""
-        penalty = self._penalty
-        exact = certificate.gap <= max(gap, 1e-12) and not penalty.ridge
-        if exact or len(point.columns) == len(point.coef):
-            return False
-        violators = certificate.pressure > point.lam * penalty.l1 * (1 + 1e-11) + self._noise
+        exact = certificate.gap <= max(gap, 1e-12) and not self._penalty.ridge
+        return not exact and self._missing(point, certificate).size > 0
+
+    def _missing(self, point: _Point, certificate: Certificate) -> Indices:
+        """Return the columns outside the point's working set that would enter."""
+        if len(point.columns) == len(point.coef):
+            return point.columns[:0]
+        violators = certificate.pressure > point.lam * self._penalty.l1 * (1 + 1e-11) + self._noise
         violators[point.columns] = False
-        return bool(violators.any())
+        return np.flatnonzero(violators)
 
 
 class _CompiledWalk(_Walk):
@@ -175,7 +189,7 @@ class _CompiledWalk(_Walk):
         needed = (self._coef != 0) | (penalty.weights == 0)
         if np.count_nonzero(self._coef) > _LARGE_FACE:
             return super().advance(lams, accuracy)
-        room = _POOL + int(_ROOM * needed.sum())
+        room = _POOL + int(_ROOM[False] * needed.sum())
         # Columns are shed only between penalties, or the same ones could come and go for ever.
         needed[self._columns] |= last_lam <= lams[0]
         if 2 * np.count_nonzero(~needed) > 3 * room:
@@ -214,7 +228,7 @@ def _prepare(
     if len(coef) <= _FEW_COLUMNS or last.pressure.size == 0:
         return newton or Newton(steps, spec, coef, last.free, np.arange(len(coef))), run
     entry, needed = _entry_penalties(history, penalty.l1), (coef != 0) | (penalty.weights == 0)
-    room = max(_FIRST_COLUMNS, int(_ROOM * needed.sum()))
+    room = max(_FIRST_COLUMNS, int(_ROOM[spec.terms[0].quadratic] * needed.sum()))
     levels = 0.98 * run * bool(penalty.l1)
     outside = ~needed
     if newton is not None:

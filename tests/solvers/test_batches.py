@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, SOLVERS
 from logratio_cvx import problems, solvers
 from logratio_cvx.solvers.conic import compiled
+from logratio_cvx.solvers.structures import STRUCTURES
 from simulated import logs_and_response, trex_data
 
 
@@ -111,3 +112,14 @@ def test_ctrl_c_stops_a_batch(solver, n_jobs):
             assert child.returncode == 130
         finally:
             child.kill()
+
+
+@pytest.mark.parametrize("solver", SOLVERS[1:])
+def test_screening_spares_rounds_and_changes_no_answer(solver, monkeypatch):
+    problem, indices = problems.trex(*trex_data(60, 1500)), np.arange(0, 3000, 250)
+    screened = solvers.trex_subproblems(problem, indices, solver)
+    plain = STRUCTURES["trex"].reduction._replace(screen=lambda *_: None)
+    monkeypatch.setitem(STRUCTURES, "trex", STRUCTURES["trex"]._replace(reduction=plain))
+    unscreened = solvers.trex_subproblems(problem, indices, solver)
+    assert np.allclose(screened.coefs.toarray(), unscreened.coefs.toarray(), rtol=0, atol=1e-9)
+    assert screened.iterations.sum() < unscreened.iterations.sum()

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.arrays import Array
 
 #: The default depth is this quantile of the training totals. The least total would let one failed
 #: sample cost all the others their rare parts.
