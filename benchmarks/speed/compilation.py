@@ -14,13 +14,22 @@ import numpy as np
 from logratio_cvx import *
 X = np.random.default_rng(0).lognormal(size=(40, 10))
 began = time.perf_counter()
-{model}.fit(X, np.log(X[:, 0] / X[:, 1]) + X[:, 2])
+y, model = np.log(X[:, 0] / X[:, 1]) + X[:, 2], {model}
+model.fit(X, y > np.median(y) if "binomial" in repr(model) else y)
 print(time.perf_counter() - began)
 """
+_MODELS = (
+    "LogRatioLasso()",
+    "LogRatioLasso(family='binomial')",
+    "TwoStageLogRatioLasso(family='binomial')",
+    "StepwiseLogRatio(family='binomial')",
+    "PLRLasso(0.1)",
+    "TREX()",
+)
 
 
 def rows() -> Iterator[Row]:
-    for model in ("LogRatioLasso(0.1)", "PLRLasso(0.1)", "TREX()"):
+    for model in _MODELS:
         command = [sys.executable, "-c", _FIRST_FIT.format(model=model)]
         with tempfile.TemporaryDirectory() as cache:
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}

@@ -16,7 +16,7 @@ Array = NDArray[np.float64]
 # For each case, the goal for their time over ours. Peers run at their default accuracy, and
 # "tight" with a stopping rule that brings them near our gap.
 _CASES = {
-    ("gaussian", 500, 2000): {"scikit-learn": "1.5 x", "adelie": "1 x", "adelie, tight": ""},
+    ("gaussian", 500, 2000): {"scikit-learn": "3.3 x", "adelie": "1 x", "adelie, tight": ""},
     ("gaussian", 1000, 10_000): {"scikit-learn": "", "adelie": "1 x", "adelie, tight": ""},
     ("binomial", 500, 2000): {"glmnet": "1 x", "glmnet, tight": "", "adelie": ""},
     ("cox", 500, 2000): {"glmnet": "1 x"},

@@ -31,7 +31,7 @@ def rows() -> Iterator[Row]:
 
     one, landscape = timed(lambda: trex_landscape(data.X, data.y))
     detail = f"{one:.2f} s, gap {landscape.gaps.max():.0e}"
-    yield Row("all 8176 subproblems, native", "3000 x", f"{plain / one:.0f} x", detail)
+    yield Row("all 8176 subproblems, native", "5000 x", f"{plain / one:.0f} x", detail)
     two, _ = timed(lambda: trex_landscape(data.X, data.y, n_jobs=2))
     yield Row("two workers against one", "1.6 x", f"{one / two:.2f} x", f"{two:.2f} s")
     seconds, model = timed(lambda: TREX().fit(data.X, data.y))
@@ -44,7 +44,7 @@ def rows() -> Iterator[Row]:
         seconds, batch = timed(work, repeats=1, warm_up=False)
         detail = f"{seconds:.2f} s with compilation, gap {batch.gaps.max():.0e}"
         ratio = each * len(indices) / seconds
-        yield Row(f"{len(indices)} subproblems, {solver}", "best: 20 x", f"{ratio:.1f} x", detail)
+        yield Row(f"{len(indices)} subproblems, {solver}", "best: 50 x", f"{ratio:.1f} x", detail)
 
     phis = np.linspace(0.4, 0.8, 21)
     grid = [problems.trex_subproblem(X, y, j, phi=phi) for j in (0, 2000) for phi in phis]

@@ -24,7 +24,8 @@ def save_model(model: Any, path: str | os.PathLike[str], *, force: bool = False)
     """Write a fitted model to a JSON file, from which it predicts exactly as it does now.
 
     The file holds the settings, the coefficients, the treatment of zeros, the results and the
-    certificate. It holds no code and none of the training rows. The write is atomic.
+    certificate. It holds no code and none of the training rows, though a survival model keeps the
+    times of their events. The write is atomic.
 
     Parameters
     ----------
