@@ -31,7 +31,7 @@ def _tuning(attributes: tuple[str, ...], **private: bool) -> dict[str, Any]:
 
         from logratio_cvx._base.jit.pipeline import marking
 
-        wanted = private | {"no_cfunc_wrapper": True}
+        wanted = private | {"no_cfunc_wrapper": True, "no_rewrites": True}
         known = {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
         return known | {"pipeline_class": marking(*attributes)}
     except (ImportError, AttributeError, TypeError):
