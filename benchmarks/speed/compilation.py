@@ -12,9 +12,9 @@ _FIRST_FIT = """
 import time
 import numpy as np
 from logratio_cvx import *
-X = np.random.default_rng(0).lognormal(size=(40, 10))
+X = np.random.default_rng(0).lognormal(size=(200, 10))
 began = time.perf_counter()
-y, model = np.log(X[:, 0] / X[:, 1]) + X[:, 2], {model}
+y, model = np.log(X[:, 0] / X[:, 1]) + 2 * X[:, 2], {model}
 model.fit(X, y > np.median(y) if "binomial" in repr(model) else y)
 print(time.perf_counter() - began)
 """

@@ -11,6 +11,7 @@ Singles = NDArray[np.float32]
 Shorts = NDArray[np.int16]
 
 SLACK = 1e-11  # on atomᵀu ≤ 1
+LANES = 32  # The pool is read in multiples of this, as a loop's odd end is slow.
 
 SIZE, POOLED, PIVOTS, WAITING, KEPT = range(5)
 V, U, Y_OUT, V_OUT, QG, ATOM = range(6)
@@ -36,7 +37,8 @@ class Face(NamedTuple):
     rows: Array  # vectors of length n: V, U, Y_OUT, V_OUT, QG = Qᵀg and ATOM
     pool: Indices
     in_pool: Indices  # each column's place in the pool, from 1
-    pooled: Array  # the pool's rows of Xt
-    c: Array  # pooled·u
-    rough_u: Singles
-    rough_c: Singles
+    pooled: Shorts  # the pool's columns of the screen
+    c: Array  # scratch, with an entry per atom
+    rough_u: Singles  # u × unit
+    rough_c: Singles  # Xᵀu, from the screen
+    pooled_c: Singles  # the same for the pool

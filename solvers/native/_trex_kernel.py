@@ -231,7 +231,8 @@ def _advance(f: Face, count: int, length: float) -> int:
     x, theta, blocker = f.x[:count], f.theta[:count], -1
     noise = -1e-11 * math.sqrt(dot(x, x))
     for i in range(count):
-        if theta[i] < -length * x[i] and x[i] < noise:
+        # One rarely taken branch, as the signs of x are unpredictable.
+        if (theta[i] < -length * x[i]) & (x[i] < noise):
             length, blocker = -theta[i] / x[i], i
     if length < np.inf:
         _move(theta, length, x)

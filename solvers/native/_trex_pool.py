@@ -1,17 +1,20 @@
 """Price the TREX's atoms within a small pool of columns.
 
-When the pool has nothing left to offer, a pass over a 16-bit copy of X shows which columns must
-join it. The subproblems of one TREX draw on much the same few columns, so those that one ends with
-are kept for the next.
+A 16-bit copy of X ranks the columns, and only the leaders get an exact product. When the pool has
+nothing left to offer, a pass over the whole copy shows which columns must join it. The subproblems
+of one TREX draw on much the same few columns, so those that one ends with are kept for the next.
 """
 
 import math
 
 import numpy as np
+from numpy import uintp
 
+from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.jit import loop, step
 from logratio_cvx.solvers.native._trex_face import (
     KEPT,
+    LANES,
     POOLED,
     SIZE,
     SLACK,
@@ -20,7 +23,7 @@ from logratio_cvx.solvers.native._trex_face import (
     Singles,
     U,
 )
-from logratio_cvx.solvers.native._vectors import assign, dot, times
+from logratio_cvx.solvers.native._vectors import dot
 
 _NEW_COLUMNS = 40  # that one pass over X adds to the pool
 
@@ -41,7 +44,7 @@ def add_to_pool(f: Face, j: int) -> None:
     m = f.cells[POOLED]
     if j >= 0 and not f.in_pool[j] and m < len(f.pool):
         f.in_pool[j], f.pool[m], f.cells[POOLED] = m + 1, j, m + 1
-        assign(f.pooled[m], f.Xt[j])
+        _store(f, m, j)
 
 
 @step
@@ -52,8 +55,41 @@ def keep_in_pool(f: Face, j: int) -> None:
         at, other = f.in_pool[j] - 1, f.pool[k]
         f.pool[at], f.in_pool[other] = other, at + 1
         f.pool[k], f.in_pool[j], f.cells[KEPT] = j, k + 1, k + 1
-        assign(f.pooled[at], f.Xt[other])
-        assign(f.pooled[k], f.Xt[j])
+        _store(f, at, other)
+        _store(f, k, j)
+
+
+@step
+def _store(f: Face, at: int, j: int) -> None:
+    _round(f.Xt[j], 1 / f.unit, f.pooled, uintp(at))
+
+
+@loop
+def _round(x: Array, factor: float, pooled: Shorts, at: uintp) -> None:
+    for i in range(len(x)):
+        pooled[i, at] = np.rint(x[i] * factor)
+
+
+@step
+def _roughen(f: Face) -> float:
+    """Set ``rough_u``. Return the most by which rounding X and a single-precision sum can err."""
+    u = f.rows[U]
+    _shorten(u, f.unit, f.rough_u)
+    return (0.5 + 2e-3 * (len(u) + 4)) * f.unit * math.sqrt(len(u) * dot(u, u))
+
+
+@loop
+def _shorten(u: Array, unit: float, out: Singles) -> None:
+    for i in range(len(u)):
+        out[i] = u[i] * unit
+
+
+@loop
+def _ends(c: Singles) -> tuple[float, float]:
+    high = low = c[0]
+    for i in range(len(c)):
+        high, low = c[i] if c[i] > high else high, c[i] if c[i] < low else low
+    return float(high), float(low)
 
 
 @step
@@ -62,15 +98,21 @@ def best_atom(f: Face) -> tuple[int, int]:
     m = f.cells[POOLED]
     if m == 0:
         return -1, -1
-    c, top, bottom = f.c[:m], 0, 0
-    times(f.pooled[:m], f.rows[U], c)
-    high = low = c[0]
-    # A later column must win by more than rounding, so the first of two duplicates is taken.
+    c, u, doubt = f.pooled_c[:m], f.rows[U], 2 * _roughen(f)
+    _screen(f.pooled, f.rough_u, f.pooled_c[: (m + LANES - 1) // LANES * LANES])
+    above, below = _ends(c)
+    if not f.zero_sum:
+        above = max(above, -below)
+        below = -above
+    top, bottom, high, low = 0, 0, -np.inf, np.inf
     for i in range(m):
-        if c[i] > high + 1e-13:
-            top, high = i, c[i]
-        if c[i] < low - 1e-13:
-            bottom, low = i, c[i]
+        if not below + doubt < c[i] < above - doubt:
+            exact = dot(f.Xt[f.pool[i]], u)
+            # A later column must win by more than rounding, so the first of duplicates is taken.
+            if exact > high + 1e-13:
+                top, high = i, exact
+            if exact < low - 1e-13:
+                bottom, low = i, exact
     plus, minus = f.pool[top], f.pool[bottom]
     if f.zero_sum:
         best = (high - low) / 2
@@ -105,13 +147,9 @@ def _count_beyond(c: Singles, centre: np.float32, cut: np.float32) -> int:
 @step
 def widen_pool(f: Face) -> bool:
     """Pool the columns with the largest |xⱼᵀu − μ|, if any outside the pool may exceed 1."""
-    u, c, k = f.rows[U], f.rough_c, f.cells[SIZE]
-    for i in range(len(u)):
-        f.rough_u[i] = u[i] * f.unit
+    c, k, lowest = f.rough_c, f.cells[SIZE], 1 - _roughen(f)
     _screen(f.screen, f.rough_u, c)
     centre = np.float32(_multiplier(f))
-    # Rounding X, and summing in single precision, err by at most this: no violator is below it.
-    lowest = 1 - (0.5 + 2e-3 * (len(u) + 4)) * f.unit * math.sqrt(len(u) * dot(u, u))
     pooled = 0
     for j in f.pool[: f.cells[POOLED]]:
         pooled += abs(c[j] - centre) > np.float32(lowest)
@@ -140,10 +178,8 @@ def _multiplier(f: Face) -> float:
         return 0.0
     if f.cells[SIZE]:
         return dot(f.Xt[f.plus[0]], f.rows[U]) - 1
-    high = low = f.rough_c[0]
-    for value in f.rough_c:
-        high, low = max(high, value), min(low, value)
-    return float(high + low) / 2
+    high, low = _ends(f.rough_c)
+    return (high + low) / 2
 
 
 @step

@@ -10,7 +10,7 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import TrexProblem, TrexSubproblem
 from logratio_cvx.problems._pairing import pair_up
 from logratio_cvx.solvers.native import _trex_kernel as kernel
-from logratio_cvx.solvers.native._trex_face import WAITING, Face, Shorts
+from logratio_cvx.solvers.native._trex_face import LANES, WAITING, Face, Shorts
 from logratio_cvx.solvers.results import Answer
 
 # An exact fit on few atoms leaves the dual point undetermined, and the pivots can circle. The dual
@@ -63,10 +63,11 @@ class TrexEngine:
             rows=np.zeros((6, n)),
             pool=np.zeros(room, dtype=np.intp),
             in_pool=np.zeros(p, dtype=np.intp),
-            pooled=np.empty((room, n)),
-            c=np.zeros(room + 1),
+            pooled=np.zeros((len(screen), room + LANES), dtype=np.int16),
+            c=np.zeros(atoms),
             rough_u=np.zeros(len(screen), dtype=np.float32),
             rough_c=np.zeros(p, dtype=np.float32),
+            pooled_c=np.zeros(room + LANES, dtype=np.float32),
         )
 
     def _queue(self, coef: Array) -> None:
