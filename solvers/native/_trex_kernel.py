@@ -31,6 +31,7 @@ from logratio_cvx.solvers.native._trex_face import (
     Y_OUT,
     Face,
     G,
+    Singles,
     U,
     V,
 )
@@ -52,23 +53,37 @@ from logratio_cvx.solvers.native._vectors import (
 )
 
 _DEPENDENT = 1e-11  # of an atom's length, outside the span of the face
+_ALIKE = 0.6  # the cosine above which another subproblem's answer is the better start
+_CHAIN = 16  # subproblems on one factor, whose rounding errors add up
 
 
 @kernel
 def solve(
-    face: Face, start: Face, atoms: Indices, phi: float, found: Indices, theta: Array, duals: Array
+    face: Face,
+    start: Face,
+    atoms: Indices,
+    cosines: Singles,
+    phi: float,
+    found: Indices,
+    theta: Array,
+    duals: Array,
 ) -> None:
     """Solve the subproblem of each row ``(plus, minus, pivots)`` of ``atoms``, counting the pivots.
 
-    All begin at the atoms that are waiting in ``face``, which are factored once, into ``start``.
+    The atoms that are waiting in ``face`` are factored once, into ``start``. Each subproblem begins
+    there, or at the last one's answer if ``cosines`` shows that their atoms are alike.
     Each one's active atoms go to ``found``, their weights to ``theta`` and its u to ``duals``.
     """
     f, base = by_reference(face), by_reference(start)
     for i in range(base.cells[WAITING]):
         _admit(base, f.plus[i], f.minus[i], f.theta[i])
     base.cells[WAITING] = 0
-    for row in range(len(atoms)):
-        _copy(base, f)
+    row = chained = 0 * len(atoms)
+    for _ in range(len(atoms)):
+        if not chained:
+            _copy(base, f)
+        f.cells[PIVOTS] = 0
+        reset_pool(f)
         weight = _aim(f, atoms[row, 0], atoms[row, 1], phi)
         if weight > 0:
             _admit(f, atoms[row, 1], atoms[row, 0], weight)
@@ -88,19 +103,28 @@ def solve(
             for j in (f.plus[i], f.minus[i]):
                 if j != atoms[row, 0] and j != atoms[row, 1]:
                     keep_in_pool(f, j)
+        last, row = row, _nearest_unsolved(cosines[row], atoms)
+        chained = (chained + 1) % _CHAIN if cosines[last, row] > _ALIKE else 0
+
+
+@step
+def _nearest_unsolved(cosines: Singles, atoms: Indices) -> int:
+    nearest, best = 0, -np.inf
+    for row in range(len(atoms)):
+        if (atoms[row, 2] == 0) & (cosines[row] > best):
+            nearest, best = row, cosines[row]
+    return nearest
 
 
 @step
 def _copy(base: Face, f: Face) -> None:
-    k = base.cells[SIZE]
-    f.cells[SIZE], f.cells[PIVOTS] = k, 0
+    k = f.cells[SIZE] = base.cells[SIZE]
     for i in range(k):
         f.plus[i], f.minus[i], f.theta[i] = base.plus[i], base.minus[i], base.theta[i]
         f.inside[i, G] = base.inside[i, G]
         assign(f.Q[i], base.Q[i])
         assign(f.R[i, i:k], base.R[i, i:k])
     assign(f.rows[QG], base.rows[QG])
-    reset_pool(f)
 
 
 @step

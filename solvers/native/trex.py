@@ -9,8 +9,9 @@ from scipy import sparse
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import TrexProblem, TrexSubproblem
 from logratio_cvx.problems._pairing import pair_up
+from logratio_cvx.problems.trex_socp import atom_vectors
 from logratio_cvx.solvers.native import _trex_kernel as kernel
-from logratio_cvx.solvers.native._trex_face import LANES, WAITING, Face, Shorts
+from logratio_cvx.solvers.native._trex_face import LANES, WAITING, Face, Shorts, Singles
 from logratio_cvx.solvers.results import Answer
 
 # An exact fit on few atoms leaves the dual point undetermined, and the pivots can circle. The dual
@@ -29,8 +30,18 @@ def _screen(X: Array) -> tuple[Shorts, float]:
     return screen, unit
 
 
+def _cosines(X: Array, plus: Indices, minus: Indices) -> Singles:
+    """Return the cosines between these atoms, or zeros where so few are not worth ordering."""
+    if len(plus) < 32:
+        return np.zeros((len(plus), len(plus)), dtype=np.float32)
+    atoms = atom_vectors(X, plus, minus)
+    lengths = np.linalg.norm(atoms, axis=1, keepdims=True)
+    units = (atoms / np.where(lengths > 0, lengths, 1.0)).astype(np.float32)
+    return units @ units.T
+
+
 class TrexEngine:
-    """Solves subproblems of one TREX, each from the same starting point."""
+    """Solves subproblems of one TREX, from one starting point or from a similar one's answer."""
 
     def __init__(self, problem: TrexProblem, start: Array | None = None) -> None:
         self._problem = problem
@@ -89,7 +100,8 @@ class TrexEngine:
         atoms = np.column_stack([plus, minus, np.zeros(m, dtype=np.intp)])
         columns = np.full((m, 2, len(face.theta)), -1, dtype=np.intp)
         weights, duals = np.zeros((m, len(face.theta))), np.empty((m, len(face.y)))
-        kernel.solve(face, self._base, atoms, self._problem.phi, columns, weights, duals)
+        cosines, phi = _cosines(self._problem.X, plus, minus), self._problem.phi
+        kernel.solve(face, self._base, atoms, cosines, phi, columns, weights, duals)
         # Weights this small are the rounding of a degenerate zero.
         kept = (columns >= 0) & (weights > 1e-13 * weights.max(axis=1, keepdims=True))[:, None]
         row, side, atom = np.nonzero(kept)

@@ -97,3 +97,14 @@ def test_a_noiseless_trex_recovers_the_sparse_exact_fit(seed):
     assert best.interpolates
     np.testing.assert_allclose(best.coef, np.arange(70) < 3, atol=1e-9)
     assert np.count_nonzero(best.coef) == 3
+
+
+@pytest.mark.parametrize("zero_sum", [False, True])
+def test_subproblems_that_start_from_one_another_get_the_answers_that_they_get_alone(zero_sum):
+    X, y = trex_data(30, 12 if zero_sum else 200)
+    X = X + 2 * np.repeat(X[:, ::4], 4, axis=1)
+    problem = problems.trex(X, y, zero_sum=zero_sum)
+    batch = solvers.trex_subproblems(problem)
+    alone = [solvers.solve(problem.subproblem(i)).coef for i in range(problem.size)]
+    np.testing.assert_allclose(batch.coefs.toarray(), alone, atol=1e-9)
+    assert batch.gaps.max() < 1e-12
