@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import TrexSubproblem
 
-_STEPS = 9
+_STEPS = 11
 # The plain reweighting has the exponent 1. From 2 on it oscillates.
 _HASTE = 1.9
 
@@ -26,17 +26,19 @@ def screen_trex(spec: TrexSubproblem, coef: Array, pressure: Array, size: int) -
     """Return a rough |Xᵀu| at the optimum, or None where a round of the solver costs less.
 
     Replace |βⱼ| by ½(βⱼ²/wⱼ + wⱼ), solve that ridge problem, and set wⱼ to its |βⱼ| = wⱼ|xⱼᵀu|.
-    This runs twice, on the columns that press hardest.
+    Each pass does so on the columns that press hardest, and then ranks all columns again.
     """
-    if spec.zero_sum or len(spec.y) > 2 * size or not coef.any():
+    if spec.zero_sum or len(spec.y) > 2 * size:
         return None
-    v, weights = spec.v, np.abs(coef)
-    support = np.flatnonzero(coef)
-    d = np.linalg.norm(v) * np.linalg.norm(spec.y - spec.X[:, support] @ coef[support]) / 2
+    v, weights, support = spec.v, np.abs(coef), np.flatnonzero(coef)
+    length, residual = np.linalg.norm(v), spec.y - spec.X[:, support] @ coef[support]
+    d = float(length * np.linalg.norm(residual) / 2)
+    passes = [(3 * size, 1.0)] * (1 if support.size else 3) + [(2 * size, 0.1)]
     with np.errstate(all="ignore"):
-        for count, share in ((3 * size, 1.0), (2 * size, 0.1)):
+        for count, share in passes:
             pool = highest(np.where(weights > 0.01 * weights.max(), np.inf, pressure), count)
-            X, w = spec.X[:, pool], weights[pool] + share * weights.sum() / count
+            total = weights.sum() or np.linalg.norm(spec.y) / length
+            X, w = spec.X[:, pool], weights[pool] + share * total / count
             for _ in range(_STEPS):
                 u, d = _ridge_dual(X * np.sqrt(w), spec.y, v, d)
                 w *= np.minimum(np.abs(u @ X), 1.5) ** _HASTE
