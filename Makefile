@@ -20,8 +20,9 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 # The site is build/site/index.html. A broken link or anchor stops the build.
+# Its search needs a server: ARGS=serve.
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build
+	$(BIN)/mkdocs $(or $(ARGS),build)
 
 figures: $(VENV)/.dev
 	$(BIN)/python docs/figures/draw.py $(ARGS)

@@ -51,6 +51,11 @@ def part_labels(taxonomy: pd.DataFrame) -> dict[str, str]:
     return {name: x if uses[x] == 1 else f"{x} #{place[name]}" for name, x in labels.items()}
 
 
+def is_opaque(name: str) -> bool:
+    """Whether a name is a hash or a sequence, which tells a reader nothing."""
+    return len(name) >= _LONG_ID and re.fullmatch("[ACGTN]+|[0-9a-f]+", name) is not None
+
+
 def _tag(name: str, place: int) -> str:
     """Return enough of an id to find it again. Sequences all begin alike, so they are counted."""
     if len(name) < _LONG_ID:

@@ -12,6 +12,7 @@ from logratio_cvx import Table, ZeroReplacer
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data import frames
 from logratio_cvx._data.io.cells import as_text
+from logratio_cvx._data.labels import is_opaque
 from logratio_cvx._data.missing import missing_words
 from logratio_cvx._fitting.checks.subjects import subjects_doubt
 from logratio_cvx.cli import options, reading
@@ -40,6 +41,8 @@ def prepare(arguments: Namespace) -> Analysis:
     how = {"negatives": "keep"} if options.METHODS[method].ordinary else {}
     how |= reading.reading_options(arguments)
     table = reading.read_files(arguments, how, [*roles.values(), *named])
+    if not table.taxonomy.shape[1] and all(is_opaque(str(name)) for name in table.parts.columns):
+        table.notes.append("To see taxa in place of hashes or sequences, give --taxonomy FILE.")
     covariates = reading.split_commas(named, table.metadata)
     for role, name in (*roles.items(), *(("covariates", name) for name in covariates)):
         reading.variable(table, name, f"--{role}")

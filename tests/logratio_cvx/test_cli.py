@@ -213,6 +213,13 @@ def test_detection_limits_and_units_travel_from_the_sheet_to_predict(files, run)
     assert "'Cu' is in ppb here, but the model was fitted on ppm" in run("predict out other.csv", 2)
 
 
+def test_parts_named_by_hashes_point_to_the_taxonomy(files, run):
+    assert "--taxonomy" not in run(f"{FIT} score --alpha 0.1")
+    hashes = {name: f"{at}b5eeb300368260019c1fbc7a3c718fc" for at, name in enumerate(PARTS)}
+    files[0].rename(columns=hashes).to_csv("parts.csv")
+    assert "give --taxonomy FILE" in run(f"{FIT} score --alpha 0.1 --force")
+
+
 def test_a_taxonomy_describes_the_parts_or_sums_them_in_fit_and_predict(files, run):
     families = [f"k__Bacteria; f__Family{j // 2}" for j in range(6)]
     pd.DataFrame({"Feature ID": PARTS, "Taxon": families}).to_csv("tax.tsv", sep="\t", index=False)

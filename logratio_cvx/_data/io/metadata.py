@@ -161,6 +161,16 @@ def _best_key(keys: dict[str, list[str]], wanted: set[str], name: object) -> str
             k for k in keys if k in (name, "") or any(x.fullmatch(words.key(k)) for x in kinds)
         ]
         keys = {key: keys[key] for key in named or list(keys)[:1]}
+        # A spreadsheet drops leading zeros. That must not hand the join to another numbering.
+        numbers = {x.lstrip("0") for x in wanted}
+        alike = {
+            key: len(numbers.intersection(x.lstrip("0") for x in cells if x))
+            for key, cells in keys.items()
+        }
+        most = max(alike.values())
+        if isinstance(name, str) and name and alike.get(name) == most > 0:
+            return name
+        keys = {key: keys[key] for key in keys if alike[key] == most or key == name}
     hits = {key: len(wanted.intersection(cells)) for key, cells in keys.items()}
     if isinstance(name, str) and hits.get(name):
         return name

@@ -78,6 +78,13 @@ def test_join_says_when_only_leading_zeros_differ(read, save):
         read("id,Cu,Zn\n01,1,2\n02,3,4\n").join(save("id,y\n1,5\n2,6\n", "metadata"))
 
 
+@pytest.mark.parametrize("header", ["sample_id", "sample"])
+def test_lost_leading_zeros_do_not_hand_the_join_to_another_numbering(header, read, save):
+    about = save(f"{header},subject,y\n01,2,5\n02,1,6\n03,7,6\n", "metadata")
+    with pytest.raises(ValueError, match="leading zeros"):
+        read("sample_id,Cu,Zn\n1,1,2\n2,3,4\n3,5,6\n").join(about)
+
+
 @pytest.mark.parametrize("mark", ";.")
 def test_stacked_ranks_are_found_without_their_bars(mark, read):
     text = "clade\tA\tB\nk__B\t{}\t9\nk__B|p__F\t3\t4\nk__B|p__G\t2\t5\n".replace("|", mark)
