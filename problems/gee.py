@@ -68,7 +68,7 @@ class Exchangeable(Correlation):
 
     def estimate(self, residuals: Array) -> float:
         products = (self.totals(residuals) ** 2).sum() - residuals @ residuals
-        return float(products / max(self.sizes @ (self.sizes - 1), 1))
+        return float(products / max(int(self.sizes @ (self.sizes - 1)), 1))
 
 
 class Autoregressive(Correlation):

@@ -64,7 +64,7 @@ class Scaled(SmoothLoss):
     def sigma(self, eta: Array) -> float:
         """Return the best σ, at which the clipped residuals have a mean square of 1."""
         squares, w = (self.y - eta) ** 2, self.weights
-        variance = w @ squares / w.sum()
+        variance = float(w @ squares / w.sum())
         if np.isfinite(self.delta):
             # Σ w·min(r², δ²σ²) is the least of its values for each number of outliers.
             order = np.argsort(squares)

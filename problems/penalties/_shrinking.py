@@ -80,7 +80,7 @@ class Layout:
         size = self.n_blocks + 1
         rows = np.cumsum(np.bincount(self.groups[on]) > 0) - 1
         cells = rows[self.groups[on]] * size + self.blocks[on]
-        A = np.bincount(cells, unit[on] * np.sqrt(radial[on]), (rows[-1] + 1) * size)
-        A = A.reshape(-1, size)
+        sums = np.bincount(cells, unit[on] * np.sqrt(radial[on]), (rows[-1] + 1) * size)
+        A = sums.reshape(-1, size)
         H = A.T @ A + np.diag(np.bincount(self.blocks, kept, size))
         return (H + 1e-13 * H.max() * np.eye(size))[:-1, :-1]

@@ -57,7 +57,7 @@ def prepare(study: Study, design: Design, part_groups: Any) -> Logs:
     U = _basis(design.encode(study.covariates))
     X, kept = design.logs(study.parts), design.kept
     common = limits.often_present(study.parts, groups)[kept]
-    limits.refuse_unlike_simulations(study, groups, common.sum(), U.shape[1] - 1)
+    limits.refuse_unlike_simulations(study, groups, int(common.sum()), U.shape[1] - 1)
     if common.sum() < 2:
         raise ValueError("Fewer than 2 parts are present in enough samples or groups to be tested.")
     if not common.all():

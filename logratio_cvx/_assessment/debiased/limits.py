@@ -67,7 +67,7 @@ def refuse_unlike_simulations(
         held = groups.sums(rows) if groups else rows
         counts.append(np.count_nonzero(held))
         # Kish's effective number: a few large groups outweigh many small ones.
-        if (worth := round(held.sum() ** 2 / (held @ held))) < least:
+        if (worth := round(float(held.sum() ** 2 / (held @ held)))) < least:
             has = f"this study has {counts[-1]}"
             if counts[-1] >= least:
                 has += f", so unequal in size that they count as {worth}"

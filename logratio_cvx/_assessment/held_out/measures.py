@@ -40,7 +40,7 @@ def _ordered_pairs(levels: Array, risk: Array) -> Weighted:
     def share(weights: Array) -> float:
         table = np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape)
         lower = table.cumsum(axis=0) - table
-        pairs = table.sum(axis=1) @ lower.sum(axis=1)
+        pairs = float(table.sum(axis=1) @ lower.sum(axis=1))
         return np.sum(table * (lower.cumsum(axis=1) - lower / 2)) / pairs if pairs else np.nan
 
     return share
@@ -72,7 +72,7 @@ def _own_score(study: Study, said: Forecast) -> Weighted:
 
 
 def _mean_of(errors: Array, power: float = 1.0) -> Weighted:
-    return lambda weights: (errors @ weights / weights.sum()) ** power if weights.any() else np.nan
+    return lambda w: float((errors @ w / w.sum()) ** power) if w.any() else np.nan
 
 
 def _is_observed(study: Study, said: Forecast) -> Array:

@@ -44,7 +44,7 @@ def _is_indicator(x: Column) -> bool:
 
 
 def _is_score(x: Column) -> bool:
-    return _whole(x) and x.max() <= 30 and (x != 0).mean() > 0.4
+    return bool(_whole(x) and x.max() <= 30 and (x != 0).mean() > 0.4)
 
 
 _SCORE = Trait("small whole numbers", False, _is_score)
