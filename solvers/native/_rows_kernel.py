@@ -5,6 +5,7 @@ With κ far above the objective's curvature a round gains several digits and kee
 rows may be redundant or degenerate. A slack's entry of c is its row's next multiplier.
 """
 
+from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.jit import kernel, step
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._face import Face, nearest_kink
@@ -16,9 +17,19 @@ STIFFNESS = 1e5
 
 
 @kernel
-def minimize(face: Face, slack: float) -> bool:
-    """:func:`minimize_on_rows`, for callers in Python."""
-    return minimize_on_rows(by_reference(face), slack)
+def minimize_along(
+    face: Face, weights: Array, lams: Array, slacks: Array, betas: Array, nus: Array
+) -> bool:
+    """Minimise with t = lam·weights for each lam, filling a row of ``betas`` and ``nus``."""
+    f = by_reference(face)
+    for i in range(len(lams)):
+        for j in range(len(weights)):
+            f.t[j] = lams[i] * weights[j]
+        if not minimize_on_rows(f, slacks[i]):
+            return False
+        assign(betas[i], f.beta)
+        assign(nus[i], f.nu)
+    return True
 
 
 @step

@@ -9,7 +9,7 @@ from logratio_cvx.problems.penalties import NormPenalty
 from logratio_cvx.solvers.native._columns import Columns, room_for
 from logratio_cvx.solvers.native._face import Face, empty_face, terms_of
 from logratio_cvx.solvers.native._l1_kernel import DEPENDENT
-from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize
+from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize_along
 from logratio_cvx.solvers.results import ROWS_NOT_MET, SolverError
 
 # From this many active coefficients on, LAPACK factors a face faster than the kernel appends to it.
@@ -44,12 +44,7 @@ class L1Steps:
         """Start an empty face on these buffers, which may be larger than the working set."""
         self._face, self._l1 = empty_face(self._terms, G, R), penalty.l1
         self._face.kappa[0] = self._kappa
-        self._set_penalty()
-
-    def _set_penalty(self) -> None:
-        np.multiply(self._terms.weight, self._lam * self._l1, out=self._face.t)
-        if self._ridge:
-            np.multiply(self._terms.weight, self._lam * self._ridge, out=self._face.rho)
+        self._face.rho[:] = self._terms.weight * (self._lam * self._ridge)
 
     def extend(
         self, B: Array, penalty: NormPenalty, linear: LinearConstraints | None = None
@@ -78,25 +73,33 @@ class L1Steps:
         self, gradient: Array, beta: Array, lam: float, slack: float
     ) -> tuple[Array, Array]:
         """Return the minimiser from β₀ = ``beta``, and g − BᵀB(β − β₀) there."""
-        face, rows = self._face, self._rows
-        if lam != self._lam:
+        face = self._face
+        if self._ridge and lam != self._lam:
             self._lam = lam
-            self._set_penalty()
-            if self._ridge:
-                face.size[0], face.placed[:], face.anchor[:] = 0, 0, -1
+            np.multiply(self._terms.weight, lam * self._ridge, out=face.rho)
+            face.size[0], face.placed[:], face.anchor[:] = 0, 0, -1
+        betas, _ = self.minimize_along(gradient, beta, np.array([lam]), np.array([slack]))
+        left = face.c + face.rho * face.beta if self._ridge else face.c.copy()
+        return betas[0], left[self._rows :]
+
+    def minimize_along(
+        self, gradient: Array, beta: Array, lams: Array, slacks: Array
+    ) -> tuple[Array, Array]:
+        """Return a row of β and one of multipliers per penalty. Any ridge term is held fixed."""
+        face, rows = self._face, self._rows
         face.beta[rows:], face.c[:rows], face.c[rows:] = beta, 0.0, gradient
         if self._fresh:
-            self._fresh, slacks = False, beta @ face.A[rows:]
-            face.beta[:rows] = np.clip(slacks, face.lower[:rows], face.upper[:rows])
+            self._fresh, sums = False, beta @ face.A[rows:]
+            face.beta[:rows] = np.clip(sums, face.lower[:rows], face.upper[:rows])
         if self._ridge:
             face.c[:] -= face.rho * face.beta
         if face.size[0] == 0 and np.count_nonzero(beta) >= _BLOCKED:
             _factor_support(face)
+        betas, nus = np.empty((len(lams), len(face.beta))), np.empty((len(lams), rows))
         with np.errstate(invalid="ignore"):  # Without compilation, infinite bounds would warn.
-            if not minimize(face, slack):
+            if not minimize_along(face, self._terms.weight, lams * self._l1, slacks, betas, nus):
                 raise SolverError(ROWS_NOT_MET)
-        left = face.c + face.rho * face.beta if self._ridge else face.c.copy()
-        return face.beta[rows:].copy(), left[rows:]
+        return betas[:, rows:], nus
 
 
 def _factor_support(f: Face) -> None:

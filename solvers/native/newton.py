@@ -1,6 +1,7 @@
 """Proximal Newton steps on a working set of columns, for any smooth loss and either penalty."""
 
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from typing import Protocol, cast
 
 import numpy as np
@@ -93,15 +94,13 @@ class Newton:
         """Return the further argument of steps that take the user's constraints, if any."""
         return [self._spec.linear.on(self.columns)] if self._spec.linear else []
 
-    def _hint(self, scale: float) -> Array:
-        """Return γ, then the multipliers of the user's constraints."""
-        if self._spec.linear is None:
-            return self._gamma
-        return np.append(self._gamma, scale * cast(L1Steps, self._steps).multipliers)
+    def _multipliers(self) -> Array:
+        """Return the multipliers of the user's constraints at the last minimum."""
+        return cast(L1Steps, self._steps).multipliers.copy() if self._spec.linear else np.empty(0)
 
     def score(self) -> Array:
         """Return the score at the last answer."""
-        return self._loss.score(self._predict())
+        return self._loss.score(self._eta)
 
     def _predict(self) -> Array:
         return self._spec.offset + self._spec.U @ self._gamma + self._Z.array @ self._beta
@@ -131,20 +130,33 @@ class Newton:
     def walk(self, lams: Array, slacks: Array) -> Iterator[tuple[Array, Array, int]]:
         """Yield β on the working set, a hint for its certificate and the number of steps.
 
+        A hint is γ, then the multipliers of the user's constraints.
         The optimality conditions hold to within each penalty's slack.
         """
         if not self._loss.quadratic:
             for lam, slack in zip(lams, slacks, strict=True):
                 steps, scale = self._minimize(lam, slack)
-                yield self._beta, self._hint(scale), steps
+                yield self._beta, np.append(self._gamma, scale * self._multipliers()), steps
             return
         # The model is the loss itself, so its gradient carries over from penalty to penalty.
         gradient, h = self._gradient(self.score())
         gamma = self._gamma + self._T_inverse @ (h + self._C @ self._beta)
+        betas, nus = self._minimize_model(gradient, lams, slacks / 100)
+        gammas = gamma - betas @ self._C.T @ self._T_inverse.T
+        self._beta, self._gamma = betas[-1], gammas[-1]
+        self._eta = self._predict()
+        yield from zip(betas, np.hstack([gammas, nus]), repeat(1))
+
+    def _minimize_model(self, gradient: Array, lams: Array, slacks: Array) -> tuple[Array, Array]:
+        """Return a row of β, and one of the constraints' multipliers, for each penalty."""
+        if isinstance(self._steps, L1Steps) and not self._penalty.ridge:
+            return self._steps.minimize_along(gradient, self._beta, lams, slacks)
+        beta, betas, nus = self._beta, [], []
         for lam, slack in zip(lams, slacks, strict=True):
-            self._beta, gradient = self._steps.minimize(gradient, self._beta, lam, slack / 100)
-            self._gamma = gamma - self._T_inverse @ (self._C @ self._beta)
-            yield self._beta, self._hint(1.0), 1
+            beta, gradient = self._steps.minimize(gradient, beta, lam, slack)
+            betas.append(beta)
+            nus.append(self._multipliers())
+        return np.array(betas), np.array(nus)
 
     def _minimize(self, lam: float, slack: float) -> tuple[int, float]:
         """Return the number of steps, and the scale of the model in the last."""
