@@ -21,12 +21,12 @@ from logratio_cvx.solvers.parallel import run_tasks
 from simulated import logs_and_response
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
-DIVIDE = """
+ADD_ROWS = """
 import numpy as np
-from logratio_cvx.solvers.native._triangular import divide
-x = np.ones(30)
-divide(2 * np.eye(30), x, False)
-print(x[1], sum(divide.stats.cache_hits.values()))
+from logratio_cvx.solvers.native._plr_kernel import add_rows
+sums = np.zeros((1, 1))
+add_rows(np.full((2, 1), 0.25), np.zeros(2, dtype=np.intp), sums)
+print(sums.item(), sum(add_rows.stats.cache_hits.values()))
 """
 FITS = """
 import numpy as np
@@ -64,19 +64,19 @@ def clone(tmp_path):
 
 def test_a_clone_without_links_caches_kernels_until_a_step_changes_or_the_cache_breaks(clone):
     cache = {"NUMBA_CACHE_DIR": clone / "cache"}
-    assert [python(DIVIDE, clone, **cache) for _ in range(2)] == [["0.5", "0"], ["0.5", "1"]]
+    assert [python(ADD_ROWS, clone, **cache) for _ in range(2)] == [["0.5", "0"], ["0.5", "1"]]
     step = clone / "solvers" / "native" / "_vectors.py"
-    step.write_text(step.read_text("utf-8").replace("return total", "return total - 2"), "utf-8")
-    assert python(DIVIDE, clone, **cache) == ["1.5", "0"]
+    step.write_text(step.read_text("utf-8").replace("+= factor", "+= 3 * factor"), "utf-8")
+    assert python(ADD_ROWS, clone, **cache) == ["1.5", "0"]
     for index in (clone / "cache").rglob("*.nbi"):
         index.write_bytes(b"")
-    assert [python(DIVIDE, clone, **cache) for _ in range(2)] == [["1.5", "0"], ["1.5", "1"]]
+    assert [python(ADD_ROWS, clone, **cache) for _ in range(2)] == [["1.5", "0"], ["1.5", "1"]]
 
 
 @posix
 def test_a_full_disk_does_not_stop_a_kernel(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
-    found = python(full + DIVIDE, NUMBA_CACHE_DIR=tmp_path, PYTHONDONTWRITEBYTECODE=1)
+    found = python(full + ADD_ROWS, NUMBA_CACHE_DIR=tmp_path, PYTHONDONTWRITEBYTECODE=1)
     assert found == ["0.5", "0"]
     assert not list(tmp_path.rglob("*.nbi"))
 
@@ -95,7 +95,7 @@ from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx._base.jit import kernel
 print(kernel(lambda pair: by_reference(pair).b)(collections.namedtuple("Pair", "a b")(1, 2)))
 """
-    assert python(hide + DIVIDE) == ["2", "0.5", "0"]
+    assert python(hide + ADD_ROWS) == ["2", "0.5", "0"]
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing", "sequential"])

@@ -6,27 +6,55 @@ from numpy import uintp
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.jit import kernel, loop, step
-from logratio_cvx.solvers.native._vectors import add_multiple, dot
 
 
 @step
 def solve_upper(R: Array, k: int, x: Array) -> None:
-    """x ← R⁻¹x."""
-    for i in range(k - 1, -1, -1):
-        # A vector load stalls on the entries just stored, so those are summed one by one.
-        near = k if k - i < 24 else i + 9
-        rest = x[i] - dot(R[i, near:k], x[near:k]) if near < k else x[i]
-        for j in range(near - 1, i, -1):
-            rest -= R[i, uintp(j)] * x[uintp(j)]
-        x[i] = rest * (1 / R[i, i])
+    """x ← R⁻¹x. Four rows share a pass over the entries that are already solved."""
+    for end in range(k, 0, -4):
+        first, solved = max(end - 4, 0), end
+        if end < k and end >= 4:
+            _take_dots(R[first:end], end, k, x)
+        else:
+            solved = k
+        for i in range(end - 1, first - 1, -1):
+            rest = x[uintp(i)]
+            for j in range(solved - 1, i, -1):
+                rest -= R[uintp(i), uintp(j)] * x[uintp(j)]
+            x[uintp(i)] = rest * (1 / R[uintp(i), uintp(i)])
+
+
+@loop
+def _take_dots(rows: Array, end: int, k: int, x: Array) -> None:
+    """x[end − 4 : end] −= rows[:, end:k] · x[end:k]."""
+    a = b = c = d = 0.0
+    for j in range(uintp(end), uintp(k)):
+        a, b = a + rows[0, j] * x[j], b + rows[1, j] * x[j]
+        c, d = c + rows[2, j] * x[j], d + rows[3, j] * x[j]
+    x[end - 4], x[end - 3] = x[end - 4] - a, x[end - 3] - b
+    x[end - 2], x[end - 1] = x[end - 2] - c, x[end - 1] - d
 
 
 @step
 def solve_lower(R: Array, k: int, x: Array) -> None:
-    """x ← R⁻ᵀx."""
-    for i in range(k):
-        x[i] /= R[i, i]
-        add_multiple(x[i + 1 : k], -x[i], R[i, i + 1 : k])
+    """x ← R⁻ᵀx. Four rows share a pass over the entries that are yet to be solved."""
+    for first in range(0, k, 4):
+        end = min(first + 4, k)
+        for i in range(uintp(first), uintp(end)):
+            rest = x[i]
+            for j in range(uintp(first), i):
+                rest -= R[j, i] * x[j]
+            x[i] = rest * (1 / R[i, i])
+        if end < k:
+            _take_multiples(R[first:end], end, k, x)
+
+
+@loop
+def _take_multiples(rows: Array, end: int, k: int, x: Array) -> None:
+    """x[end:k] −= x[end − 4 : end] · rows[:, end:k]."""
+    a, b, c, d = x[end - 4], x[end - 3], x[end - 2], x[end - 1]
+    for j in range(uintp(end), uintp(k)):
+        x[j] -= a * rows[0, j] + b * rows[1, j] + c * rows[2, j] + d * rows[3, j]
 
 
 @loop
