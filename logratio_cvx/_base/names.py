@@ -16,3 +16,9 @@ FAMILIES = {
 
 #: The back ends, in the order that ``auto`` tries them.
 SOLVERS = ("native", "clarabel", "ecos", "scs")
+
+#: The rules for zeros.
+ZERO_RULES = ("auto", "pseudocount", "multiplicative", "gbm", "czm", "thinned")
+
+#: Which ratios a stepwise search may add.
+SEARCHES = ("unrestricted", "non-overlapping", "alr", "approximate")

@@ -74,6 +74,11 @@ def levels_of(column: pd.Series) -> list[str] | None:
     return None if column.infer_objects().dtype.kind in "biufmM" else sorted(set(_as_text(column)))
 
 
+def levels_by_name(covariates: pd.DataFrame) -> dict[str, list[str] | None]:
+    """Return :func:`levels_of` each covariate."""
+    return {str(name): levels_of(column) for name, column in covariates.items()}
+
+
 def _as_numbers(column: pd.Series) -> Array:
     if column.dtype.kind not in "biufmM":
         text = _as_text(column)

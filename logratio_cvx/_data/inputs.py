@@ -207,6 +207,18 @@ def response(y: Any, X: Any, frame: pd.DataFrame, width: int = 1) -> Any:
     return array
 
 
+def class_labels(y: Any, rows: Any) -> Any:
+    """Return y as labels that are all text, or all finite numbers."""
+    y = np.asarray(y)
+    if y.dtype.kind == "O":
+        text = np.array([isinstance(label, str) for label in y])
+        refuse(~text & text.any(), y, "y", "classes must be all text or all numbers.", rows)
+        y = y if text.any() else np.array(y.tolist())
+    if y.dtype.kind == "f":
+        numeric_response(y, rows)
+    return y
+
+
 def numeric_response(
     y: Any, rows: Any, mend: str = "For two classes, use family='binomial'."
 ) -> Array:

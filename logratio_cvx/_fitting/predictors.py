@@ -11,7 +11,7 @@ from logratio_cvx._data.covariates import (
     check_covariates,
     encode_covariates,
     find_covariates,
-    levels_of,
+    levels_by_name,
 )
 from logratio_cvx._fitting.checks.values import composition_doubt
 from logratio_cvx._fitting.study import read_outcome
@@ -50,7 +50,7 @@ def read_predictors(
         raise ValueError("X has 1 sample, but a fit needs at least 2.")
     check_covariates(others)
     doubts += filter(None, [composition_doubt(values, instead)])
-    encoded = encode_covariates(others, {str(name): levels_of(x) for name, x in others.items()})
+    encoded = encode_covariates(others, levels_by_name(others))
     return Predictors(values, target, columns.columns.tolist(), encoded, doubts)
 
 

@@ -30,16 +30,17 @@ from logratio_cvx._base.kinds import (
     record,
     same,
 )
+from logratio_cvx._base.names import ZERO_RULES
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.scale import KINDS, Scale
-from logratio_cvx._data.zeros.replacer import METHODS, ZeroReplacer
+from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._fitting.cross_validation import CrossValidation
 
 _SCALE = record(
     Scale, **plain(kind=kinds.choice(*KINDS), least=FINITE, typical=FINITE, most=FINITE)
 )
 _ZERO_STATE = {
-    "rule": Field("method_", kinds.choice(*METHODS[1:])),
+    "rule": Field("method_", kinds.choice(*ZERO_RULES[1:])),
     **same(FINITE, "zero_share"),
     **same(FLAG, "keeps_total"),
     **same(NUMBERS, "limits"),

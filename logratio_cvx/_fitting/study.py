@@ -12,7 +12,7 @@ from sklearn.base import clone
 from logratio_cvx._base.arrays import Array, Indices, as_vector, as_weights, columns_of, refuse
 from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._data import containers, inputs
-from logratio_cvx._data.covariates import check_covariates, find_covariates, levels_of
+from logratio_cvx._data.covariates import check_covariates, find_covariates, levels_by_name
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros.prevalence import prevalent_parts
@@ -225,5 +225,5 @@ def learn_design(study: Study, zeros: str | ZeroReplacer, min_prevalence: float 
     if len(kept) < parts.shape[1]:
         used = parts[:, kept] if sparse.issparse(parts) else columns_of(parts, kept)
     replacer._learn(used, study.part_names, kept, measure(parts))
-    levels = {str(name): levels_of(column) for name, column in study.covariates.items()}
+    levels = levels_by_name(study.covariates)
     return Design(kept, parts.shape[1], replacer, levels, list(study.notes))

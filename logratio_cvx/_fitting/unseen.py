@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx._data.covariates import encode_covariates, levels_of
+from logratio_cvx._data.covariates import encode_covariates, levels_by_name
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.families.base import Family
 from logratio_cvx.problems._declared import CVXPY_LOCK
@@ -26,7 +26,7 @@ def undetermined(study: Study, train: Indices, test: Indices) -> Array:
     """Return an orthonormal basis of the moves of η on ``test`` that no training row feels."""
     if not study.covariates.shape[1]:
         return np.empty((len(test), 0))
-    levels = {str(name): levels_of(column) for name, column in study.covariates.items()}
+    levels = levels_by_name(study.covariates)
     columns = encode_covariates(study.covariates, levels)
     columns = columns[:, np.ptp(columns, axis=0) > 0]
     columns = np.column_stack([np.ones(len(study)), (columns - columns.mean(0)) / columns.std(0)])

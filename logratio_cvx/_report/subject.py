@@ -108,9 +108,9 @@ class Subject:
             option = "--report quick" if self.command else "quick=True"
             raise Absent(f"Skipped by {option}, since it refits the model.")
 
-    def silent(self, estimator: Any, **settings: Any) -> Any:
+    def silent(self, estimator: Any) -> Any:
         """Return a copy for refits, without a progress bar or workers of its own."""
-        return clone(estimator).set_params(verbose=False, n_jobs=None, **settings)
+        return clone(estimator).set_params(verbose=False, n_jobs=None)
 
     def held_out(self, estimator: Any) -> HeldOutAccuracy:
         """Return the accuracy of an estimator. Every one is judged on the same folds."""

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any, NamedTuple
 
-from logratio_cvx._base.names import FAMILIES, SOLVERS
+from logratio_cvx._base.names import FAMILIES, SEARCHES, SOLVERS, ZERO_RULES
 from logratio_cvx._methods import records
 
 METHODS = {name: method for name, method in records.METHODS.items() if method.help}
@@ -68,8 +68,6 @@ SCORES = {
     "neg_mean_absolute_error": _NUMERIC,
     "concordance": ("cox", "fine-gray", "conditional"),
 }
-_ZEROS = ("auto", "pseudocount", "multiplicative", "gbm", "czm", "thinned")
-_SEARCHES = ("unrestricted", "non-overlapping", "alr", "approximate")
 _STATISTICS = ("trex", "trex_path", "lasso", "sqrt_lasso")
 
 #: The settings that define the convex problem, which ``compare`` takes too.
@@ -81,7 +79,10 @@ PROBLEM = (
         metavar="NAME",
     ),
     option(
-        "--zeros", _ZEROS, "how zeros are replaced: %(choices)s; auto by default", metavar="RULE"
+        "--zeros",
+        ZERO_RULES,
+        "how zeros are replaced: %(choices)s; auto by default",
+        metavar="RULE",
     ),
     option(
         "--min-prevalence",
@@ -118,7 +119,7 @@ FITTING = (
     option("--n-ratios", int, "how many ratios; cross-validated by default"),
     option("--conservative", None, "keep the first stage's shrinkage"),
     option("--max-ratios", int, "the most ratios to try"),
-    option("--search", _SEARCHES, "which ratios may enter"),
+    option("--search", SEARCHES, "which ratios may enter"),
     option(
         "--stop", _count_or_word, "auto (the default), bic, ebic, aic, bonferroni, cv or a count"
     ),

@@ -35,13 +35,7 @@ class ManyClasses(Family):
         return found
 
     def read(self, y: Any, rows: pd.Index) -> tuple[Array, Any]:
-        y = np.asarray(y)
-        if y.dtype.kind == "O":
-            text = np.array([isinstance(label, str) for label in y])
-            refuse(~text & text.any(), y, "y", "classes must be all text or all numbers.", rows)
-            y = y if text.any() else np.array(y.tolist())
-        if y.dtype.kind == "f":
-            inputs.numeric_response(y, rows)
+        y = inputs.class_labels(y, rows)
         found = np.unique(y)
         if len(found) == 1:
             raise ValueError(f"y has only one class, {listed(found)}: at least two are needed.")

@@ -68,12 +68,7 @@ class Binomial(Family):
         return super().reading(self.ordered(classes))
 
     def read(self, y: Any, rows: pd.Index) -> tuple[Array, Any]:
-        if y.dtype.kind == "O":
-            text = np.array([isinstance(label, str) for label in y])
-            refuse(~text & text.any(), y, "y", "classes must be all text or all numbers.", rows)
-            y = y if text.any() else np.array(y.tolist())
-        if y.dtype.kind == "f":
-            inputs.numeric_response(y, rows)
+        y = inputs.class_labels(y, rows)
         classes = np.unique(y)
         if len(classes) == 1:
             raise ValueError(f"y has only one class, {listed(classes)}: two are needed.")

@@ -168,8 +168,3 @@ class Cox(Survival):
         else:
             refuse(time < 0, time, "The time column", "a time cannot be negative.", rows)
         return y
-
-
-def concordance(y: Array, eta: Array, weights: Array) -> float:
-    """Return Harrell's C: how often the earlier event of a pair has the higher risk."""
-    return Cox().score(y, eta, weights)

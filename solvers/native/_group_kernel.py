@@ -15,6 +15,7 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.jit import kernel, loop, step
+from logratio_cvx.solvers.native._vectors import add_multiple, dot
 
 
 class Model(NamedTuple):
@@ -40,20 +41,6 @@ class _Work(NamedTuple):
     rows: Array
     eta: Array
     score: Array
-
-
-@loop
-def _dot(a: Array, b: Array, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += a[i] * b[i]
-    return total
-
-
-@loop
-def _add(out: Array, factor: float, a: Array, size: int) -> None:
-    for i in range(size):
-        out[i] += factor * a[i]
 
 
 @loop
@@ -99,13 +86,13 @@ def _dot_four(out: Array, M: Array, j: int, s: Array) -> None:
 
 @step
 def _times_loss(m: Model, w: _Work, v: Array, out: Array) -> None:
-    k, (a, n) = len(m.W), m.M.shape
+    k, a = len(m.W), len(m.M)
     whole = a - a % 4
     for c in range(k):
         _clear(w.eta[c])
         _clear(w.score[c])
         for j in range(whole, a):
-            _add(w.eta[c], v[c * a + j], m.M[j], n)
+            add_multiple(w.eta[c], v[c * a + j], m.M[j])
     for j in range(0, whole, 4):
         for c in range(k):
             _add_four(w.eta[c], m.M, j, v[c * a :])
@@ -113,7 +100,7 @@ def _times_loss(m: Model, w: _Work, v: Array, out: Array) -> None:
         for d in range(k):
             _add_product(w.score[c], m.W[c, d], w.eta[d])
         for j in range(whole, a):
-            out[c * a + j] = _dot(m.M[j], w.score[c], n)
+            out[c * a + j] = dot(m.M[j], w.score[c])
     for j in range(0, whole, 4):
         for c in range(k):
             _dot_four(out[c * a :], m.M, j, w.score[c])
@@ -142,10 +129,10 @@ def _solve_factor(m: Model, w: _Work, v: Array) -> None:
     size, x = len(m.placed), w.rows
     for i in range(size):
         given = v[m.placed[i]] if m.placed[i] >= 0 else 0.0
-        x[i] = (given - _dot(m.L[i], x, i)) / m.L[i, i]
+        x[i] = (given - dot(x[:i], m.L[i])) / m.L[i, i]
     for i in range(size - 1, -1, -1):
         x[i] /= m.L[i, i]
-        _add(x, -x[i], m.L[i], i)
+        add_multiple(x[:i], -x[i], m.L[i])
         if m.placed[i] >= 0:
             v[m.placed[i]] = x[i]
 
@@ -175,17 +162,17 @@ def _iterate(m: Model, w: _Work, vectors: Array, enough: float, most: int) -> in
     size, previous = len(d), 1.0
     for count in range(most):
         _precondition(m, w, r, z)
-        energy = _dot(r, z, size)
-        if energy <= 0 or (count > 0 and _dot(r, r, size) <= enough * enough):
+        energy = dot(r, z)
+        if energy <= 0 or (count > 0 and dot(r, r) <= enough * enough):
             return count
         for j in range(size):
             p[j] = z[j] + energy / previous * p[j]
         _times_hessian(m, w, p, Hp)
-        curvature, previous = _dot(p, Hp, size), energy
+        curvature, previous = dot(p, Hp), energy
         if curvature <= 0:
             return most
-        _add(d, energy / curvature, p, size)
-        _add(r, -energy / curvature, Hp, size)
+        add_multiple(d, energy / curvature, p)
+        add_multiple(r, -energy / curvature, Hp)
     return most
 
 

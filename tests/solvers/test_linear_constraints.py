@@ -8,26 +8,8 @@ import pytest
 
 from helpers import data, reference
 from logratio_cvx import LogRatioLasso, problems, solvers
-from logratio_cvx.problems import losses
 from logratio_cvx.problems.linear import MOST_ROWS
-
-
-class PseudoHuber(losses.SmoothLoss):
-    """A loss that no kernel knows."""
-
-    def declare(self, eta):
-        rows = cp.vstack([self.y - eta, np.ones(len(self.y))])
-        return self.weights @ (cp.norm(rows, axis=0) - 1), []
-
-    def value(self, eta):
-        return self.weights @ (np.hypot(self.y - eta, 1) - 1)
-
-    def score(self, eta):
-        return self.weights * (self.y - eta) / np.hypot(self.y - eta, 1)
-
-    def whiten(self, eta, columns):
-        return np.sqrt(self.weights / np.hypot(self.y - eta, 1) ** 3)[:, None] * columns
-
+from own_terms import PseudoHuber
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox", "huber", PseudoHuber)
 

@@ -13,12 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from logratio_cvx._base.arrays import Array, Indices, as_number, refuse
 from logratio_cvx._base.doubts import Doubt, StudyWarning, announce
 from logratio_cvx._base.messages import listed, one_of, warn
+from logratio_cvx._base.names import ZERO_RULES
 from logratio_cvx._base.sparsity import dense, stored, zero_share
 from logratio_cvx._data import inputs
 from logratio_cvx._data.scale import Scale, convert, is_whole, measure
 from logratio_cvx._data.zeros import rules, thinning
 
-METHODS = ("auto", "pseudocount", "multiplicative", "gbm", "czm", "thinned")
 _FOR_COUNTS = ("gbm", "czm", "thinned")
 
 
@@ -135,7 +135,7 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
         They are the ``kept`` ones of a table that has these ``names`` and this ``scale``.
         """
-        one_of(self.method, "The method for zeros", METHODS)
+        one_of(self.method, "The method for zeros", ZERO_RULES)
         as_number(self.pseudocount, "pseudocount", positive=True)
         as_number(self.fraction, "fraction", positive=True, most=1.0)
         names = [f"x{j}" for j in range(parts.shape[1])] if names is None else names
@@ -313,7 +313,7 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if self.method == "auto" and self.zero_share_ and self.detection_limits is None:
             warn(
                 f"X holds zeros, so {self._describe()}. To choose a rule, set zeros= "
-                f"(or a ZeroReplacer's method) to one of {listed(METHODS[1:])}.",
+                f"(or a ZeroReplacer's method) to one of {listed(ZERO_RULES[1:])}.",
                 ZeroWarning,
             )
 

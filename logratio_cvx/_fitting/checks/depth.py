@@ -17,7 +17,7 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.doubts import DepthWarning, Doubt
 from logratio_cvx._base.messages import listed
 from logratio_cvx._base.sparsity import some_rows
-from logratio_cvx._data.covariates import encode_covariates, levels_of
+from logratio_cvx._data.covariates import encode_covariates, levels_by_name
 from logratio_cvx._data.scale import is_whole, measure
 from logratio_cvx._data.zeros.rules import smallest_positive
 from logratio_cvx._fitting.study import Study, as_replacer
@@ -107,7 +107,7 @@ def depth_test(study: Study, totals: Array | None = None) -> DepthTest:
     if len(used) < 4 or np.ptp(totals[used]) == 0:
         return nothing
     y, depth = study.y[used], np.log(totals[used])
-    levels = {str(name): levels_of(column) for name, column in study.covariates.items()}
+    levels = levels_by_name(study.covariates)
     known = np.column_stack([encode_covariates(study.covariates, levels), study.offset])[used]
     sets, groups = (_codes(labels, used) for labels in (study.strata, study.groups))
     outcome, sides, names = _outcome(study, y)

@@ -8,12 +8,13 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array, as_count, as_number
 from logratio_cvx._base.messages import counted, one_of
+from logratio_cvx._base.names import SEARCHES
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.cross_validation import CrossValidation, cross_validate
 from logratio_cvx._fitting.study import Study, learn_design
 from logratio_cvx._methods.stepwise import criteria
 from logratio_cvx._methods.stepwise.data import prepare
-from logratio_cvx._methods.stepwise.rules import SEARCHES, Rules, Vocabulary, as_list, read_signs
+from logratio_cvx._methods.stepwise.rules import Rules, Vocabulary, as_list, read_signs
 from logratio_cvx._methods.stepwise.search import Ending, Search, predictor
 from logratio_cvx.families.base import Family
 

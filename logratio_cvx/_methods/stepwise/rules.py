@@ -11,8 +11,6 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.messages import listed
 from logratio_cvx._methods.stepwise.data import Pair, RatioFit
 
-SEARCHES = ("unrestricted", "non-overlapping", "alr", "approximate")
-
 
 @dataclass(frozen=True, eq=False)
 class Rules:
