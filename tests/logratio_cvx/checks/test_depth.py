@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from designs import stored
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
@@ -66,6 +67,12 @@ def test_a_thinned_model_and_its_doubts_are_saved(tmp_path):
     assert json.loads(file.read_text("utf-8"))["version"] == 2
     assert (loaded.predict_proba(X) == model.predict_proba(X)).all()
     assert loaded.doubts_ == model.doubts_
+
+
+def test_a_stored_thinned_model_predicts_as_it_did():
+    model, X, expected = stored("thinned")
+    assert model.zeros == "thinned" and (X == 0).any()
+    np.testing.assert_allclose(model.predict_proba(X), expected["probabilities"], rtol=1e-10)
 
 
 def test_every_kind_of_outcome_is_checked():
