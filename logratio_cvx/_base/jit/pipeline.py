@@ -5,10 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
+from numba.core.targetconfig import ConfigStack
 from numba.core.typed_passes import NativeLowering
+from numba.core.types.functions import BaseFunction
+
+# Kernels have no closures and no with blocks, and these passes take time to find that out.
+_IDLE_PASSES = ("inline_closure_likes", "with_lifting")
+_SIGNATURES: dict[Any, tuple[Any, Any]] = {}
 
 
 @contextmanager
@@ -20,13 +27,54 @@ def _no_collection() -> Iterator[None]:
         yield
     finally:
         if enabled:
+            if not gc.get_freeze_count():  # This counts them as old, so that their visit can wait.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
+
+
+@contextmanager
+def _remembered_signatures() -> Iterator[None]:
+    """Type each operator once per kind of arguments. numba would try all its templates each time.
+
+    Other threads are not affected, as the compiler holds a global lock.
+    """
+    resolve = BaseFunction.get_call_type
+
+    def remembered(function: Any, context: Any, args: Any, kws: Any) -> Any:
+        known = getattr(function, "_impl_keys", None)
+        if kws or known is None:
+            return resolve(function, context, args, kws)
+        key = (function, context, tuple(args), getattr(ConfigStack.top_or_none(), "nrt", None))
+        if key not in _SIGNATURES:
+            signature = resolve(function, context, args, kws)
+            _SIGNATURES[key] = signature, known[signature.args]
+        signature, implementation = _SIGNATURES[key]
+        known[signature.args] = implementation
+        return signature
+
+    BaseFunction.get_call_type = remembered
+    try:
+        yield
+    finally:
+        BaseFunction.get_call_type = resolve
+
+
+def _keep_for_linking(library: Any) -> None:
+    """Set a step's code aside for the entry points. It needs no machine code of its own."""
+    library._shared_module = library._final_module.clone()
+    for function in library._shared_module.functions:
+        if not function.is_declaration and function.linkage == Linkage.external:
+            function.linkage = Linkage.linkonce_odr
+    for function in library._final_module.functions:
+        if not function.is_declaration:
+            function.linkage = Linkage.available_externally
 
 
 def _link_late(library: Any, is_step: bool) -> None:
     """Optimise each function once. numba would do so again inside every caller, at each level.
 
-    A step finds its callees in memory. An entry point goes to disk, so it takes them all along.
+    Only an entry point becomes machine code, and it takes all its steps along.
     """
     finalize, optimise = library.finalize, library._optimize_final_module
     linked, verify = library._linking_libraries, library._verify_declare_only_symbols
@@ -40,6 +88,8 @@ def _link_late(library: Any, is_step: bool) -> None:
 
     def optimise_then_link() -> None:
         optimise()
+        if is_step:
+            _keep_for_linking(library)
         for step in () if is_step else reversed(steps):
             # An unused definition would be dropped, so callers come before their callees.
             library._final_module.link_in(step._get_module_for_linking(), preserve=True)
@@ -73,6 +123,7 @@ def marking(*attributes: str) -> type:
                 manager.passes = [
                     (MarkingPass if stage is NativeLowering else stage, description)
                     for stage, description in manager.passes
+                    if stage.name() not in _IDLE_PASSES
                 ]
                 manager.finalize()
             except (AttributeError, TypeError, ValueError):
@@ -80,7 +131,7 @@ def marking(*attributes: str) -> type:
             return [manager]
 
         def compile_extra(self, function: Any) -> Any:
-            with _no_collection():
+            with _no_collection(), _remembered_signatures():
                 return super().compile_extra(function)
 
     return Pipeline
