@@ -63,13 +63,13 @@ class Profiles(NamedTuple):
 
 def profiles(loss: SmoothLoss, M: Array, etas: Array) -> Profiles:
     """Return :func:`profile` for each row of ``etas``. Those nearly there share one Newton step."""
-    separable = loss.separable
-    if separable is None or len(etas) == 1:
+    rowwise = loss.rowwise
+    if rowwise is None or len(etas) == 1:
         rows = [profile(loss, M, eta) for eta in etas]
         return Profiles(*map(np.array, zip(*rows, strict=True)))
     norms = np.linalg.norm(M, axis=0)
     norms[norms == 0] = 1.0
-    unit, scores = M / norms, loss.score(etas)
+    unit, scores = M / norms, rowwise.scores(etas)
 
     def slopes(scores: Array) -> Array:
         sizes = np.sqrt(np.einsum("ij,ij->i", scores, scores))
@@ -77,13 +77,13 @@ def profiles(loss: SmoothLoss, M: Array, etas: Array) -> Profiles:
 
     slope, gammas = slopes(scores), np.zeros((len(etas), M.shape[1]))
     if (near := (slope > 1e-13) & (slope < 1e-7)).any():
-        hessians = (separable._curvatures(etas)[:, None] * unit.T) @ unit
+        hessians = rowwise.hessians(etas, unit)
         # The trace of a ridge lets a dependent column take no step.
         ridge = 1e-12 * hessians.max(axis=(1, 2), keepdims=True) + 1e-300
         steps = np.linalg.solve(hessians + ridge * np.eye(len(norms)), (scores @ unit)[..., None])
         gammas[near] = steps[near, :, 0] / norms
         etas = etas + np.dot(gammas, M.T)
-        scores = loss.score(etas)
+        scores = rowwise.scores(etas)
         slope = slopes(scores)
     found = Profiles(gammas, etas.copy(), scores, np.ones(len(etas), dtype=bool))
     for i in np.flatnonzero(~(slope <= 1e-13)):

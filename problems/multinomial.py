@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from scipy.linalg import helmert
 
 from logratio_cvx._base.arrays import Array, as_vector
-from logratio_cvx.problems._profile import Profile, profile
-from logratio_cvx.problems.base import Certificate, relative_gap
+from logratio_cvx.problems._profile import profile
+from logratio_cvx.problems.base import Certificate
 from logratio_cvx.problems.losses.multinomial import Multinomial
 from logratio_cvx.problems.penalized import Regression, regression
 from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
 from logratio_cvx.problems.penalties.group import GroupL2
 
-# A penalty below this share of the objective is lost in the rounding of the dual constraint.
-_NEGLIGIBLE = 5e-9
+# The cells of the largest array, for the penalties that are certified together.
+_CELLS = 2**20
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -55,6 +55,19 @@ class ClassRegression(Regression):
     @cached_property
     def _whole(self) -> GroupL2:
         return self.coupled(self.loss.n_classes)
+
+    @cached_property
+    def is_lasso(self) -> bool:
+        """Whether the penalty takes each coefficient on its own."""
+        return not self.loss.grouped and self.terms[1].engine_name == "l1"
+
+    @cached_property
+    def whole_penalty(self) -> NormPenalty:
+        if not self.is_lasso:
+            return self._whole
+        lasso = L1(self.width, l1_ratio=self._whole.l1)
+        lasso._arrange(self._whole.weights, self._whole.blocks)
+        return lasso
 
     @cached_property
     def contrasts(self) -> Array:
@@ -104,26 +117,36 @@ class ClassRegression(Regression):
         return np.zeros(len(by_class)), by_class
 
     def _spread(self, columns: Array) -> Array:
-        """Return the directions of the flat η in which these columns set the classes apart."""
+        # η is flat, class after class, and only differences between classes count.
         return np.asarray(np.kron(self.contrasts.T, columns), dtype=float)
 
-    @cached_property
-    def _unpenalised(self) -> tuple[Array, Array]:
-        """The directions of U; and those with the parts that the penalty does not see."""
-        U, free = self._spread(self.U), self.terms[1].free_directions(self.Z)
-        return U, np.hstack([U, self._spread(free)]) if free.size else U
+    @property
+    def _origin(self) -> Array:
+        return np.zeros(self.loss.n_classes * len(self.Z))
 
-    def _correlations(self, dual: Profile) -> Array:
-        return (dual.score.reshape(self.loss.n_classes, -1) @ self.Z).ravel()
+    def _fitted(self, coefs: Array) -> Array:
+        return super()._fitted(coefs.reshape(-1, self.Z.shape[1])).reshape(len(coefs), -1)
+
+    def _correlations_along(self, scores: Array, coefs: Array) -> Array:
+        return (scores.reshape(-1, len(self.Z)) @ self.Z).reshape(len(scores), -1)
+
+    def _dual_norms(self, c: Array, coefs: Array, radii: Array) -> Array:
+        if not self.is_lasso:
+            return np.array([*map(self._whole.dual_norm_near, c, coefs, radii)])
+        by_class = self.terms[1].dual_norms(c.reshape(-1, self.Z.shape[1]))
+        return by_class.reshape(len(c), -1).max(axis=1)
 
     def lam_max(self) -> float:
         if not self.is_faithful:
             return super().lam_max()
-        directions = self._unpenalised[1]
-        null = profile(self.loss, directions, np.zeros(len(directions)))
-        largest = self._whole.dual_norm(self._correlations(null))
-        rounding = 1e-14 * np.linalg.norm(null.score) * np.linalg.norm(self.Z[:, 0])
+        score = profile(self.loss, self._unpenalised()[1], self._origin).score
+        c = score.reshape(self.loss.n_classes, -1) @ self.Z
+        largest = self.whole_penalty.dual_norm(c.ravel())
+        rounding = 1e-14 * np.linalg.norm(score) * np.linalg.norm(self.Z[:, 0])
         return largest / (self._whole.l1 or 1e-3) if largest > rounding else 0.0
+
+    def feasible_point(self) -> Array:
+        return np.zeros(self.width)
 
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
         """Certify ``coef``, with the best unpenalised coefficients; ``hint`` is a guess at them."""
@@ -135,34 +158,14 @@ class ClassRegression(Regression):
     ) -> list[Certificate]:
         if not self.is_faithful:
             raise NotImplementedError("A closed-form dual needs our loss, with L1 or GroupL2.")
-        hints = np.zeros((len(coefs), self._unpenalised[0].shape[1])) if hints is None else hints
-        return list(map(self._certify_one, lams, coefs, hints))
-
-    def _certify_one(self, lam: float, beta: Array, hint: Array) -> Certificate:
-        loss, penalty, (U, M) = self.loss, self._whole, self._unpenalised
-        fit = profile(loss, U, (beta.reshape(loss.n_classes, -1) @ self.Z.T).ravel() + U @ hint)
-        dual = fit if M is U else profile(loss, M, fit.eta)
-        cost = lam * penalty.value(beta)
-        objective = loss.value(fit.eta) + cost
-        bound = self._dual_bound(lam, beta, dual) if dual.stationary else 0.0
-        if cost <= _NEGLIGIBLE * objective < objective - bound and (cost or not lam):
-            columns = np.hstack([self.U, self.terms[1].project(self.Z)])
-            best = profile(loss, self._spread(columns), dual.eta)
-            bound = max(bound, loss.value(best.eta) * best.stationary)
-        gap = relative_gap(objective, bound) if penalty.is_feasible(beta) else np.inf
-        return Certificate(objective, bound, gap, dual.score, hint + fit.gamma)
-
-    def _dual_bound(self, lam: float, beta: Array, dual: Profile) -> float:
-        """Return the entropy of Y − t·(Y − P), with t the most that the penalty's dual allows."""
-        loss, penalty, c = self.loss, self._whole, self._correlations(dual)
-        excess = c - lam * penalty.ridge * penalty.weights * beta
-        size = penalty.dual_norm_near(excess, beta, lam * penalty.l1)
-        t = 1.0 if size <= lam * penalty.l1 else lam * penalty.l1 / size
-        linear = float(dual.score @ dual.eta)
-        if lam * penalty.ridge:
-            rest = penalty.ridge_conjugate(c - t * excess) / (lam * penalty.ridge)
-            return max(loss.value(dual.eta) + linear - rest, 0.0)
-        return max(loss.dual_value(dual.eta, dual.score, t) + t * linear, 0.0)
+        free = self.U.shape[1] + np.count_nonzero(self.terms[1].weights == 0) + 1
+        count = max(1, _CELLS // max(self.loss.n_classes**2 * len(self.Z) * free, self.width))
+        certificates = []
+        for at in (slice(first, first + count) for first in range(0, len(coefs), count)):
+            certificates += super().certify_path(
+                lams[at], coefs[at], None if hints is None else hints[at]
+            )
+        return certificates
 
 
 def by_class(spec: Regression) -> Regression:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, as_matrix, as_number, as_vector, columns_of
 from logratio_cvx._base.sparsity import as_columns, dense
+from logratio_cvx.problems._correlations import along_quadratic_path
 from logratio_cvx.problems._declared import CVXPY_LOCK, largest_multiplier, overridden
 from logratio_cvx.problems._linear_dual import linear_dual, linear_pressure
 from logratio_cvx.problems._profile import Profiles, fits_exactly, profile, profiles
@@ -189,7 +190,7 @@ class Regression(Spec):
             with CVXPY_LOCK:
                 return largest_multiplier(*self._declare_terms(self.Z, self.offset)[1:])
         loss, penalty = self.terms
-        null = profile(loss, self._free_directions(), self.offset)
+        null = profile(loss, self._unpenalised()[1], self.offset)
         if fits_exactly(loss, null.eta, null.score):
             return 0.0
         largest = penalty.dual_norm(null.score @ self.Z)
@@ -215,12 +216,11 @@ class Regression(Spec):
             raise NotImplementedError(
                 "A closed-form dual needs a SmoothLoss and a NormPenalty that match declare()."
             )
-        (loss, penalty), lams, q = self.terms, np.asarray(lams, dtype=float), self.U.shape[1]
-        used = np.flatnonzero(coefs.any(axis=0))
-        few = 8 * len(used) < coefs.shape[1] * min(len(coefs), 4) and not sparse.issparse(self.Z)
-        fitted = coefs[:, used] @ columns_of(self.Z, used).T if few else coefs @ self.Z.T
+        loss, penalty, lams = self.terms[0], self.whole_penalty, np.asarray(lams, dtype=float)
+        U, M = self._unpenalised()
+        q = U.shape[1]
         guesses = np.zeros((len(coefs), q)) if hints is None else hints[:, :q]
-        fits = profiles(loss, self.U, self.offset + fitted + np.dot(guesses, self.U.T))
+        fits = profiles(loss, U, self._origin + self._fitted(coefs) + np.dot(guesses, U.T))
         values, feasible = penalty.measure(coefs)
         objectives = loss.values(fits.eta) + lams * values
         if self.linear:
@@ -229,9 +229,10 @@ class Regression(Spec):
             duals = self._linear_duals(self.linear, lams, coefs, fits, nu)
             feasible = feasible & self.linear.allows(coefs)
         else:
-            duals = self._duals(lams, coefs, fits, objectives, lams * values)
+            free = fits if M is U else profiles(loss, M, fits.eta)
+            duals = self._duals(lams, coefs, free, objectives, lams * values)
         # An exact fit has an objective of pure rounding, which no bound can match in proportion.
-        floor = 1e-16 * loss.value(self.offset)
+        floor = 1e-16 * loss.value(self._origin)
         bounds, scores, pressures, multipliers = duals
         ends = objectives.tolist(), bounds.tolist()
         gaps = np.where(feasible, [*map(relative_gap, *ends, repeat(floor))], np.inf).tolist()
@@ -239,14 +240,13 @@ class Regression(Spec):
         return list(map(Certificate, *ends, gaps, scores, frees, pressures, multipliers))
 
     def _duals(
-        self, lams: Array, coefs: Array, fits: Profiles, objectives: Array, costs: Array
+        self, lams: Array, coefs: Array, duals: Profiles, objectives: Array, costs: Array
     ) -> _Duals:
         """Return the dual values −L*(−u) − uᵀoffset − (lam·penalty)*(c), where c = Zᵀu."""
-        (loss, penalty), M = self.terms, self._free_directions()
-        duals = fits if M is self.U else profiles(loss, M, fits.eta)
+        penalty, radii = self.whole_penalty, lams * self.whole_penalty.l1
         c, ridges = self._correlations_along(duals.score, coefs), lams * penalty.ridge
         excess = c - ridges[:, None] * penalty.weights * coefs if penalty.ridge else c
-        sizes, radii = penalty.dual_norms(excess), lams * penalty.l1
+        sizes = self._dual_norms(excess, coefs, radii)
         t = np.divide(radii, sizes, out=np.ones(len(lams)), where=~(sizes <= radii))
         # t·excess lies in the norm's dual ball at no cost; a ridge term pays for the rest.
         bounds = self._loss_duals(duals, np.where(ridges > 0, 1.0, t))
@@ -272,27 +272,18 @@ class Regression(Spec):
         return np.where(fits.stationary, bounds, 0.0), fits.score, pressures, dual.nu
 
     def _correlations_along(self, scores: Array, coefs: Array) -> Array:
-        """Return Zᵀu for each row u. A quadratic's scores span no more than the coefficients do."""
+        """Return Zᵀu for each row u."""
         if len(coefs) > 8 and self.terms[0].quadratic and not sparse.issparse(self.Z):
-            used = coefs[:, coefs.any(axis=0)]
-            so_far = np.logical_or.accumulate(used != 0)
-            # Early on a path, many penalties share a few columns.
-            saved = np.arange(len(coefs)) - so_far.sum(axis=1)
-            if saved[last := saved.argmax()] > 8:
-                head, tail = np.split(scores, [last + 1])
-                span = np.column_stack([np.ones(len(head)), used[: len(head), so_far[last]]])
-                mix = np.linalg.qr(span)[0]
-                few = mix.T @ head
-                if np.abs(mix @ few - head).max() <= 1e-13 * np.abs(head[-1]).max():
-                    c, first = np.empty(coefs.shape), len(head) - len(few)
-                    np.matmul(np.vstack([few, tail]), self.Z, out=c[first:])
-                    np.matmul(mix, c[first : len(head)].copy(), out=c[: len(head)])
-                    return c
+            return along_quadratic_path(self.Z, scores, coefs)
         return scores @ self.Z
+
+    def _dual_norms(self, c: Array, coefs: Array, radii: Array) -> Array:
+        """Bound the dual norm of each row of c, which is about its radius if the answer is good."""
+        return self.terms[1].dual_norms(c)
 
     def _loss_duals(self, at: Profiles, t: Array) -> Array:
         """Return −L*(−t·u) − t·uᵀoffset, or less."""
-        linear = np.einsum("ij,ij->i", at.score, at.eta - self.offset)
+        linear = np.einsum("ij,ij->i", at.score, at.eta - self._origin)
         return self.terms[0].dual_values(at.eta, at.score, t) + t * linear
 
     @cached_property
@@ -304,15 +295,34 @@ class Regression(Spec):
 
     def _unpenalised_minimum(self, eta: Array) -> float:
         loss, penalty = self.terms
-        best = profile(
-            loss, np.hstack([self.U, penalty.project(dense(self.Z, "So small a penalty"))]), eta
-        )
+        columns = np.hstack([self.U, penalty.project(dense(self.Z, "So small a penalty"))])
+        best = profile(loss, self._spread(columns), eta)
         return loss.value(best.eta) if best.stationary else 0.0
 
-    def _free_directions(self) -> Array:
-        """Return U, with the combinations of the columns that the penalty does not see."""
-        free = self.terms[1].free_directions(self.Z)
-        return np.hstack([self.U, free]) if free.size else self.U
+    def _unpenalised(self) -> tuple[Array, Array]:
+        """Return the directions of U; and those with the columns that the penalty does not see."""
+        U, free = self._spread(self.U), self.terms[1].free_directions(self.Z)
+        return U, np.hstack([U, self._spread(free)]) if free.size else U
+
+    def _spread(self, columns: Array) -> Array:
+        """Return the directions in which these columns move η."""
+        return columns
+
+    @property
+    def _origin(self) -> Array:
+        """η when all coefficients are zero."""
+        return self.offset
+
+    def _fitted(self, coefs: Array) -> Array:
+        """Return Zβ for each row β."""
+        used = np.flatnonzero(coefs.any(axis=0))
+        few = 8 * len(used) < coefs.shape[1] * min(len(coefs), 4) and not sparse.issparse(self.Z)
+        return coefs[:, used] @ columns_of(self.Z, used).T if few else coefs @ self.Z.T
+
+    @property
+    def whole_penalty(self) -> NormPenalty:
+        """The penalty on all coefficients that a solver returns."""
+        return self.terms[1]
 
     def __repr__(self) -> str:
         terms = f"{type(self.loss).__name__} + {self.lam:g} * {type(self.penalty).__name__}"

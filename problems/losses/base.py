@@ -1,8 +1,9 @@
 """The two things a loss can offer: a cvxpy form, and derivatives in NumPy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar, Self, cast
+from typing import ClassVar, NamedTuple, Self, cast
 
 import cvxpy as cp
 import numpy as np
@@ -78,6 +79,13 @@ class Loss(ABC):
         return None
 
 
+class Rowwise(NamedTuple):
+    """For many η at once, one in each row: the scores, and the Hessians in the directions M."""
+
+    scores: Callable[[Array], Array]
+    hessians: Callable[[Array, Array], Array]
+
+
 class SmoothLoss(Loss):
     """A differentiable, non-negative loss: it also runs on the engines, and is certified.
 
@@ -133,6 +141,13 @@ class SmoothLoss(Loss):
         """This loss if it is one of our sums over samples, and no subclass can have changed it."""
         own = SeparableLoss in type(self).__bases__ and is_built_in(self, ("value", "score"))
         return cast(SeparableLoss, self) if own else None
+
+    @property
+    def rowwise(self) -> Rowwise | None:
+        """The forms that take many η at once, if this loss has them."""
+        if (loss := self.separable) is None:
+            return None
+        return Rowwise(loss.score, lambda etas, M: (loss._curvatures(etas)[:, None] * M.T) @ M)
 
     def values(self, etas: Array) -> Array:
         """Return :meth:`value` for each row of ``etas``."""

@@ -6,13 +6,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import entr
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.messages import one_of
 from logratio_cvx.problems._declared import Term
 from logratio_cvx.problems.losses._classes import class_codes
-from logratio_cvx.problems.losses.base import SmoothLoss
+from logratio_cvx.problems.losses.base import Rowwise, SmoothLoss
 
 
 class Multinomial(SmoothLoss):
@@ -65,13 +64,36 @@ class Multinomial(SmoothLoss):
 
     def fitted(self, eta: Array) -> tuple[float, Array, Array]:
         """Return L(η), and the score and the probabilities, each with a row per class."""
-        eta = eta.reshape(self._check(eta))
-        eta = eta - eta.max(axis=0)
-        P = np.exp(eta)
-        totals = P.sum(axis=0)
-        P /= totals
-        own = np.einsum("ki,ki->i", self._observed, eta)
-        return float(self.weights @ (np.log(totals) - own)), (self._observed - P) * self.weights, P
+        value, score, P = self._fitted(eta.reshape(self._check(eta)))
+        return float(value), score, P
+
+    def _fitted(self, etas: Array) -> tuple[Array, Array, Array]:
+        """:meth:`fitted` for any stack of η, each with a row per class."""
+        etas = etas - etas.max(axis=-2, keepdims=True)
+        own = np.einsum("ki,...ki->...i", self._observed, etas)
+        P = np.exp(etas, out=etas)
+        totals = P.sum(axis=-2)
+        P /= totals[..., None, :]
+        return (np.log(totals) - own) @ self.weights, (self._observed - P) * self.weights, P
+
+    def _stack(self, etas: Array) -> Array:
+        return etas.reshape(-1, *self._observed.shape)
+
+    def values(self, etas: Array) -> Array:
+        return self._fitted(self._stack(etas))[0]
+
+    @property
+    def rowwise(self) -> Rowwise:
+        def scores(etas: Array) -> Array:
+            return self._fitted(self._stack(etas))[1].reshape(etas.shape)
+
+        def hessians(etas: Array, M: Array) -> Array:
+            P, stack = self._fitted(self._stack(etas))[2], M.T.reshape(-1, *self._observed.shape)
+            means = np.einsum("mki,rki->mri", P, stack)
+            squares = ((P * self.weights).reshape(len(P), 1, -1) * M.T) @ M
+            return squares - (means * self.weights) @ means.transpose(0, 2, 1)
+
+        return Rowwise(scores, hessians)
 
     def value(self, eta: Array) -> float:
         return self.fitted(eta)[0]
@@ -86,9 +108,15 @@ class Multinomial(SmoothLoss):
         return white.reshape(columns.shape)
 
     def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
-        misses = score.reshape(self._observed.shape) / np.where(self.weights > 0, self.weights, 1)
-        mixed = np.maximum(self._observed - shrink * misses, 0.0)
-        return float(entr(mixed).sum(axis=0) @ self.weights - shrink * np.vdot(score, eta))
+        return float(
+            self.dual_values(eta.reshape(1, -1), score.reshape(1, -1), np.full(1, shrink))[0]
+        )
+
+    def dual_values(self, etas: Array, scores: Array, shrinks: Array) -> Array:
+        shares = shrinks[:, None, None] / np.where(self.weights > 0, self.weights, 1)
+        mixed = np.maximum(self._observed - shares * self._stack(scores), 1e-300)
+        entropies = -np.einsum("mki,mki->mi", mixed, np.log(mixed)) @ self.weights
+        return entropies - shrinks * np.einsum("ij,ij->i", scores, etas)
 
     def separating(self, M: Array) -> tuple[Array, Array]:
         # Each row's own class must gain on each other class. v has coefficients for every class.
