@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems import Spec
 from logratio_cvx.solvers.conic import grouped, reductions
-from logratio_cvx.solvers.native import direction, group, knockoff, proximal, regression, trex
+from logratio_cvx.solvers.native import (
+    classes,
+    direction,
+    group,
+    knockoff,
+    proximal,
+    regression,
+    trex,
+)
 from logratio_cvx.solvers.native.l1 import L1Steps
 from logratio_cvx.solvers.native.newton import MakeSteps
 from logratio_cvx.solvers.native.plr import PairwiseSteps
@@ -36,7 +44,7 @@ STRUCTURES = {
     "plr": _penalised(PairwiseSteps, working_sets=False),
     "generalized": Structure(reduction=reductions.REGRESSION._replace(working_sets=False)),
     "group": Structure(group.solve, group.solve_path, grouped.GROUPS),
-    "classes": Structure(group.solve, group.solve_path, grouped.CLASSES),
+    "classes": Structure(classes.solve, classes.solve_path, grouped.CLASSES),
     "trex": Structure(trex.solve, reduction=reductions.TREX),
     "knockoff": Structure(knockoff.solve),
     "direction": Structure(direction.solve),

@@ -19,7 +19,7 @@ import numpy as np
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.jit import kernel, loop, step
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
+from logratio_cvx.solvers.native._vectors import add_multiple, assign, decay, dot, scale, zero_rows
 
 # Rows of ``Work.points``. The first two are no literals, so that each step compiles only once.
 START: Any = np.intp(0)
@@ -32,8 +32,7 @@ _MOST_REPAIRS = 3
 _CLIPPED = 0.7
 # Toward separation the reach tends to 1, where rounding must not decide.
 _NEARLY_ONE = 0.999
-# The library's exp and log work on one number at a time; these series vectorise.
-_EXP = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
+# The library's log works on one number at a time; this series vectorises.
 _ATANH = np.array([2 / k for k in range(31, 0, -2)])
 
 
@@ -58,31 +57,11 @@ class Work(NamedTuple):
     repair: Array
 
 
-def zero_rows(count: int, n: int) -> Array:
-    """Return rows of at least n zeros that fill whole vectors, and start on a cache line."""
-    width = -(-n // 32) * 32
-    buffer = np.zeros(count * width + 8)
-    skip = -buffer.ctypes.data % 64 // 8
-    return buffer[skip : skip + count * width].reshape(count, width)
-
-
 def new_work(target: Array, weights: Array, eta: Array, size: int) -> Work:
     """Return the buffers for models of up to ``size`` columns, starting from ``eta``."""
     rows, small = zero_rows(13 + size, len(eta)), np.zeros((3 + size, size))
     rows[[0, 1, 5 + START + ETA], : len(eta)] = target, weights, eta
     return Work._make([*rows[:5], rows[5:13], rows[13:], small[3:], *small[:3]])
-
-
-@loop
-def _odds(eta: Array, out: Array) -> None:
-    """out ← exp(−|η|), as the 256th power of a series."""
-    for i in range(len(eta)):
-        x, value = max(-abs(eta[i]), -100.0) / 256, 0.0
-        for k in range(13):
-            value = value * x + _EXP[k]
-        for _ in range(8):
-            value *= value
-        out[i] = value
 
 
 @loop
@@ -113,7 +92,7 @@ def evaluate(work: Any, at: int) -> float:
     """Complete a point from its η, and return twice the loss there."""
     points, t, v = work.points, work.target, work.weights
     eta, mean = points[at + ETA], points[at + MEAN]
-    _odds(eta, mean)
+    decay(eta, mean)
     value = _deviance(eta, mean, t, v)
     _derivatives(eta, t, v, mean, points[at + RESIDUAL], points[at + CURVATURE])
     return value

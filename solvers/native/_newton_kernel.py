@@ -1,26 +1,23 @@
 """Proximal Newton steps for the lasso, over a run of penalties, without a return to Python.
 
 The kernel is given a *pool* of columns, and keeps a working set of them on the face. Its model of
-the loss is s·BᵀB, with B = RZ and R a root of the Hessian at an earlier point. The scale s follows
-the curvature along each step, and B is renewed once its age has cost as much as a new one. The
+the loss is s·G, with G the Hessian at an earlier point. The scale s follows the curvature along
+each step, and G is renewed once its age has cost as much as a new one. The
 ridge term counts as part of the loss, so that a new penalty needs no new factor.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx._base.jit import kernel, step
+from logratio_cvx._base.jit import by_type, kernel, step
+from logratio_cvx.solvers.native import _class_kernel, _loss_kernel
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._face import Face, Terms, clear, slopes
-from logratio_cvx.solvers.native._loss_kernel import Outcome, score, whiten
 from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize_on_rows
-from logratio_cvx.solvers.native._vectors import add_multiple, assign, cross, dot, scale
+from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
 
-#: Rows of the Gram matrix that one matrix product fills.
-STRIP = 32
 # The cells of ``Run.state``.
 _SCALE, _WASTE, _FAILED = range(3)
 # A new model costs about as much as one step for every so many columns, and this many more.
@@ -29,11 +26,18 @@ _FIXED_STEPS = 2
 # The steps that a penalty needs even with a fresh model.
 _FRESH_STEPS = 3
 
+_LOSSES = {_loss_kernel.Outcome: _loss_kernel, _class_kernel.Classes: _class_kernel}
+Outcome = _loss_kernel.Outcome | _class_kernel.Classes
+score = by_type({kind: module.score for kind, module in _LOSSES.items()})
+_extend_model = by_type({kind: module.extend_model for kind, module in _LOSSES.items()})
+
 
 class Run(NamedTuple):
-    """The pool, with a row of Z per variable, and the iterate."""
+    """The pool, and the iterate."""
 
     Z: Array
+    row: Indices  # each variable's row of Z
+    start: Indices  # and where its class begins in η
     l1: float
     ridge: float
     spread: float  # the mean square of the penalised columns
@@ -51,10 +55,6 @@ class Run(NamedTuple):
     g: Array  # minus the gradient, on the working set
     before: Array  # β before a step
     nu: Array
-    B: Array
-    root: Array
-    share: Array
-    strip: Array
     state: Array
 
 
@@ -119,7 +119,7 @@ def _admit(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -> b
     if first == 0:
         _renew(r, p, f, o, lam)
     else:
-        _extend_model(r, f, o, first)
+        _extend_model(o, r, f, first)
     return m > first
 
 
@@ -128,28 +128,10 @@ def _renew(r: Run, p: Terms, f: Face, o: Outcome, lam: float) -> None:
     """Model the loss afresh, where it was last scored."""
     clear(f)
     r.state[_SCALE], r.state[_WASTE] = 1.0, 0.0
-    for i in range(len(r.root)):
-        r.root[i], r.share[i] = math.sqrt(o.curvature[i]), o.share[i]
     for j in range(f.width[0]):
         f.rho[j], f.sign[j] = lam * r.ridge * p.weight[r.order[j]], 0.0
-    f.kappa[0] = STIFFNESS * (r.spread * dot(r.root, r.root) + lam * r.ridge) or 1.0
-    _extend_model(r, f, o, f.size[0])  # From 0; a literal would have it compiled twice.
-
-
-@step
-def _extend_model(r: Run, f: Face, o: Outcome, first: int) -> None:
-    """Fill B and G = BᵀB from variable ``first`` on. The rows √κ·Aᵀ stand under RZ."""
-    m, n, root = f.width[0], len(r.root), math.sqrt(f.kappa[0])
-    for j in range(first, m):
-        whiten(o.kind, r.root, r.share, r.Z[r.order[j]], r.B[j])
-        for i in range(len(f.nu)):
-            r.B[j, n + i] = root * f.A[j, i]
-    for start in range(first, m, STRIP):
-        stop = min(start + STRIP, m)
-        cross(r.B[start:stop], r.B[:stop], r.strip)
-        for j in range(start, stop):
-            for i in range(j + 1):
-                f.G[j, i] = f.G[i, j] = r.strip[(j - start) * stop + i]
+    f.kappa[0] = STIFFNESS * lam * r.ridge
+    _extend_model(o, r, f, f.size[0])  # From 0; a literal would have it compiled twice.
 
 
 @step
@@ -184,12 +166,17 @@ def _converge(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -
 
 
 @step
+def _correlation(r: Run, at: int, u: Array) -> float:
+    return dot(r.Z[r.row[at]], u[r.start[at] :])
+
+
+@step
 def _gradient(r: Run, p: Terms, f: Face, lam: float, u: Array) -> float:
     """Set g from the score u, and return how far it is from what the model left in c."""
     error = 0.0
     for j in range(len(f.nu), f.width[0]):
         at = r.order[j]
-        r.g[j] = dot(r.Z[at], u) - lam * r.ridge * p.weight[at] * f.beta[j]
+        r.g[j] = _correlation(r, at, u) - lam * r.ridge * p.weight[at] * f.beta[j]
         error = max(error, abs(r.g[j] - r.state[_SCALE] * f.c[j]))
     return error
 
@@ -210,7 +197,8 @@ def _propose(r: Run, p: Terms, f: Face, lam: float, slack: float) -> tuple[float
     for j in range(len(f.nu), m):
         d = f.beta[j] - r.before[j]
         if d != 0:
-            add_multiple(r.move, d, r.Z[r.order[j]])
+            start, z = r.start[r.order[j]], r.Z[r.row[r.order[j]]]
+            add_multiple(r.move[start : start + len(z)], d, z)
             modelled += d * (r.g[j] - s * f.c[j])
             ridge += lam * r.ridge * p.weight[r.order[j]] * d * d
     return modelled, ridge
@@ -252,7 +240,7 @@ def _survey(r: Run, p: Terms, f: Face, lam: float) -> None:
         r.top[b], r.bottom[b] = -np.inf, np.inf
     for j in range(len(r.coef)):
         if not r.inside[j]:
-            r.rate[j] = dot(r.Z[j], r.u) - lam * r.ridge * p.weight[j] * r.coef[j]
+            r.rate[j] = _correlation(r, j, r.u) - lam * r.ridge * p.weight[j] * r.coef[j]
         if len(r.nu):
             r.rate[j] -= dot(p.A[j], r.nu)
         # A block's μ lies between these ends, which meet if any of its coefficients is active.

@@ -1,5 +1,6 @@
-"""Operations on vectors, for kernels. Nothing here allocates."""
+"""Operations on vectors, for kernels. The compiled ones do not allocate."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,16 @@ from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.jit import blas_call, loop
+
+_EXP = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
+
+
+def zero_rows(count: int, n: int) -> Array:
+    """Return rows of at least n zeros that fill whole vectors, and start on a cache line."""
+    width = -(-n // 32) * 32
+    buffer = np.zeros(count * width + 8)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + count * width].reshape(count, width)
 
 
 @loop
@@ -33,6 +44,18 @@ def scale(target: Array, factor: float) -> None:
 def assign(target: Array, source: Array) -> None:
     for i in range(len(target)):
         target[i] = source[i]
+
+
+@loop
+def decay(eta: Array, out: Array) -> None:
+    """out ← exp(−|η|), as the 256th power of a series. The library's exp does not vectorise."""
+    for i in range(len(eta)):
+        x, value = max(-abs(eta[i]), -100.0) / 256, 0.0
+        for k in range(13):
+            value = value * x + _EXP[k]
+        for _ in range(8):
+            value *= value
+        out[i] = value
 
 
 @blas_call

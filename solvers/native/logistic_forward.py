@@ -33,9 +33,8 @@ from logratio_cvx.solvers.native._logistic_addition import (
     multiply,
     products,
     rounding,
-    zero_rows,
 )
-from logratio_cvx.solvers.native._vectors import assign, dot, scale
+from logratio_cvx.solvers.native._vectors import assign, dot, scale, zero_rows
 
 
 class _Search(NamedTuple):

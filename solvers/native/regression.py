@@ -48,7 +48,12 @@ def solve_path(
 ) -> Iterator[Answer]:
     """Solve for each penalty in ``lams``, which descend."""
     compiled = steps is L1Steps and is_compiled(spec.terms[0]) and not spec.terms[0].quadratic
-    walk = (_CompiledWalk if compiled else _Walk)(steps, spec, lams[0], _first_point(spec, start))
+    walk = (CompiledWalk if compiled else _Walk)(steps, spec, lams[0], _first_point(spec, start))
+    yield from follow(walk, spec, lams, tol)
+
+
+def follow(walk: "_Walk", spec: Regression, lams: Array, tol: float) -> Iterator[Answer]:
+    """Take a walk down the penalties, and send it back to any answer that fails."""
     done, retries, effort = 0, 0, 0.5 if len(lams) > 1 else 0.01
     while done < len(lams):
         accuracy = effort * min(tol, 1e-8)
@@ -75,7 +80,7 @@ def _first_point(spec: Regression, start: Array | None) -> Array:
     return start
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     """The minimum at one penalty, over the working set ``columns``."""
 
     lam: float
@@ -85,7 +90,7 @@ class _Point(NamedTuple):
     columns: Indices
 
 
-def _certify(spec: Regression, points: list[_Point]) -> list[Certificate]:
+def _certify(spec: Regression, points: list[Point]) -> list[Certificate]:
     lams, coefs, hints, _, _ = zip(*points, strict=True)
     return spec.certify_path(lams, np.array(coefs), np.array(hints))
 
@@ -95,15 +100,15 @@ class _Walk:
 
     def __init__(self, steps: MakeSteps, spec: Regression, lam: float, coef: Array) -> None:
         self._steps, self._spec, self._coef = steps, spec, coef
-        self._penalty = spec.terms[1]
+        self._penalty = spec.whole_penalty
         self._newton: Newton | None = None
-        hints = np.zeros((1, spec.U.shape[1] + (len(spec.linear.C) if spec.linear else 0)))
+        hints = np.zeros((1, spec.U.shape[1] + len(spec.linear.C))) if spec.linear else None
         first = spec.certify_path([lam], coef[None], hints)[0]
         self._history = deque([(float(lam), first)], maxlen=2)
         # Below this, a violation is the rounding of Zᵀu.
         self._noise = 1e-15 * np.linalg.norm(first.dual) * spec.column_length
 
-    def stand_at(self, point: _Point, certificate: Certificate) -> None:
+    def stand_at(self, point: Point, certificate: Certificate) -> None:
         """Go on from this point, which may lie before the last one solved."""
         while self._history and self._history[-1][0] <= point.lam:
             self._history.pop()
@@ -112,7 +117,7 @@ class _Walk:
         if self._newton and self._newton.columns is not point.columns:
             self._newton = None
 
-    def advance(self, lams: Array, accuracy: float) -> list[_Point]:
+    def advance(self, lams: Array, accuracy: float) -> list[Point]:
         """Solve run after run, until the end of ``lams`` or of a run that lacked a column."""
         points, first, repeated = self._run(lams, accuracy), 0, False
         while len(points) < len(lams):
@@ -131,7 +136,7 @@ class _Walk:
             points[first:] = self._solve(newton, lams[first : len(points)], accuracy)
         return points
 
-    def _glance(self, point: _Point) -> Certificate:
+    def _glance(self, point: Point) -> Certificate:
         """Return the pressure at the point last solved. Its gap can wait for the batch."""
         if self._newton is None or self._spec.linear or self._penalty.ridge:
             return _certify(self._spec, [point])[0]
@@ -139,7 +144,7 @@ class _Walk:
         pressure = partial(self._penalty.pressure, score @ self._spec.Z, point.coef)
         return Certificate(np.inf, 0.0, np.inf, score, point.hint, pressure)
 
-    def _run(self, lams: Array, accuracy: float) -> list[_Point]:
+    def _run(self, lams: Array, accuracy: float) -> list[Point]:
         """Solve the first few penalties on one working set."""
         if len(self._coef) > _FEW_COLUMNS:
             lams = lams[lams >= _SPAN[self._spec.terms[0].quadratic] * lams[0]]
@@ -149,7 +154,7 @@ class _Walk:
         self._newton = newton
         return self._solve(newton, lams, accuracy)
 
-    def _solve(self, newton: Newton, lams: Array, accuracy: float) -> list[_Point]:
+    def _solve(self, newton: Newton, lams: Array, accuracy: float) -> list[Point]:
         betas, hints, counts = zip(*newton.walk(lams, self._slacks(lams, accuracy)), strict=True)
         return self._points(lams, newton.columns, betas, hints, counts)
 
@@ -158,17 +163,17 @@ class _Walk:
 
     def _points(
         self, lams: Array, columns: Indices, betas: Any, hints: Any, counts: Any
-    ) -> list[_Point]:
+    ) -> list[Point]:
         coefs = np.zeros((len(lams), len(self._coef)))
         coefs[:, columns] = betas
-        return list(map(_Point, lams.tolist(), coefs, hints, counts, repeat(columns)))
+        return list(map(Point, lams.tolist(), coefs, hints, counts, repeat(columns)))
 
-    def misses_columns(self, point: _Point, certificate: Certificate, gap: float = 0.0) -> bool:
+    def misses_columns(self, point: Point, certificate: Certificate, gap: float = 0.0) -> bool:
         """Whether a column outside the point's working set should enter, to get below ``gap``."""
         exact = certificate.gap <= max(gap, 1e-12) and not self._penalty.ridge
         return not exact and self._missing(point, certificate).size > 0
 
-    def _missing(self, point: _Point, certificate: Certificate) -> Indices:
+    def _missing(self, point: Point, certificate: Certificate) -> Indices:
         """Return the columns outside the point's working set that would enter."""
         if len(point.columns) == len(point.coef):
             return point.columns[:0]
@@ -177,19 +182,22 @@ class _Walk:
         return np.flatnonzero(violators)
 
 
-class _CompiledWalk(_Walk):
+class CompiledWalk(_Walk):
     """The kernel keeps its own working set, so it gets many columns and long runs."""
 
     def __init__(self, steps: MakeSteps, spec: Regression, lam: float, coef: Array) -> None:
         super().__init__(steps, spec, lam, coef)
         self._kernel, self._columns = CompiledNewton(spec), np.empty(0, dtype=np.intp)
 
-    def advance(self, lams: Array, accuracy: float) -> list[_Point]:
-        (last_lam, last), penalty = self._history[-1], self._penalty
-        needed = (self._coef != 0) | (penalty.weights == 0)
+    def advance(self, lams: Array, accuracy: float) -> list[Point]:
         if np.count_nonzero(self._coef) > _LARGE_FACE:
             return super().advance(lams, accuracy)
-        room = _POOL + int(_ROOM[False] * needed.sum())
+        return self._pooled_run(lams, accuracy, _POOL)
+
+    def _pooled_run(self, lams: Array, accuracy: float, spare: int) -> list[Point]:
+        last_lam, last = self._history[-1]
+        needed = (self._coef != 0) | (self._penalty.weights == 0)
+        room = spare + int(_ROOM[False] * needed.sum())
         # Columns are shed only between penalties, or the same ones could come and go for ever.
         needed[self._columns] |= last_lam <= lams[0]
         if 2 * np.count_nonzero(~needed) > 3 * room:

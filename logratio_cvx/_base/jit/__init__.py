@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import overload
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -65,3 +66,21 @@ def loop(function: F) -> F:
 def blas_call(function: F) -> F:
     """Compile a step that calls ``np.dot``, which needs reference counts."""
     return _compile(function, _SMALL, no_cpython_wrapper=True, _nrt=True)
+
+
+def by_type(steps: dict[type, Any]) -> Callable[..., Any]:
+    """Return a step that is one of ``steps``, by the class of the named tuple that it gets first.
+
+    The choice is made at compilation, so a kernel compiles only the one that it uses.
+    """
+
+    def call(first: Any, *rest: Any) -> Any:
+        return steps[type(first)](first, *rest)
+
+    options = _PUBLIC | _tuning(_SMALL, no_cpython_wrapper=True, _nrt=False)
+
+    @overload(call, jit_options=options, strict=False)
+    def choose(first: Any, *rest: Any) -> Any:
+        return steps[getattr(first, "target", first).instance_class].py_func
+
+    return call

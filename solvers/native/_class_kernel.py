@@ -1,0 +1,110 @@
+"""The multinomial loss inside a kernel: its score, and its Hessian on the working set.
+
+η and the score hold one class after another. With P the probabilities, the Hessian of the
+coefficient of part j in class c and that of part l in class e is Σᵢ wᵢ·Pᵢc·(δce − Pᵢe)·zᵢⱼ·zᵢₗ.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import loop, step
+from logratio_cvx.problems.losses.multinomial import Multinomial
+from logratio_cvx.solvers.native._face import Face
+from logratio_cvx.solvers.native._vectors import (
+    add_multiple,
+    assign,
+    cross,
+    decay,
+    scale,
+    zero_rows,
+)
+
+
+class Classes(NamedTuple):
+    """The loss, with a row per class, and the buffers of its model."""
+
+    observed: Array
+    w: Array
+    P: Array  # where the loss was last scored
+    modelled: Array  # P where it was last modelled
+    spare: Array
+    plain: Array  # rows of Z
+    weighted: Array  # and rows of Z times a curvature
+    products: Array
+    places: Indices  # the variable of each row of ``plain``, and of ``weighted``
+
+
+def classes_of(loss: Multinomial, rows: Indices, size: int) -> Classes:
+    """Return the loss on these rows, for a working set of up to ``size`` variables."""
+    k, n = loss.n_classes, len(rows)
+    observed, P, modelled = zero_rows(3 * k, n).reshape(3, k, -1)
+    w, spare = zero_rows(2, n)
+    observed[:, :n], w[:n] = loss.y[rows] == np.arange(k)[:, None], loss.weights[rows]
+    plain, weighted = np.empty((2, size, len(w)))
+    places = np.empty((2, size), dtype=np.intp)
+    return Classes(observed, w, P, modelled, spare, plain, weighted, np.empty(size**2), places)
+
+
+@loop
+def _raise_to(top: Array, values: Array) -> None:
+    for i in range(len(top)):
+        top[i] = values[i] if values[i] > top[i] else top[i]
+
+
+@loop
+def _residuals(P: Array, totals: Array, observed: Array, w: Array, u: Array) -> None:
+    for i in range(len(P)):
+        P[i] /= totals[i]
+        u[i] = w[i] * (observed[i] - P[i])
+
+
+@step
+def score(o: Classes, eta: Array, u: Array) -> None:
+    """u ← the score at η."""
+    n = len(o.w)
+    assign(o.spare, eta)
+    for c in range(1, len(o.P)):
+        _raise_to(o.spare, eta[c * n :])
+    for c in range(len(o.P)):
+        below = u[c * n : (c + 1) * n]
+        assign(below, o.spare)
+        add_multiple(below, -1.0, eta[c * n :])
+        decay(below, o.P[c])
+    scale(o.spare, 0.0)
+    for c in range(len(o.P)):
+        add_multiple(o.spare, 1.0, o.P[c])
+    for c in range(len(o.P)):
+        _residuals(o.P[c], o.spare, o.observed[c], o.w, u[c * n :])
+
+
+@loop
+def _weigh(out: Array, z: Array, w: Array, own: Array, same: float, other: Array) -> None:
+    for i in range(len(out)):
+        out[i] = z[i] * w[i] * own[i] * (same - other[i])
+
+
+@step
+def extend_model(o: Classes, r: Any, f: Face, first: int) -> None:
+    """Fill G from variable ``first`` on, a class at a time. From 0, the curvature is new too."""
+    P, n = o.modelled, len(o.w)
+    for c in range(len(P) * (first == 0)):
+        assign(P[c], o.P[c])
+    for e in range(len(P)):
+        across = down = 0
+        for j in range(f.width[0]):
+            z, c = r.Z[r.row[r.order[j]]], r.start[r.order[j]] // n
+            if c == e:
+                assign(o.plain[across], z)
+                o.places[0, across], across = j, across + 1
+            # In a new model, symmetry gives the earlier classes.
+            if j >= first and (c >= e or first > 0):
+                _weigh(o.weighted[down], z, o.w, P[c], 1.0 if c == e else 0.0, P[e])
+                o.places[1, down], down = j, down + 1
+        if across and down:
+            cross(o.weighted[:down], o.plain[:across], o.products)
+        for a in range(down):
+            for b in range(across):
+                j, i = o.places[1, a], o.places[0, b]
+                f.G[j, i] = f.G[i, j] = o.products[a * across + b]
