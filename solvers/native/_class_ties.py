@@ -15,7 +15,8 @@ from logratio_cvx.problems.penalties import NormPenalty
 def least_of_ties(coefs: Array, penalty: NormPenalty) -> Array:
     """Return each row of optimal ``coefs`` at its least norm. ``penalty`` is that of one class."""
     B = coefs.reshape(len(coefs), -1, len(penalty.weights))
-    used = B.any(axis=(0, 1)) | (penalty.weights == 0)
+    # A ridge term leaves ties only among the parts that are not penalised.
+    used = B.any(axis=(0, 1)) & (not penalty.ridge) | (penalty.weights == 0)
     for block in np.unique(penalty.blocks[used]):
         parts = np.flatnonzero(used & (penalty.blocks == block))
         B[:, :, parts] = _shifted(B[:, :, parts], penalty.weights[parts], block >= 0)

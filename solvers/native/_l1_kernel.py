@@ -33,7 +33,12 @@ def descend(f: Face, slack: float) -> None:
                 _place_all(f)
         settle_anchors(f)
         _catch_up(f)
-        if not _mark_violators(f, slack):
+        # A coefficient that ties with the face would come and go for ever on the rounding of c.
+        # The members show how large that is, since their rates would otherwise be zero.
+        noise = 0.0
+        for i in range(f.size[0]):
+            noise = max(noise, abs(_descent_rate(f, f.member[i])))
+        if not _mark_violators(f, max(slack, 8 * noise)):
             break
 
 

@@ -76,7 +76,7 @@ def walk(
         if _is_worn(r, f):
             _shed(r, f)
         # A column may gain on the penalty, so those that are close come in at once.
-        _admit(r, p, f, o, lam - 0.3 * (lams[max(i - 1, 0)] - lam), 0.0)
+        _admit(r, p, f, o, max(lam - 0.3 * (lams[max(i - 1, 0)] - lam), lam / 2), 0.0)
         while True:
             out[i, -1] += _converge(r, p, f, o, lam, slacks[i])
             _survey(r, p, f, lam)

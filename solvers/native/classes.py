@@ -56,7 +56,5 @@ class _Walk(CompiledWalk):
         self, lams: Array, columns: Indices, betas: Any, hints: Any, counts: Any
     ) -> list[Point]:
         points = super()._points(lams, columns, betas, hints, counts)
-        if self._penalty.ridge:
-            return points
         coefs = least_of_ties(np.array([point.coef for point in points]), self._spec.terms[1])
         return [point._replace(coef=coef) for point, coef in zip(points, coefs, strict=True)]
