@@ -15,7 +15,8 @@ from logratio_cvx import *
 X = np.random.default_rng(0).lognormal(size=(200, 10))
 began = time.perf_counter()
 y, model = np.log(X[:, 0] / X[:, 1]) + 2 * X[:, 2], {model}
-model.fit(X, y > np.median(y) if "binomial" in repr(model) else y)
+classes = 2 if "binomial" in repr(model) else 3 if "ultinomial" in repr(model) else 0
+model.fit(X, y.argsort().argsort() * classes // 200 if classes else y)
 print(time.perf_counter() - began)
 """
 _MODELS = (
@@ -23,6 +24,8 @@ _MODELS = (
     "LogRatioLasso(family='binomial')",
     "TwoStageLogRatioLasso(family='binomial')",
     "StepwiseLogRatio(family='binomial')",
+    "LogRatioLasso(family='multinomial')",
+    "LogRatioLasso(family=families.Multinomial(grouped=False))",
     "PLRLasso(0.1)",
     "TREX()",
 )

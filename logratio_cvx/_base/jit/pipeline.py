@@ -8,13 +8,16 @@ from typing import Any
 from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
 from numba.core.targetconfig import ConfigStack
 from numba.core.typed_passes import NativeLowering
 from numba.core.types.functions import BaseFunction
 
-# Kernels have no closures and no with blocks, and these passes take time to find that out.
-_IDLE_PASSES = ("inline_closure_likes", "with_lifting")
+from logratio_cvx._base.jit.indexing import DirectIndexing
+
+# Kernels have no closures, no with blocks and no variable that changes its type.
+_IDLE_PASSES = ("inline_closure_likes", "with_lifting", "reconstruct_ssa", "strip_phis")
+# This one releases references, which a step does not count.
+_RELEASING_PASS = "ir_legalization"
 _SIGNATURES: dict[Any, tuple[Any, Any]] = {}
 
 
@@ -78,7 +81,10 @@ def _link_late(library: Any, is_step: bool) -> None:
     """
     finalize, optimise = library.finalize, library._optimize_final_module
     linked, verify = library._linking_libraries, library._verify_declare_only_symbols
-    steps: dict[Any, None] = {}
+    layout, steps = library._codegen._data_layout, dict[Any, None]()
+
+    def leave_to_the_module_pass(module: Any) -> None:
+        module.data_layout = layout
 
     def set_steps_aside() -> None:
         for step in (other for other in linked if hasattr(other, "steps")):
@@ -95,6 +101,7 @@ def _link_late(library: Any, is_step: bool) -> None:
             library._final_module.link_in(step._get_module_for_linking(), preserve=True)
 
     library.finalize, library._optimize_final_module = set_steps_aside, optimise_then_link
+    library._optimize_functions = leave_to_the_module_pass
     library._verify_declare_only_symbols = (lambda: None) if is_step else verify
     if is_step:
         library.steps = steps
@@ -103,7 +110,7 @@ def _link_late(library: Any, is_step: bool) -> None:
 def marking(*attributes: str) -> type:
     """Return a pipeline for functions that carry these LLVM attributes."""
 
-    class Marking(Lower):
+    class Marking(DirectIndexing):
         def pre_lower(self) -> None:
             super().pre_lower()
             with suppress(AttributeError, ValueError):
@@ -120,10 +127,11 @@ def marking(*attributes: str) -> type:
         def define_pipelines(self) -> Any:
             try:
                 (manager,) = super().define_pipelines()
+                idle = _IDLE_PASSES if self.state.flags.nrt else (*_IDLE_PASSES, _RELEASING_PASS)
                 manager.passes = [
                     (MarkingPass if stage is NativeLowering else stage, description)
                     for stage, description in manager.passes
-                    if stage.name() not in _IDLE_PASSES
+                    if stage.name() not in idle
                 ]
                 manager.finalize()
             except (AttributeError, TypeError, ValueError):
