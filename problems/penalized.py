@@ -16,18 +16,17 @@ from logratio_cvx._base.arrays import Array, as_matrix, as_number, as_vector, co
 from logratio_cvx._base.sparsity import as_columns, dense
 from logratio_cvx.problems._correlations import along_quadratic_path
 from logratio_cvx.problems._declared import CVXPY_LOCK, largest_multiplier, overridden
+from logratio_cvx.problems._faces import face_minima
 from logratio_cvx.problems._linear_dual import linear_dual, linear_pressure
 from logratio_cvx.problems._profile import Profiles, fits_exactly, profile, profiles
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
 from logratio_cvx.problems.linear import LinearConstraints, read_linear
 from logratio_cvx.problems.losses import Loss, SmoothLoss
 from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
-from logratio_cvx.problems.penalties.transformed import TransformedL1, images
+from logratio_cvx.problems.penalties.transformed import TransformedL1
 
 # A penalty below this share of the objective is lost in the rounding of the dual constraint.
 _NEGLIGIBLE = 5e-9
-# Shares of the largest coefficient below which a row of Fβ is read as zero, tried in turn.
-_THRESHOLDS = (np.inf, 1e-4, 1e-6, 1e-8, 1e-2)
 #: The cells that a dense working set of a sparse Z may come to.
 LARGEST_WORKING_SET = 8_000_000
 # What a record has worked out that holds at any penalty.
@@ -153,17 +152,11 @@ class Regression(Spec):
 
     def polish(self, coef: Array) -> Array:
         """For ‖Fβ‖₁, solve again with the zeros and signs of Fβ, and keep what certifies."""
-        (loss, penalty), q = self.terms, self.U.shape[1]
+        loss, penalty = self.terms
         if not isinstance(penalty, TransformedL1):
             return coef
-        free = self.certify(coef).free
-        for threshold in _THRESHOLDS:
-            # On a face the penalty is linear, so a few Newton steps finish.
-            basis, slope = penalty.face(coef, threshold * (np.abs(coef).max() or 1.0))
-            M, x = np.hstack([self.U, images(self.Z, basis)]), np.append(free, coef @ basis)
-            pull = np.append(np.zeros(q), self.lam * slope @ basis)
-            exact = basis @ (x + profile(loss, M, self.offset + M @ x, pull, 20).gamma)[q:]
-            exact = penalty.snap(exact, 1e-11 * np.abs(exact).max())
+        at = self.offset, self.certify(coef).free, coef
+        for exact in face_minima(loss, penalty, self.lam, self.U, self.Z, at):
             if self.certify(exact).gap <= 1e-9:
                 return exact
         return penalty.project(coef)
