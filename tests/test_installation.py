@@ -34,6 +34,8 @@ from logratio_cvx import problems, solvers
 Z, y = np.random.default_rng(0).normal(size=(12, 4)), np.arange(12.0)
 for spec in (
     problems.zero_sum_lasso(Z, y > 5, 0.5, family="binomial"),
+    problems.multinomial_regression(Z, y % 3, 0.5),
+    problems.multinomial_regression(Z, y % 3, 0.5, grouped=False),
     problems.plr_lasso(Z, y, 0.5),
     problems.trex_subproblem(Z, y, 0),
 ):
@@ -92,8 +94,10 @@ for name in ("_base.jit.pipeline", "_base.jit.disk", "solvers.native._pointer"):
     sys.modules[f"logratio_cvx.{name}"] = None
 import numba, collections
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx._base.jit import kernel
-print(kernel(lambda pair: by_reference(pair).b)(collections.namedtuple("Pair", "a b")(1, 2)))
+from logratio_cvx._base.jit import by_type, kernel, step
+Pair = collections.namedtuple("Pair", "a b")
+second = by_type({Pair: step(lambda pair: pair.b)})
+print(kernel(lambda pair: second(by_reference(pair)))(Pair(1, 2)))
 """
     assert python(hide + ADD_ROWS) == ["2", "0.5", "0"]
 

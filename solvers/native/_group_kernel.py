@@ -12,10 +12,11 @@ the loss. Radii change fast along a path, but JHJ does not, so an old factor of 
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uintp
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.jit import kernel, loop, step
-from logratio_cvx.solvers.native._vectors import add_multiple, dot
+from logratio_cvx.solvers.native._vectors import add_multiple, dot, scale, zero_rows
 
 
 class Model(NamedTuple):
@@ -37,7 +38,11 @@ class Model(NamedTuple):
 class _Work(NamedTuple):
     by_group: Array
     by_block: Array
+    edges: Indices  # where each run of coefficients in one block begins
     shares: Array
+    used: Array
+    radial: Array
+    half: Array
     rows: Array
     eta: Array
     score: Array
@@ -55,12 +60,21 @@ def _clear(out: Array) -> None:
         out[i] = 0.0
 
 
-@step
-def _radial(m: Model, w: _Work, v: Array) -> None:
-    """Put each group's uᵀv in ``by_group``."""
-    _clear(w.by_group)
+@loop
+def _radial(groups: Indices, u: Array, v: Array, totals: Array, out: Array) -> None:
+    """out ← uuᵀv, within each group."""
+    _clear(totals)
     for j in range(len(v)):
-        w.by_group[m.groups[j]] += m.u[j] * v[j]
+        totals[uintp(groups[j])] += u[j] * v[j]
+    for j in range(len(v)):
+        out[j] = u[j] * totals[uintp(groups[j])]
+
+
+@loop
+def _mix(out: Array, a: Array, v: Array, b: Array, radial: Array) -> None:
+    """out ← a·v across u, and b·v along it."""
+    for j in range(len(v)):
+        out[j] = a[j] * (v[j] - radial[j]) + b[j] * radial[j]
 
 
 @loop
@@ -106,21 +120,24 @@ def _times_loss(m: Model, w: _Work, v: Array, out: Array) -> None:
             _dot_four(out[c * a :], m.M, j, w.score[c])
 
 
+@loop
+def _add_bends(out: Array, used: Array, extra: Array, bend: Array, v: Array, radial: Array) -> None:
+    for j in range(len(v)):
+        out[j] = out[j] + extra[j] * v[j] + bend[j] * (v[j] - radial[j]) if used[j] else 0.0
+
+
 @step
 def _times_hessian(m: Model, w: _Work, v: Array, out: Array) -> None:
     _times_loss(m, w, v, out)
-    _radial(m, w, v)
-    for j in range(len(v)):
-        turn = v[j] - m.u[j] * w.by_group[m.groups[j]]
-        out[j] = out[j] + m.extra[j] * v[j] + m.bend[j] * turn if m.across[j] else 0.0
+    _radial(m.groups, m.u, v, w.by_group, w.radial)
+    _add_bends(out, w.used, m.extra, m.bend, v, w.radial)
 
 
 @step
-def _scale(m: Model, w: _Work, v: Array) -> None:
-    """Multiply by J."""
-    _radial(m, w, v)
-    for j in range(len(v)):
-        v[j] = m.across[j] * v[j] + (m.along[j] - m.across[j]) * m.u[j] * w.by_group[m.groups[j]]
+def _scale(m: Model, w: _Work, v: Array, out: Array) -> None:
+    """out ← Jv."""
+    _radial(m.groups, m.u, v, w.by_group, w.radial)
+    _mix(out, m.across, v, m.along, w.radial)
 
 
 @step
@@ -138,35 +155,38 @@ def _solve_factor(m: Model, w: _Work, v: Array) -> None:
 
 
 @step
+def _balance(m: Model, w: _Work, v: Array, measure: Array, move: Array) -> None:
+    """In each block, take its total of measure·v off v, in the proportions of ``move``."""
+    _clear(w.by_block)
+    for i in range(len(w.edges) - 1):
+        a, b = w.edges[i], w.edges[i + 1]
+        w.by_block[m.blocks[a]] += dot(v[a:b], measure[a:b])
+    for i in range(len(w.edges) - 1):
+        a, b = w.edges[i], w.edges[i + 1]
+        add_multiple(v[a:b], -w.by_block[m.blocks[a]], move[a:b])
+
+
+@step
 def _precondition(m: Model, w: _Work, r: Array, z: Array) -> None:
     """Take the multipliers out of r, and put in z a solution of Hz ≈ r that keeps the zero sums."""
-    _clear(w.by_block)
-    for j in range(len(r)):
-        w.by_block[m.blocks[j]] += w.shares[j] * r[j]
-    for j in range(len(r)):
-        r[j] = r[j] - w.by_block[m.blocks[j]] if m.across[j] else 0.0
-        z[j] = r[j]
-    _scale(m, w, z)
-    _solve_factor(m, w, z)
-    _scale(m, w, z)
-    _clear(w.by_block)
-    for j in range(len(r)):
-        w.by_block[m.blocks[j]] += z[j]
-    for j in range(len(r)):
-        z[j] -= w.shares[j] * w.by_block[m.blocks[j]]
+    _balance(m, w, r, w.shares, w.used)
+    _scale(m, w, r, w.half)
+    _solve_factor(m, w, w.half)
+    _scale(m, w, w.half, z)
+    _balance(m, w, z, w.used, w.shares)
 
 
 @kernel
 def _iterate(m: Model, w: _Work, vectors: Array, enough: float, most: int) -> int:
     d, r, z, p, Hp = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    size, previous = len(d), 1.0
+    previous = 1.0
     for count in range(most):
         _precondition(m, w, r, z)
         energy = dot(r, z)
         if energy <= 0 or (count > 0 and dot(r, r) <= enough * enough):
             return count
-        for j in range(size):
-            p[j] = z[j] + energy / previous * p[j]
+        scale(p, energy / previous)
+        add_multiple(p, 1.0, z)
         _times_hessian(m, w, p, Hp)
         curvature, previous = dot(p, Hp), energy
         if curvature <= 0:
@@ -176,6 +196,14 @@ def _iterate(m: Model, w: _Work, vectors: Array, enough: float, most: int) -> in
     return most
 
 
+def _padded(rows: Array) -> Array:
+    """Return a copy with zeros to fill whole vectors, as a loop's odd end is slow."""
+    n = rows.shape[-1]
+    padded = zero_rows(rows.size // n, n)
+    padded[:, :n] = rows.reshape(-1, n)
+    return padded.reshape(*rows.shape[:-1], -1)
+
+
 def direction(
     model: Model, pull: Array, shares: Array, n_blocks: int, enough: float, most: int
 ) -> tuple[Array, int]:
@@ -183,8 +211,12 @@ def direction(
 
     ``shares`` sum to 1 in each block that has a zero sum, and are 0 elsewhere.
     """
-    vectors, (eta, score) = np.zeros((5, len(pull))), np.empty((2, *model.W.shape[1:]))
-    vectors[1] = pull
-    by_group, by_block, rows = np.empty(len(pull)), np.empty(n_blocks + 1), np.empty(len(model.L))
-    work = _Work(by_group, by_block, shares, rows, eta, score)
+    k, _, n = model.W.shape
+    model = model._replace(M=_padded(model.M), W=_padded(model.W))
+    vectors, (eta, score) = np.zeros((5, len(pull))), zero_rows(2 * k, n).reshape(2, k, -1)
+    used, (radial, half) = (model.across > 0).astype(float), np.empty((2, len(pull)))
+    vectors[1] = pull * used
+    edges = np.concatenate([[0], np.flatnonzero(np.diff(model.blocks)) + 1, [len(pull)]])
+    totals = np.empty(model.groups.max() + 1), np.empty(n_blocks + 1)
+    work = _Work(*totals, edges, shares, used, radial, half, np.empty(len(model.L)), eta, score)
     return vectors[0], _iterate(model, work, vectors, enough, most)

@@ -2,8 +2,8 @@
 
 The kernel is given a *pool* of columns, and keeps a working set of them on the face. Its model of
 the loss is s·G, with G the Hessian at an earlier point. The scale s follows the curvature along
-each step, and G is renewed once its age has cost as much as a new one. The
-ridge term counts as part of the loss, so that a new penalty needs no new factor.
+each step, and G is renewed once its age has cost as much as a new one. The ridge term counts as
+part of the loss, so that a new penalty needs no new factor.
 """
 
 from typing import NamedTuple

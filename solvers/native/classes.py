@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from logratio_cvx.solvers.results import Answer, SolverError
 _LARGE_FACE = 800
 # The kernel gets this many unused coefficients for each class.
 _POOL = 120
+# The shares of the largest penalty by which a cold start comes down.
+_RUNGS = 0.5 ** np.arange(1, 15)
 
 
 def solve(spec: ClassRegression, tol: float, start: Array | None = None) -> Answer:
@@ -31,9 +34,14 @@ def solve_path(
     """Solve for each penalty in ``lams``, which descend."""
     done = 0
     if spec.is_lasso and spec.whole_penalty.l1 and lams[0]:
-        walk = _Walk(L1Steps, spec, lams[0], np.zeros(spec.width) if start is None else start)
+        coef = np.zeros(spec.width) if start is None else start
+        # Far below its start, Newton's method would meet models that separate the classes.
+        rungs = _RUNGS * (0.0 if coef.any() else spec.lam_max())
+        rungs = rungs[rungs > 1.5 * lams[0]]
+        every = np.append(rungs, lams[lams > 0])
+        answers = follow(_Walk(L1Steps, spec, every[0], coef), spec, every, tol)
         with suppress(SolverError):
-            for answer in follow(walk, spec, lams[lams > 0], tol):
+            for answer in islice(answers, len(rungs), None):
                 if answer.certificate.gap > tol:
                     break
                 done, start = done + 1, answer.coef

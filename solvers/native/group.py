@@ -17,6 +17,7 @@ from logratio_cvx.solvers.results import Answer
 # A penalty below this share of the last one is reached through rough answers between them.
 _STRIDE = 0.7
 _NEW_COLUMNS = 30
+_BATCH = 25  # penalties that are certified together
 
 
 def solve(spec: Regression, tol: float, start: Array | None = None) -> Answer:
@@ -28,15 +29,24 @@ def solve_path(
     spec: Regression, lams: Array, tol: float, start: Array | None = None
 ) -> Iterator[Answer]:
     """Solve for each penalty in ``lams``, which descend."""
-    walk = _Walk(spec, lams[0], start)
-    for lam in lams:
-        walk.approach(lam)
-        for effort in (0.5 if len(lams) > 1 else 1e-3, 1e-2, 1e-5):
-            coef, free, steps = walk.solve(lam, effort * tol)
-            certificate = spec.certify_path([lam], coef[None], free[None])[0]
-            if certificate.gap <= tol:
-                break
-        yield Answer(coef, certificate, steps)
+    walk, effort = _Walk(spec, lams[0], start), 0.5 if len(lams) > 1 else 1e-3
+    for batch in np.split(lams, range(_BATCH, len(lams), _BATCH)):
+        coefs, frees, counts = zip(*(walk.reach(lam, effort * tol) for lam in batch), strict=True)
+        certificates = spec.certify_path(batch, np.array(coefs), np.array(frees))
+        for lam, answer in zip(batch, map(Answer, coefs, certificates, counts), strict=True):
+            yield _refined(spec, lam, tol, answer)
+
+
+def _refined(spec: Regression, lam: float, tol: float, answer: Answer) -> Answer:
+    """Solve on from an answer, ever more finely, until it is certified."""
+    walk = None
+    for effort in (1e-2, 1e-5):
+        if answer.certificate.gap <= tol:
+            break
+        walk = walk or _Walk(spec, lam, answer.coef)
+        coef, free, steps = walk.reach(lam, effort * tol)
+        answer = Answer(coef, spec.certify_path([lam], coef[None], free[None])[0], steps)
+    return answer
 
 
 class _Walk:
@@ -100,13 +110,16 @@ class _Walk:
         levels = np.divide(norms, weights, out=np.full(weights.shape, np.inf), where=weights > 0)
         return levels.max(axis=0)
 
-    def approach(self, lam: float) -> None:
-        """Come near ``lam`` from above, so that few groups enter at a time."""
-        while (nearer := _STRIDE * self._history[-1][0]) > max(lam, self._smallest):
-            self.solve(nearer, 1e-2)
+    def reach(self, lam: float, accuracy: float) -> tuple[Array, Array, int]:
+        """Return the coefficients, those of U, and the number of steps at ``lam``.
 
-    def solve(self, lam: float, accuracy: float) -> tuple[Array, Array, int]:
-        """Return the coefficients, those of U, and the number of steps."""
+        It is approached from above, so that few groups enter at a time.
+        """
+        while (nearer := _STRIDE * self._history[-1][0]) > max(lam, self._smallest):
+            self._solve(nearer, 1e-2)
+        return self._solve(lam, accuracy)
+
+    def _solve(self, lam: float, accuracy: float) -> tuple[Array, Array, int]:
         last, x = self._history[-1]
         level, self._memory.steps = lam * self._penalty.l1, 0
         wanted = x.any(axis=0) | (self._levels == np.inf) | (level == 0)
