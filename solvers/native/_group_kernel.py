@@ -9,6 +9,7 @@ It is scaled by J, the inverse root of h·I + bend·(I − uuᵀ), where h is a 
 the loss. Radii change fast along a path, but JHJ does not, so an old factor of it serves long.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,36 +17,73 @@ from numpy import uintp
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.jit import kernel, loop, step
-from logratio_cvx.solvers.native._vectors import add_multiple, dot, scale, zero_rows
+from logratio_cvx.solvers.native._by_reference import by_reference
+from logratio_cvx.solvers.native._group_state import State, block_products, clear, group_products
+from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale, zero_rows
+
+#: This share of h is in ``extra``, as H is singular if more is in use than can be told apart.
+DAMPING = 1e-10
 
 
 class Model(NamedTuple):
-    """H and J. Vectors have an entry per coefficient; those of zero groups have no ``across``."""
+    """H and J, and the vectors of the iteration. Rows of n are padded, as an odd end is slow."""
 
     M: Array  # a × n
     W: Array  # k × k × n
-    extra: Array
-    bend: Array
-    u: Array
-    across: Array  # J across u: 1/√(h + bend)
-    along: Array  # J along u: 1/√h
-    groups: Indices
-    blocks: Indices  # the last block has no zero sum
-    L: Array  # the Cholesky factor of an earlier JHJ
-    placed: Indices  # the coefficient of each of its rows, or −1
-
-
-class _Work(NamedTuple):
-    by_group: Array
-    by_block: Array
-    edges: Indices  # where each run of coefficients in one block begins
-    shares: Array
-    used: Array
-    radial: Array
-    half: Array
-    rows: Array
     eta: Array
     score: Array
+    extra: Array
+    across: Array  # J across u: 1/√(h + bend)
+    along: Array  # J along u: 1/√h
+    parts: Array  # the shares, scaled to sum to 1 in each block that has a zero sum
+    d: Array
+    residual: Array
+    z: Array
+    p: Array
+    Hp: Array
+    radial: Array
+    half: Array
+
+
+class Factor(NamedTuple):
+    """The Cholesky factor of an earlier JHJ."""
+
+    L: Array
+    placed: Indices  # the coefficient of each of its rows, or −1
+    rows: Array
+
+
+def model_of(k: int, a: int, n: int) -> Model:
+    """Return a model with M and W to be filled in."""
+    M, W, eta, score = np.split(zero_rows(a + k * k + 2 * k, n), [a, -2 * k, -k])
+    return Model(M, W.reshape(k, k, -1), eta, score, *np.zeros((11, k * a)))
+
+
+@loop
+def _add_columns(eta: Array, M: Array, v: Array, whole: int) -> None:
+    """Add the first ``whole`` columns times v to each row of η. Four at once spare loads."""
+    for j in range(0, whole, 4):
+        m0, m1, m2, m3 = M[j], M[j + 1], M[j + 2], M[j + 3]
+        for c in range(len(eta)):
+            out, at = eta[c], c * len(M) + j
+            v0, v1, v2, v3 = v[at], v[at + 1], v[at + 2], v[at + 3]
+            for i in range(len(out)):
+                out[i] += v0 * m0[i] + v1 * m1[i] + v2 * m2[i] + v3 * m3[i]
+
+
+@loop
+def _dot_columns(out: Array, M: Array, score: Array, whole: int) -> None:
+    for j in range(0, whole, 4):
+        m0, m1, m2, m3 = M[j], M[j + 1], M[j + 2], M[j + 3]
+        for c in range(len(score)):
+            s, at = score[c], c * len(M) + j
+            t0 = t1 = t2 = t3 = 0.0
+            for i in range(len(s)):
+                t0 += m0[i] * s[i]
+                t1 += m1[i] * s[i]
+                t2 += m2[i] * s[i]
+                t3 += m3[i] * s[i]
+            out[at], out[at + 1], out[at + 2], out[at + 3] = t0, t1, t2, t3
 
 
 @loop
@@ -54,70 +92,30 @@ def _add_product(out: Array, a: Array, b: Array) -> None:
         out[i] += a[i] * b[i]
 
 
-@loop
-def _clear(out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = 0.0
+@step
+def _times_loss(m: Model, v: Array, out: Array) -> None:
+    k, a = len(m.W), len(m.M)
+    whole = a - a % 4
+    for c in range(k):
+        clear(m.eta[c])
+        clear(m.score[c])
+        for j in range(whole, a):
+            add_multiple(m.eta[c], v[c * a + j], m.M[j])
+    _add_columns(m.eta, m.M, v, whole)
+    for c in range(k):
+        for e in range(k):
+            _add_product(m.score[c], m.W[c, e], m.eta[e])
+        for j in range(whole, a):
+            out[c * a + j] = dot(m.M[j], m.score[c])
+    _dot_columns(out, m.M, m.score, whole)
 
 
 @loop
 def _radial(groups: Indices, u: Array, v: Array, totals: Array, out: Array) -> None:
     """out ← uuᵀv, within each group."""
-    _clear(totals)
-    for j in range(len(v)):
-        totals[uintp(groups[j])] += u[j] * v[j]
+    group_products(groups, u, v, totals)
     for j in range(len(v)):
         out[j] = u[j] * totals[uintp(groups[j])]
-
-
-@loop
-def _mix(out: Array, a: Array, v: Array, b: Array, radial: Array) -> None:
-    """out ← a·v across u, and b·v along it."""
-    for j in range(len(v)):
-        out[j] = a[j] * (v[j] - radial[j]) + b[j] * radial[j]
-
-
-@loop
-def _add_four(out: Array, M: Array, j: int, v: Array) -> None:
-    """Add four columns from j on, times their entries of v. Four at once spare loads."""
-    m0, m1, m2, m3 = M[j], M[j + 1], M[j + 2], M[j + 3]
-    v0, v1, v2, v3 = v[j], v[j + 1], v[j + 2], v[j + 3]
-    for i in range(len(out)):
-        out[i] += v0 * m0[i] + v1 * m1[i] + v2 * m2[i] + v3 * m3[i]
-
-
-@loop
-def _dot_four(out: Array, M: Array, j: int, s: Array) -> None:
-    m0, m1, m2, m3 = M[j], M[j + 1], M[j + 2], M[j + 3]
-    t0 = t1 = t2 = t3 = 0.0
-    for i in range(len(s)):
-        t0 += m0[i] * s[i]
-        t1 += m1[i] * s[i]
-        t2 += m2[i] * s[i]
-        t3 += m3[i] * s[i]
-    out[j], out[j + 1], out[j + 2], out[j + 3] = t0, t1, t2, t3
-
-
-@step
-def _times_loss(m: Model, w: _Work, v: Array, out: Array) -> None:
-    k, a = len(m.W), len(m.M)
-    whole = a - a % 4
-    for c in range(k):
-        _clear(w.eta[c])
-        _clear(w.score[c])
-        for j in range(whole, a):
-            add_multiple(w.eta[c], v[c * a + j], m.M[j])
-    for j in range(0, whole, 4):
-        for c in range(k):
-            _add_four(w.eta[c], m.M, j, v[c * a :])
-    for c in range(k):
-        for d in range(k):
-            _add_product(w.score[c], m.W[c, d], w.eta[d])
-        for j in range(whole, a):
-            out[c * a + j] = dot(m.M[j], w.score[c])
-    for j in range(0, whole, 4):
-        for c in range(k):
-            _dot_four(out[c * a :], m.M, j, w.score[c])
 
 
 @loop
@@ -127,96 +125,88 @@ def _add_bends(out: Array, used: Array, extra: Array, bend: Array, v: Array, rad
 
 
 @step
-def _times_hessian(m: Model, w: _Work, v: Array, out: Array) -> None:
-    _times_loss(m, w, v, out)
-    _radial(m.groups, m.u, v, w.by_group, w.radial)
-    _add_bends(out, w.used, m.extra, m.bend, v, w.radial)
+def _times_hessian(m: Model, s: State, v: Array, out: Array) -> None:
+    _times_loss(m, v, out)
+    _radial(s.groups, s.u, v, s.by_group, m.radial)
+    _add_bends(out, s.used, m.extra, s.bend, v, m.radial)
+
+
+@loop
+def _mix(out: Array, a: Array, v: Array, b: Array, radial: Array) -> None:
+    """out ← a·v across u, and b·v along it."""
+    for j in range(len(v)):
+        out[j] = a[j] * (v[j] - radial[j]) + b[j] * radial[j]
 
 
 @step
-def _scale(m: Model, w: _Work, v: Array, out: Array) -> None:
+def _scale(m: Model, s: State, v: Array, out: Array) -> None:
     """out ← Jv."""
-    _radial(m.groups, m.u, v, w.by_group, w.radial)
-    _mix(out, m.across, v, m.along, w.radial)
+    _radial(s.groups, s.u, v, s.by_group, m.radial)
+    _mix(out, m.across, v, m.along, m.radial)
 
 
 @step
-def _solve_factor(m: Model, w: _Work, v: Array) -> None:
+def _solve_factor(f: Factor, v: Array) -> None:
     """Multiply the coefficients that the factor covers by (LLᵀ)⁻¹."""
-    size, x = len(m.placed), w.rows
+    size, x = len(f.placed), f.rows
     for i in range(size):
-        given = v[m.placed[i]] if m.placed[i] >= 0 else 0.0
-        x[i] = (given - dot(x[:i], m.L[i])) / m.L[i, i]
+        given = v[f.placed[i]] if f.placed[i] >= 0 else 0.0
+        x[i] = (given - dot(x[:i], f.L[i])) / f.L[i, i]
     for i in range(size - 1, -1, -1):
-        x[i] /= m.L[i, i]
-        add_multiple(x[:i], -x[i], m.L[i])
-        if m.placed[i] >= 0:
-            v[m.placed[i]] = x[i]
+        x[i] /= f.L[i, i]
+        add_multiple(x[:i], -x[i], f.L[i])
+        if f.placed[i] >= 0:
+            v[f.placed[i]] = x[i]
 
 
 @step
-def _balance(m: Model, w: _Work, v: Array, measure: Array, move: Array) -> None:
+def _balance(s: State, v: Array, measure: Array, move: Array) -> None:
     """In each block, take its total of measure·v off v, in the proportions of ``move``."""
-    _clear(w.by_block)
-    for i in range(len(w.edges) - 1):
-        a, b = w.edges[i], w.edges[i + 1]
-        w.by_block[m.blocks[a]] += dot(v[a:b], measure[a:b])
-    for i in range(len(w.edges) - 1):
-        a, b = w.edges[i], w.edges[i + 1]
-        add_multiple(v[a:b], -w.by_block[m.blocks[a]], move[a:b])
+    block_products(s, v, measure, s.by_block)
+    for i in range(len(s.edges) - 1):
+        start, stop = s.edges[i], s.edges[i + 1]
+        add_multiple(v[start:stop], -s.by_block[s.blocks[start]], move[start:stop])
 
 
 @step
-def _precondition(m: Model, w: _Work, r: Array, z: Array) -> None:
+def _precondition(m: Model, s: State, f: Factor, r: Array, z: Array) -> None:
     """Take the multipliers out of r, and put in z a solution of Hz ≈ r that keeps the zero sums."""
-    _balance(m, w, r, w.shares, w.used)
-    _scale(m, w, r, w.half)
-    _solve_factor(m, w, w.half)
-    _scale(m, w, w.half, z)
-    _balance(m, w, z, w.used, w.shares)
+    _balance(s, r, m.parts, s.used)
+    _scale(m, s, r, m.half)
+    _solve_factor(f, m.half)
+    _scale(m, s, m.half, z)
+    _balance(s, z, s.used, m.parts)
+
+
+@step
+def _begin(m: Model, s: State) -> None:
+    block_products(s, s.shares, s.used, s.totals)
+    for j in range(len(m.d)):
+        total = s.totals[s.blocks[j]]
+        m.parts[j] = s.shares[j] / total if total > 0 else 0.0
+        m.extra[j] = s.ridge[j] + DAMPING * s.h[j]
+        m.across[j], m.along[j] = math.sqrt(s.shares[j]), s.used[j] / math.sqrt(s.h[j])
+        m.d[j] = m.p[j] = 0.0
+    assign(m.residual, s.pull)
 
 
 @kernel
-def _iterate(m: Model, w: _Work, vectors: Array, enough: float, most: int) -> int:
-    d, r, z, p, Hp = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    previous = 1.0
+def direction(model: Model, state: State, factor: Factor, enough: float, most: int) -> int:
+    """Solve Hd = pull − ν under the zero sums, to a residual of ``enough``. Count the steps."""
+    m, s, f = by_reference(model), by_reference(state), by_reference(factor)
+    r, z, p, Hp, previous = m.residual, m.z, m.p, m.Hp, 1.0
+    _begin(m, s)
     for count in range(most):
-        _precondition(m, w, r, z)
+        _precondition(m, s, f, r, z)
         energy = dot(r, z)
         if energy <= 0 or (count > 0 and dot(r, r) <= enough * enough):
             return count
         scale(p, energy / previous)
         add_multiple(p, 1.0, z)
-        _times_hessian(m, w, p, Hp)
+        _times_hessian(m, s, p, Hp)
         curvature, previous = dot(p, Hp), energy
         if curvature <= 0:
             return most
-        add_multiple(d, energy / curvature, p)
+        add_multiple(m.d, energy / curvature, p)
         add_multiple(r, -energy / curvature, Hp)
     return most
-
-
-def _padded(rows: Array) -> Array:
-    """Return a copy with zeros to fill whole vectors, as a loop's odd end is slow."""
-    n = rows.shape[-1]
-    padded = zero_rows(rows.size // n, n)
-    padded[:, :n] = rows.reshape(-1, n)
-    return padded.reshape(*rows.shape[:-1], -1)
-
-
-def direction(
-    model: Model, pull: Array, shares: Array, n_blocks: int, enough: float, most: int
-) -> tuple[Array, int]:
-    """Solve Hd = pull − ν under the zero sums, to a residual of ``enough``. Count the steps too.
-
-    ``shares`` sum to 1 in each block that has a zero sum, and are 0 elsewhere.
-    """
-    k, _, n = model.W.shape
-    model = model._replace(M=_padded(model.M), W=_padded(model.W))
-    vectors, (eta, score) = np.zeros((5, len(pull))), zero_rows(2 * k, n).reshape(2, k, -1)
-    used, (radial, half) = (model.across > 0).astype(float), np.empty((2, len(pull)))
-    vectors[1] = pull * used
-    edges = np.concatenate([[0], np.flatnonzero(np.diff(model.blocks)) + 1, [len(pull)]])
-    totals = np.empty(model.groups.max() + 1), np.empty(n_blocks + 1)
-    work = _Work(*totals, edges, shares, used, radial, half, np.empty(len(model.L)), eta, score)
-    return vectors[0], _iterate(model, work, vectors, enough, most)

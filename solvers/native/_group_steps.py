@@ -4,6 +4,7 @@ A proximal gradient step lets groups in and out, and always descends. On the gro
 zero the objective is smooth, so Newton steps finish.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,11 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems.losses import SmoothLoss
 from logratio_cvx.problems.losses.multinomial import Multinomial
 from logratio_cvx.problems.penalties._shrinking import Layout
-from logratio_cvx.solvers.native._group_kernel import Model, direction
+from logratio_cvx.solvers.native._group_kernel import DAMPING, Factor, Model, direction, model_of
+from logratio_cvx.solvers.native._group_state import State, measure, penalty, slide, state_of
 
-# Added to the scaled Hessian, which is singular if more coefficients are in use than can be told
-# apart. And how stiffly its factor holds the zero sums.
-_DAMPING, _STIFFNESS = 1e-10, 100.0
+# How stiffly the factor of the scaled Hessian holds the zero sums.
+_STIFFNESS = 100.0
 # How many times faster a matrix product does arithmetic than a conjugate gradient step.
 _BLOCKED = 3.0
 # The scaling alone usually serves, and a factor saves nothing on so few steps.
@@ -68,10 +69,10 @@ class Memory:
         self.L, self.ids, self.waste = np.empty((0, 0)), np.empty(0, dtype=np.intp), 0.0
         self.nu, self.stiffness, self.steps = np.zeros(n_blocks + 1), 4.0, 0
 
-    def placed(self, ids: Indices) -> Indices:
-        """Return where each row of the factor stands among the ascending ``ids``, or −1."""
+    def factor(self, ids: Indices) -> Factor:
+        """Return the factor, with the place of each of its rows among the ascending ``ids``."""
         at = np.minimum(np.searchsorted(ids, self.ids), len(ids) - 1)
-        return np.where(ids[at] == self.ids, at, -1)
+        return Factor(self.L, np.where(ids[at] == self.ids, at, -1), np.empty(len(at)))
 
 
 class GroupSteps:
@@ -88,9 +89,10 @@ class GroupSteps:
         memory: Memory,
     ) -> None:
         self._smooth, self._M, self._layout, self._ids = smooth, M, layout, ids
-        self._t, self._ridge, self._memory = thresholds, ridge, memory
-        self._sizes, self._free = layout.totals(np.ones(len(ids))), thresholds == 0
-        self._each, self._placed = thresholds / self._sizes, memory.placed(ids)
+        self._state, self._memory = state_of(layout, thresholds, ridge, memory.nu), memory
+        self._sizes, self._factor = np.bincount(layout.groups), memory.factor(ids)
+        self._each = np.bincount(layout.groups, thresholds) / self._sizes
+        self._model: Model | None = None
 
     def at(self, x: Array) -> Point:
         """Evaluate the loss."""
@@ -98,7 +100,7 @@ class GroupSteps:
 
     def penalty(self, x: Array) -> float:
         """Return the penalty term."""
-        return float(self._each @ self._layout.norms(x) + (self._ridge * x) @ x / 2)
+        return penalty(self._state, self._each, x)
 
     def objective(self, point: Point) -> float:
         """Return the loss with the penalty."""
@@ -106,53 +108,42 @@ class GroupSteps:
 
     def minimize(self, point: Point, slack: Array) -> Point:
         """Return a point at which each optimality condition holds to within its ``slack``."""
-        layout, t, memory = self._layout, self._t, self._memory
-        h, stalls, best, length, shrunk = self._diagonal(point), 0, np.inf, 1.0, False
+        s, memory = self._state, self._memory
+        stalls, best, length, shrunk, value = 0, np.inf, 1.0, False, self.objective(point)
+        self._set_diagonal(point)
         for _ in range(1000):
-            x, r = point.x, layout.norms(point.x)
-            used, inverse = (r > 0) | self._free, 1 / np.maximum(r, 1e-150)
-            u, bend = x * inverse, t * inverse
-            shares = used / (h + bend)
-            gradient = (point.score @ self._M.T).ravel() - self._ridge * x
-            pull = gradient - t * u
-            memory.nu = layout.means(shares * pull, shares, memory.nu)
-            pull -= memory.nu[layout.blocks]
-            errors = (layout.norms(pull) - t * ~used) / slack
-            inside, outside = (errors * used).max(), (errors * ~used).max()
-            error = max(inside, outside)
+            gradient = (point.score @ self._M.T).ravel() - s.ridge * point.x
+            inside, outside = measure(s, point.x, gradient, slack)
+            error, before = max(inside, outside), value
             if error <= 1 or stalls > 8:
                 break
-            memory.steps, before = memory.steps + 1, self.objective(point)
+            memory.steps += 1
             if not shrunk and (outside > max(1, 0.3 * inside) or length < 1):
                 # A group that is within its slack of entering stays exactly zero.
-                point, shrunk = self._shrink(point, gradient, h, t + ~used * slack / 2), True
+                point = self._shrink(point, before, gradient, s.t + (1 - s.used) * slack / 2)
+                value, shrunk = self.objective(point), True
                 continue
             if inside > 1:
-                M, W = self._smooth.curvature(point, self._M)
-                extra, along = self._ridge + _DAMPING * h, used / np.sqrt(h)
-                scaling = (extra, bend, u, np.sqrt(shares), along, layout.groups, layout.blocks)
-                model = Model(M, W, *scaling, memory.L, self._placed)
-                d = self._direction(model, pull * used, shares, inside)
-                point, length = self._search(point, before, d, float(pull @ d), r, u, shares)
+                point, value, length = self._search(point, before, self._direction(point, inside))
             if length < 1 or error > 1e4 * best:
-                h = self._diagonal(point)
-            progress = error < 0.9 * best or self.objective(point) < before * (1 - 1e-13)
+                self._set_diagonal(point)
+            progress = error < 0.9 * best or value < before * (1 - 1e-13)
             stalls, best, shrunk = 0 if progress else stalls + 1, min(best, error), False
         return point
 
-    def _diagonal(self, point: Point) -> Array:
-        M, W = self._smooth.curvature(point, self._M)
-        diagonal = (np.einsum("kki->ki", W) @ (M * M).T).ravel() + self._ridge
-        h = self._layout.totals(diagonal) / self._sizes
-        return np.maximum(h, 1e-12 * h.max() or 1.0)
+    def _set_diagonal(self, point: Point) -> None:
+        (M, W), s = self._smooth.curvature(point, self._M), self._state
+        diagonal = (W.diagonal().T @ (M * M).T).ravel() + s.ridge
+        h = np.bincount(s.groups, diagonal) / self._sizes
+        s.h[:] = np.maximum(h, 1e-12 * h.max() or 1.0)[s.groups]
 
-    def _shrink(self, point: Point, gradient: Array, h: Array, t: Array) -> Point:
+    def _shrink(self, point: Point, before: float, gradient: Array, t: Array) -> Point:
         """Take a proximal gradient step, in the metric of the diagonal times a stiffness."""
-        memory, before = self._memory, self.objective(point)
+        memory = self._memory
         memory.stiffness = max(1.0, 0.9 * memory.stiffness)
         for _ in range(60):
-            metric = memory.stiffness * h
-            x, memory.nu = self._layout.shrink(metric * point.x + gradient, t, metric, memory.nu)
+            metric = memory.stiffness * self._state.h
+            x, memory.nu[:] = self._layout.shrink(metric * point.x + gradient, t, metric, memory.nu)
             moved, promised = self.at(x), float(metric @ (x - point.x) ** 2)
             if self.objective(moved) <= before * (1 + 1e-14) - 0.25 * promised:
                 return moved
@@ -160,45 +151,43 @@ class GroupSteps:
         memory.stiffness = 4.0
         return point
 
-    def _direction(self, model: Model, pull: Array, shares: Array, error: float) -> Array:
+    def _model_at(self, point: Point) -> Model:
+        M, W = self._smooth.curvature(point, self._M)
+        model, n = self._model or model_of(len(W), *M.shape), M.shape[1]
+        if model is not self._model or M is not self._M:
+            model.M[:, :n] = M
+        model.W[:, :, :n], self._model = W, model
+        return model
+
+    def _direction(self, point: Point, error: float) -> Array:
         """Solve for Newton's step. Factor anew once the old factor has wasted what that costs."""
-        layout, memory, (k, _, n) = self._layout, self._memory, model.W.shape
-        m, a = np.count_nonzero(shares), len(model.M)
+        s, memory, model = self._state, self._memory, self._model_at(point)
+        m, k, (a, n) = np.count_nonzero(s.used), len(model.W), model.M.shape
         cost = (k * k * n * a * a + m**3 / 3) / _BLOCKED + 100 * m * m + 1e6
         if memory.waste > cost and m <= _MOST_FACTORED:
-            used = np.flatnonzero(shares)
-            memory.L, memory.ids, memory.waste = _factor(model, used, layout), self._ids[used], 0.0
-            self._placed = used
-            model = model._replace(L=memory.L, placed=used)
-        each = 4 * n * m + 2 * memory.L.size
-        totals = np.maximum(np.bincount(layout.blocks, shares), 1e-300)
-        shares = shares / totals[layout.blocks] * (layout.blocks < layout.n_blocks)
-        size = float(np.linalg.norm(pull))
+            used = np.flatnonzero(s.used)
+            memory.L, memory.ids, memory.waste = _factor(model, s, used), self._ids[used], 0.0
+            self._factor = memory.factor(self._ids)
+        each, size = 4 * n * m + 2 * memory.L.size, math.sqrt(s.pull @ s.pull)
         # Newton's method squares the error, and no more is needed than reaches the slack.
-        share = min(0.03, max(size / (np.linalg.norm(self._t) or size), 0.3 / error))
-        d, count = direction(
-            model, pull, shares, layout.n_blocks, share * size, int(cost / each) + 2 * _USUAL_STEPS
-        )
+        share = min(0.03, max(size / (math.sqrt(s.t @ s.t) or size), 0.3 / error))
+        count = direction(model, s, self._factor, share * size, int(cost / each) + 2 * _USUAL_STEPS)
         memory.waste += max(count - _USUAL_STEPS, 0) * each
-        return d
+        return model.d
 
-    def _search(
-        self, point: Point, before: float, d: Array, slope: float, r: Array, u: Array, shares: Array
-    ) -> tuple[Point, float]:
-        """Go along ``d``, leaving at zero each group that would pass through it."""
-        inward = -self._layout.totals(u * d)
-        reach = np.divide(r, inward, out=np.full(len(r), np.inf), where=(inward > 0) & ~self._free)
-        length, first = 1.0, reach.min()
+    def _search(self, point: Point, before: float, d: Array) -> tuple[Point, float, float]:
+        """Go along ``d`` while the objective falls. Return the point, its value and the length."""
+        length, slope = 1.0, float(self._state.pull @ d)
         for _ in range(60):
-            stays = reach > length
-            moved = self.at(self._layout.closed((point.x + length * d) * stays, shares * stays))
-            if self.objective(moved) <= before * (1 + 1e-14) - 1e-4 * length * slope:
-                return moved, length
+            x = np.empty(len(d))
+            first, moved = slide(self._state, point.x, d, length, x), self.at(x)
+            if (value := self.objective(moved)) <= before * (1 + 1e-14) - 1e-4 * length * slope:
+                return moved, value, length
             length = first if length / 4 < first < length else length / 2
-        return point, 0.0
+        return point, before, 0.0
 
 
-def _factor(model: Model, used: Indices, layout: Layout) -> Array:
+def _factor(model: Model, s: State, used: Indices) -> Array:
     """Return the Cholesky factor of JHJ on the coefficients ``used``, with stiff zero sums."""
     k, (a, _) = len(model.W), model.M.shape
     row, column = np.divmod(used, a)
@@ -208,12 +197,11 @@ def _factor(model: Model, used: Indices, layout: Layout) -> Array:
         for e in range(c + 1):
             block = (pieces[c] * model.W[c, e]) @ pieces[e].T
             H[spans[c], spans[e]], H[spans[e], spans[c]] = block, block.T
-    u, bend = model.u[used], model.bend[used]
-    groups, blocks = layout.groups[used], layout.blocks[used]
-    across, along = model.across[used], model.along[used]
+    u, bend, groups, blocks = s.u[used], s.bend[used], s.groups[used], s.blocks[used]
+    across, along = np.sqrt(s.shares[used]), s.h[used] ** -0.5
     i, j = np.nonzero(groups[:, None] == groups)
-    H[i, j] += (i == j) * (model.extra[used] + bend)[i] - bend[i] * u[i] * u[j]
-    stiffness = _STIFFNESS / np.bincount(blocks, across**2)[blocks] * (blocks < layout.n_blocks)
+    H[i, j] += (i == j) * (s.ridge + DAMPING * s.h + s.bend)[used][i] - bend[i] * u[i] * u[j]
+    stiffness = _STIFFNESS / np.bincount(blocks, across**2)[blocks] * (blocks < len(s.nu) - 1)
     H += (blocks[:, None] == blocks) * stiffness
     J = csr_array(((i == j) * across[i] + (along - across)[i] * u[i] * u[j], (i, j)), H.shape)
     H = J @ (J @ H).T
