@@ -77,7 +77,7 @@ def profiles(loss: SmoothLoss, M: Array, etas: Array) -> Profiles:
 
     slope, gammas = slopes(scores), np.zeros((len(etas), M.shape[1]))
     if (near := (slope > 1e-13) & (slope < 1e-7)).any():
-        hessians = rowwise.hessians(etas, unit)
+        hessians = rowwise.hessians(etas, scores, unit)
         # The trace of a ridge lets a dependent column take no step.
         ridge = 1e-12 * hessians.max(axis=(1, 2), keepdims=True) + 1e-300
         steps = np.linalg.solve(hessians + ridge * np.eye(len(norms)), (scores @ unit)[..., None])

@@ -80,10 +80,10 @@ class Loss(ABC):
 
 
 class Rowwise(NamedTuple):
-    """For many η at once, one in each row: the scores, and the Hessians in the directions M."""
+    """For many η at once, one in each row: the scores; and from η and those, the Hessians on M."""
 
     scores: Callable[[Array], Array]
-    hessians: Callable[[Array, Array], Array]
+    hessians: Callable[[Array, Array, Array], Array]
 
 
 class SmoothLoss(Loss):
@@ -147,7 +147,7 @@ class SmoothLoss(Loss):
         """The forms that take many η at once, if this loss has them."""
         if (loss := self.separable) is None:
             return None
-        return Rowwise(loss.score, lambda etas, M: (loss._curvatures(etas)[:, None] * M.T) @ M)
+        return Rowwise(loss.score, lambda etas, _, M: (loss._curvatures(etas)[:, None] * M.T) @ M)
 
     def values(self, etas: Array) -> Array:
         """Return :meth:`value` for each row of ``etas``."""

@@ -64,34 +64,42 @@ class Multinomial(SmoothLoss):
 
     def fitted(self, eta: Array) -> tuple[float, Array, Array]:
         """Return L(η), and the score and the probabilities, each with a row per class."""
-        value, score, P = self._fitted(eta.reshape(self._check(eta)))
-        return float(value), score, P
-
-    def _fitted(self, etas: Array) -> tuple[Array, Array, Array]:
-        """:meth:`fitted` for any stack of η, each with a row per class."""
-        etas = etas - etas.max(axis=-2, keepdims=True)
-        own = np.einsum("ki,...ki->...i", self._observed, etas)
-        P = np.exp(etas, out=etas)
-        totals = P.sum(axis=-2)
-        P /= totals[..., None, :]
-        return (np.log(totals) - own) @ self.weights, (self._observed - P) * self.weights, P
+        eta = eta.reshape(self._check(eta))
+        eta = eta - eta.max(axis=0)
+        own, odds = (self._observed * eta).sum(axis=0), np.exp(eta)
+        totals = odds.sum(axis=0)
+        P = odds / totals
+        return float((np.log(totals) - own) @ self.weights), (self._observed - P) * self.weights, P
 
     def _stack(self, etas: Array) -> Array:
         return etas.reshape(-1, *self._observed.shape)
 
+    def _below_top(self, etas: Array) -> Array:
+        stack = self._stack(etas)
+        return stack - stack.max(axis=1, keepdims=True)
+
     def values(self, etas: Array) -> Array:
-        return self._fitted(self._stack(etas))[0]
+        stack = self._below_top(etas)
+        own = stack.reshape(len(stack), -1) @ (self._observed * self.weights).ravel()
+        return np.log(np.exp(stack, out=stack).sum(axis=1)) @ self.weights - own
 
     @property
     def rowwise(self) -> Rowwise:
         def scores(etas: Array) -> Array:
-            return self._fitted(self._stack(etas))[1].reshape(etas.shape)
+            P = self._below_top(etas)
+            P /= np.exp(P, out=P).sum(axis=1, keepdims=True)
+            np.subtract(self._observed, P, out=P)
+            return np.multiply(P, self.weights, out=P).reshape(etas.shape)
 
-        def hessians(etas: Array, M: Array) -> Array:
-            P, stack = self._fitted(self._stack(etas))[2], M.T.reshape(-1, *self._observed.shape)
-            means = np.einsum("mki,rki->mri", P, stack)
-            squares = ((P * self.weights).reshape(len(P), 1, -1) * M.T) @ M
-            return squares - (means * self.weights) @ means.transpose(0, 2, 1)
+        def hessians(_: Array, scores: Array, M: Array) -> Array:
+            weighted = self._observed * self.weights - self._stack(scores)
+            directions = np.ascontiguousarray(M.T)
+            means = np.einsum("mki,rki->mri", weighted, self._stack(directions))
+            means /= np.sqrt(np.where(self.weights > 0, self.weights, 1))
+            squares = [
+                weighted.reshape(scores.shape) @ (each * directions).T for each in directions
+            ]
+            return np.stack(squares, axis=1) - means @ means.transpose(0, 2, 1)
 
         return Rowwise(scores, hessians)
 

@@ -118,7 +118,7 @@ def _admit(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -> b
     f.width[0] = m
     if first == 0:
         _renew(r, p, f, o, lam)
-    else:
+    elif m > first:
         _extend_model(o, r, f, first)
     return m > first
 
