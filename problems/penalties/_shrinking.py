@@ -41,11 +41,14 @@ class Layout:
         moved[np.abs(moved) <= 1e-15 * np.abs(values)] = 0.0
         return moved
 
-    def shrink(self, v: Array, t: Array, h: Array, nu: Array) -> tuple[Array, Array]:
+    def shrink(
+        self, v: Array, t: Array, h: Array, nu: Array, enough: float = 0.0
+    ) -> tuple[Array, Array]:
         """Minimise Σ (h‖x‖²/2 − vᵀx + t‖x‖) over the groups, under the zero sums. Return x and ν.
 
         With d = ‖v − ν‖, the answer is x = (1 − t/d)₊·(v − ν)/h. The multipliers minimise
-        Σ (d − t)₊²/2h, which is Σ h‖x‖²/2, and are found from ``nu`` by Newton's method.
+        Σ (d − t)₊²/2h, which is Σ h‖x‖²/2, and are found from ``nu`` by Newton's method. It may
+        stop once the sums miss zero by the share ``enough`` of what they missed at first.
         """
 
         def at(nu: Array) -> tuple[Array, Array, Array, float]:
@@ -55,11 +58,12 @@ class Layout:
             return pull, d, kept, float((kept * pull) ** 2 @ h) / 2
 
         pull, d, kept, value = at(nu)
-        for _ in range(100):
+        for count in range(100):
             x = kept * pull
             slope = np.bincount(self.blocks, x, self.n_blocks + 1)[:-1]
             noise = np.bincount(self.blocks, (kept > 0) * d / h, self.n_blocks + 1)[:-1]
-            if (np.abs(slope) <= 1e-14 * noise).all():
+            enough *= 1.0 if count else np.abs(slope).max(initial=0.0)
+            if (np.abs(slope) <= 1e-14 * noise + enough).all():
                 break
             # A group on its threshold counts too, or two groups would take turns for ever.
             on = np.flatnonzero(d > t * (1 - 1e-10))

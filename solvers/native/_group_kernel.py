@@ -53,20 +53,21 @@ class Factor(NamedTuple):
     rows: Array
 
 
-def model_of(k: int, a: int, n: int) -> Model:
-    """Return a model with M and W to be filled in."""
-    M, W, eta, score = np.split(zero_rows(a + k * k + 2 * k, n), [a, -2 * k, -k])
+def model_of(k: int, a: int, n: int, precision: type) -> Model:
+    """Return a model with M and W to be filled in. Their products have this ``precision``."""
+    M, W, eta, score = np.split(zero_rows(a + k * k + 2 * k, n, precision), [a, -2 * k, -k])
     return Model(M, W.reshape(k, k, -1), eta, score, *np.zeros((11, k * a)))
 
 
 @loop
 def _add_columns(eta: Array, M: Array, v: Array, whole: int) -> None:
     """Add the first ``whole`` columns times v to each row of η. Four at once spare loads."""
+    real = M.dtype.type
     for j in range(0, whole, 4):
         m0, m1, m2, m3 = M[j], M[j + 1], M[j + 2], M[j + 3]
         for c in range(len(eta)):
             out, at = eta[c], c * len(M) + j
-            v0, v1, v2, v3 = v[at], v[at + 1], v[at + 2], v[at + 3]
+            v0, v1, v2, v3 = real(v[at]), real(v[at + 1]), real(v[at + 2]), real(v[at + 3])
             for i in range(len(out)):
                 out[i] += v0 * m0[i] + v1 * m1[i] + v2 * m2[i] + v3 * m3[i]
 
@@ -77,7 +78,7 @@ def _dot_columns(out: Array, M: Array, score: Array, whole: int) -> None:
         m0, m1, m2, m3 = M[j], M[j + 1], M[j + 2], M[j + 3]
         for c in range(len(score)):
             s, at = score[c], c * len(M) + j
-            t0 = t1 = t2 = t3 = 0.0
+            t0 = t1 = t2 = t3 = M.dtype.type(0)
             for i in range(len(s)):
                 t0 += m0[i] * s[i]
                 t1 += m1[i] * s[i]

@@ -25,6 +25,8 @@ _BLOCKED = 3.0
 # The scaling alone usually serves, and a factor saves nothing on so few steps.
 _USUAL_STEPS = 40
 _MOST_FACTORED = 4000
+# From this size on, products with the Hessian are the main cost: easy ones use single precision.
+_LARGE_PRODUCT = 60_000
 
 
 class Point(NamedTuple):
@@ -68,6 +70,7 @@ class Memory:
     def __init__(self, n_blocks: int) -> None:
         self.L, self.ids, self.waste = np.empty((0, 0)), np.empty(0, dtype=np.intp), 0.0
         self.nu, self.stiffness, self.steps = np.zeros(n_blocks + 1), 4.0, 0
+        self.is_easy = True  # So far no step has needed a factor, or made poor progress.
 
     def factor(self, ids: Indices) -> Factor:
         """Return the factor, with the place of each of its rows among the ascending ``ids``."""
@@ -129,6 +132,7 @@ class GroupSteps:
                 self._set_diagonal(point)
             progress = error < 0.9 * best or value < before * (1 - 1e-13)
             stalls, best, shrunk = 0 if progress else stalls + 1, min(best, error), False
+            memory.is_easy &= stalls < 3 and length > 1e-3
         return point
 
     def _set_diagonal(self, point: Point) -> None:
@@ -141,9 +145,10 @@ class GroupSteps:
         """Take a proximal gradient step, in the metric of the diagonal times a stiffness."""
         memory = self._memory
         memory.stiffness = max(1.0, 0.9 * memory.stiffness)
-        for _ in range(60):
+        for attempt in range(60):
             metric = memory.stiffness * self._state.h
-            x, memory.nu[:] = self._layout.shrink(metric * point.x + gradient, t, metric, memory.nu)
+            target, enough = metric * point.x + gradient, 0.0 if attempt else 0.02
+            x, memory.nu[:] = self._layout.shrink(target, t, metric, memory.nu, enough)
             moved, promised = self.at(x), float(metric @ (x - point.x) ** 2)
             if self.objective(moved) <= before * (1 + 1e-14) - 0.25 * promised:
                 return moved
@@ -153,7 +158,10 @@ class GroupSteps:
 
     def _model_at(self, point: Point) -> Model:
         M, W = self._smooth.curvature(point, self._M)
-        model, n = self._model or model_of(len(W), *M.shape), M.shape[1]
+        model, n = self._model, M.shape[1]
+        is_rough = self._memory.is_easy and len(W) * M.size >= _LARGE_PRODUCT
+        if model is None or (model.M.dtype == np.float32) != is_rough:
+            model = model_of(len(W), len(M), n, np.float32 if is_rough else np.float64)
         if model is not self._model or M is not self._M:
             model.M[:, :n] = M
         model.W[:, :, :n], self._model = W, model
@@ -172,6 +180,9 @@ class GroupSteps:
         # Newton's method squares the error, and no more is needed than reaches the slack.
         share = min(0.03, max(size / (math.sqrt(s.t @ s.t) or size), 0.3 / error))
         count = direction(model, s, self._factor, share * size, int(cost / each) + 2 * _USUAL_STEPS)
+        memory.is_easy &= count < 2 * _USUAL_STEPS and not memory.L.size
+        if not memory.is_easy and model.M.dtype == np.float32:
+            return self._direction(point, error)
         memory.waste += max(count - _USUAL_STEPS, 0) * each
         return model.d
 

@@ -12,11 +12,11 @@ from logratio_cvx._base.jit import blas_call, loop
 _EXP = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
 
 
-def zero_rows(count: int, n: int) -> Array:
+def zero_rows(count: int, n: int, dtype: type = np.float64) -> Array:
     """Return rows of at least n zeros that fill whole vectors, and start on a cache line."""
     width = -(-n // 32) * 32
-    buffer = np.zeros(count * width + 8)
-    skip = -buffer.ctypes.data % 64 // 8
+    buffer: Array = np.zeros(count * width + 16, dtype)
+    skip = -buffer.ctypes.data % 64 // buffer.itemsize
     return buffer[skip : skip + count * width].reshape(count, width)
 
 

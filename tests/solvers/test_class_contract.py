@@ -9,6 +9,7 @@ import pytest
 from helpers import SOLVERS
 from logratio_cvx import problems, solvers
 from logratio_cvx.problems import losses, penalties
+from logratio_cvx.solvers.native import _group_steps
 from simulated import FAMILIES, declared_value, logs_and_response
 
 KINDS = ("grouped", "ungrouped", "group", "ordinal", "scaled", "scaled huber")
@@ -89,6 +90,16 @@ def test_a_whole_path_is_certified_on_the_engine_and_equals_separate_solves(kind
     for at in (3, 29):
         alone = solvers.solve(spec.at(lams[at]), "native")
         assert alone.objective == pytest.approx(path.objectives[at], rel=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1.0, 1e30])
+@pytest.mark.parametrize("kind", ["grouped", "group"])
+def test_directions_in_single_precision_lead_to_the_same_answer(kind, unit, monkeypatch):
+    exact = solvers.solve(make(kind, 30, 60, 0.02), "native")
+    monkeypatch.setattr(_group_steps, "_LARGE_PRODUCT", 0)
+    fit = solvers.solve(make(kind, 30, 60, 0.02, unit), "native")
+    assert fit.certified
+    np.testing.assert_allclose(fit.coef * unit, exact.coef, atol=1e-7)
 
 
 @pytest.mark.parametrize(
