@@ -1,9 +1,11 @@
 """A compiled step indexes an array as NumPy does."""
 
+import numba
 import numpy as np
 import pytest
 
-from logratio_cvx._base.jit import kernel, step
+from logratio_cvx._base.jit import _SMALL, _compile, kernel, step
+from logratio_cvx.solvers.native._vectors import decay
 
 
 @step
@@ -34,3 +36,41 @@ def test_entries_and_rows_are_read_and_written_from_either_end(dtype, index, ord
         shuffle.py_func(numpys, i, j, expected)
         np.testing.assert_array_equal(read, expected)
         np.testing.assert_array_equal(ours, numpys)
+
+
+@step
+def count_both_ways(A, out):
+    for i in range(3):
+        for j in range(-2, 1):
+            out[0] += A[i, j] * A[j, i]
+    for k in range(3):
+        out[1] += A[k, k]
+        k -= 3
+        out[2] += A[0][k]
+    for m in range(2):
+        out[3] += A[m, 0]
+    for m in range(1, -3, -1):
+        out[4] += A[m, 0]
+
+
+@kernel
+def counted(A, out):
+    count_both_ways(A, out)
+
+
+def test_a_counter_that_turns_negative_counts_from_the_end():
+    A, (read, expected) = np.arange(20.0).reshape(4, 5) ** 2, np.zeros((2, 5))
+    counted(A, read)
+    count_both_ways.py_func(A, expected)
+    np.testing.assert_array_equal(read, expected)
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+def test_a_long_loop_reads_whole_vectors():
+    call = _compile(lambda eta, out: decay(eta, out), _SMALL)
+    eta, out = np.linspace(-5, 5, 64), np.empty(64)
+    call(eta, out)
+    np.testing.assert_allclose(out, np.exp(-np.abs(eta)), rtol=1e-12)
+    code = call.inspect_llvm(call.signatures[0])
+    assert "x double>" in code
+    assert "masked.gather" not in code

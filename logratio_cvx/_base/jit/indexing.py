@@ -4,9 +4,12 @@ numba's general indexing emits thirty for each entry and a hundred for each row.
 to the same code, but writing and reducing them is much of the time that compilation takes.
 """
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
-from numba.core import cgutils, types
+from numba.core import cgutils, ir, types
+from numba.core.ir_utils import build_definitions
 from numba.core.lowering import Lower
 
 
@@ -41,6 +44,41 @@ class DirectIndexing(Lower):
             and not (self.context.enable_boundscheck or self.context.enable_nrt)
         )
 
+    @cached_property
+    def _assigned(self) -> Any:
+        return build_definitions(self.func_ir.blocks)
+
+    def _origins(self, variable: Any, seen: set[str]) -> Iterator[Any]:
+        """Yield each expression that a variable is a copy of, or iterates over."""
+        seen.add(variable.name)
+        for value in self._assigned[variable.name]:
+            is_item = getattr(value, "op", None) in ("pair_first", "iternext", "getiter")
+            source = value.value if is_item else value
+            if not isinstance(source, ir.Var):
+                yield source
+            elif source.name not in seen:
+                yield from self._origins(source, seen)
+
+    def _is_counter(self, index: Any) -> bool:
+        """Whether an index only ever runs over a ``range(n)``, so that it is never negative.
+
+        LLVM cannot always tell, and would then gather the entries of a vector one by one.
+        """
+        return all(
+            getattr(origin, "op", None) == "call"
+            and getattr(self.typeof(origin.func.name), "typing_key", None) is range
+            and len(origin.args) == 1
+            for origin in self._origins(index, set())
+        )
+
+    def _may_be_negative(self, index: Any, axis: int) -> bool:
+        if not isinstance(self.typeof(index.name), types.BaseTuple):
+            return not self._is_counter(index)
+        return not all(
+            getattr(value, "op", None) == "build_tuple" and self._is_counter(value.items[axis])
+            for value in self._assigned[index.name]
+        )
+
     def _field(self, array: Any, name: str, *axis: int) -> Any:
         model = self.context.data_model_manager[self.typeof(array.name)]
         at = [model.get_field_position(name), *axis]
@@ -56,7 +94,7 @@ class DirectIndexing(Lower):
             if axis < len(kinds):
                 at = builder.extract_value(given, axis) if is_tuple else given
                 at = self.context.cast(builder, at, kinds[axis], types.intp)
-                if kinds[axis].signed:
+                if kinds[axis].signed and self._may_be_negative(index, axis):
                     at = builder.select(
                         cgutils.is_neg_int(builder, at), builder.add(at, length), at
                     )
