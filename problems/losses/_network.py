@@ -123,6 +123,17 @@ class NetworkLoss(SmoothLoss):
         passes.flow_back(self._first, self._a, self._b, shares, flows)
         return flows
 
+    def _departures(self, eta: Array, M: Array) -> tuple[Array, Array]:
+        """Return each term's mean mₖ of M's rows, and Σₖ dₖ·shareⱼₖ·(Mⱼ − mₖ) for each row j."""
+        (n, q), edges = M.shape, (self._first, self._a, self._b)
+        shares, means = self._forward(eta[None])[2], np.zeros((1, q, self._size))
+        means[0, :, :n] = M.T
+        passes.average(*edges, shares, means)
+        means, flows = means[0].T[self._terms], np.zeros((q, self._size))
+        np.add.at(flows.T, self._terms, self._d[:, None] * means)
+        passes.flow_back(*edges, shares.repeat(q, axis=0), flows)
+        return means, (self._flows(shares)[:, :n] * M.T - flows[:, :n]).T
+
     def value(self, eta: Array) -> float:
         etas, logs, _ = self._forward(eta[None])
         return float(logs[0] @ self._d - etas[0] @ self._events)

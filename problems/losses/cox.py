@@ -106,6 +106,16 @@ class Cox(NetworkLoss):
         left = self._staying * self._deaths[self._term_time] / self._unit
         return float(xlogy(self._d, left).sum())
 
+    def score_residuals(self, eta: Array, M: Array) -> Array:
+        """Return each row's part in the score of the columns M (Lin and Wei 1989)."""
+        means, expected = self._departures(eta, M)
+        at_time, events = np.zeros((len(self._deaths), M.shape[1])), self._sets.events
+        np.add.at(at_time, self._term_time, self._d[:, None] * means)
+        at_time /= self._deaths[:, None]
+        observed = np.zeros(M.shape)
+        observed[events] = M[events] - at_time[self._sets.high[events]]
+        return self.weights[:, None] * observed - expected
+
     def baseline(self, eta: Array) -> tuple[Indices, Array, Array]:
         """Return each event time's stratum, the time, and the log of the hazard there at η = 0.
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from logratio_cvx._base.arrays import Array, Indices, as_count, as_matrix, refuse
 from logratio_cvx.problems.losses._network import EMPTY, Network
@@ -66,6 +66,31 @@ class FineGray(Cox):
     def _last_at_risk(self) -> Indices:
         return self._sets.last_at_risk(self._competing & (self.weights > 0))
 
+    def score_residuals(self, eta: Array, M: Array) -> Array:
+        """Add each row's part through the estimate of G, which is Fine and Gray's ψ."""
+        sets, G, eta = self._sets, self._uncensored(), eta - eta.max()
+        hazard = np.exp(self.baseline(eta)[2])
+        hazard[sets.high[sets.events]] *= G[sets.events]
+        risk = np.divide(
+            self.weights * np.exp(eta), G, out=np.zeros(len(G)), where=self._competing & (G > 0)
+        )
+        failed = risk[:, None] * np.column_stack([np.ones(len(M)), M])
+        means = self._departures(eta, M)[0]
+        events = hazard[:, None] * np.column_stack([np.ones(len(means)), means])
+        residuals = super().score_residuals(eta, M)
+        for code in np.unique(sets.stratum):
+            rows, own = self._codes == code, sets.stratum == code
+            times, at = np.unique(self.time[rows], return_inverse=True)
+            # A censoring at u bears on each pair of a failure before u and an event from u on.
+            before = _totals_before(at, failed[rows], len(times))
+            last = len(times) - 1 - np.searchsorted(times, sets.time[own])
+            after = _totals_before(last, events[own], len(times) + 1)[:0:-1]
+            effect = before[:, 1:] * after[:, :1] - before[:, :1] * after[:, 1:]
+            residuals[rows] += _censoring_terms(
+                effect, at, self.weights[rows], self._censored[rows]
+            )
+        return residuals
+
     def _uncensored(self) -> Array:
         """Return G(T−) for each row: the chance in its stratum of no censoring before its time."""
         times, rank = np.unique(self.time, return_inverse=True)
@@ -74,3 +99,21 @@ class FineGray(Cox):
         at_risk = leaving[::-1].groupby(stratum[::-1]).cumsum()[::-1]
         kept = 1 - (np.bincount(at, self.weights * self._censored) / at_risk).fillna(0.0)
         return kept.groupby(stratum).cumprod().groupby(stratum).shift(fill_value=1.0).to_numpy()[at]
+
+
+def _totals_before(places: Indices, values: Array, count: int) -> Array:
+    """Return for each place from 0 to ``count`` − 1 the sum of the rows at earlier places."""
+    sums = np.zeros((count + 1, values.shape[1]))
+    np.add.at(sums, places + 1, values)
+    return sums[:-1].cumsum(axis=0)
+
+
+def _censoring_terms(
+    effect: Array, at: Indices, weights: Array, censored: NDArray[np.bool_]
+) -> Array:
+    """Share each time's ``effect`` among those at risk, by censorings seen less those expected."""
+    at_risk = np.bincount(at, weights)[::-1].cumsum()[::-1]
+    at_risk[at_risk == 0] = np.inf
+    each, rate = effect / at_risk[:, None], np.bincount(at, weights * censored) / at_risk
+    expected = np.cumsum(each * rate[:, None], axis=0)
+    return weights[:, None] * (censored[:, None] * each[at] - expected[at])

@@ -26,7 +26,11 @@ def test_start_stop_fits_are_those_of_coxph():
         ties, stratified, *weighted = name.split("_")
         weights = 1 + np.arange(len(X)) % 3 / 2 if weighted else None
         strata = rows["graft"] if stratified == "stratified" else None
-        assert_meets_unpenalised(values, X[expected["parts"]], y, Cox(ties), weights, strata)
+        few = X[expected["parts"]]
+        model = assert_meets_unpenalised(values, few, y, Cox(ties), weights, strata)
+        errors = model.fit(few, y, weights, groups=rows["patient"], strata=strata).standard_errors_
+        assert_allclose(errors["robust_se"], values["se_robust"], rtol=1e-6)
+        assert_allclose(errors["model_se"], values["se"], rtol=1e-6)
     assert_meets_penalised(expected["penalised"], X, y, Cox("efron"), strata=rows["graft"])
     rows = data("allo_hct/allo_hct_baseline.csv")
     X, y = rows[expected["parts"]] + 1, np.column_stack([rows["time"], rows["status"] > 0])
@@ -41,6 +45,8 @@ def test_fine_gray_fits_and_incidences_are_those_of_crr():
     for cause in (1, 2):
         values = expected["fits"][f"crr_cause_{cause}"]
         model = assert_meets_unpenalised(values, X[expected["parts"]], y, FineGray(cause))
+        assert_allclose(model.standard_errors_["robust_se"], values["se_robust"], rtol=1e-6)
+        assert_allclose(model.standard_errors_["model_se"], values["se"], rtol=1e-6)
         found = model.predict_incidence(X[:3], [7, 14, 21])
         assert_allclose(found, values["incidence_first_3_rows_at_days_7_14_21"], rtol=1e-6)
     assert_meets_penalised(expected["penalised"], X, y, "fine-gray")

@@ -22,6 +22,7 @@ from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._fitting.twins import find_twins
 from logratio_cvx._methods.lasso.correlated import CORRELATED, CorrelatedRows
 from logratio_cvx._methods.lasso.options import OnKeptParts, read_part_groups, read_penalty_weights
+from logratio_cvx._methods.lasso.sandwich import survival_errors
 from logratio_cvx.problems import Regression, zero_sum_lasso
 from logratio_cvx.solvers import Fit
 
@@ -125,7 +126,8 @@ class LogRatioLasso(CorrelatedRows):
         With ``correlation``: its value, the mean squared Pearson residual, and how far the last
         round moved the fit. ``objective_`` and ``gap_`` are then those of that round alone.
     standard_errors_ : DataFrame
-        With ``correlation`` and ``alpha=0``: ``term``, ``coef``, ``robust_se`` and ``model_se``.
+        With ``alpha=0``, and ``correlation`` or a survival family: ``term``, ``coef``,
+        ``robust_se`` and ``model_se``.
 
     Examples
     --------
@@ -244,6 +246,12 @@ class LogRatioLasso(CorrelatedRows):
         self.unpaired_ = pd.DataFrame(alone)[above != below].reset_index(drop=True)
         super()._describe(fit, study, design)
         self._fit_notes += self._structure_notes(fit, study, design)
+        if self._family.is_survival and not self.alpha_:
+            spec, terms = self._problem(study, design), [*design.covariate_names, *kept]
+            table, notes = survival_errors(spec, fit, terms, study.groups)
+            self._fit_notes += notes
+            if table is not None:
+                self.standard_errors_ = table
 
     def _structure_notes(self, fit: Fit, study: Study, design: Design) -> list[str]:
         kept = self.part_names_[design.kept]
