@@ -189,7 +189,10 @@ class SmoothLoss(Loss):
 
 
 class SeparableLoss(SmoothLoss):
-    """A sum with a term per sample. Its score and the forms below take any stack of η."""
+    """A sum with a term per sample. Its score and the forms below take any stack of η.
+
+    Each loss defines its own ``whiten``. Here it would pass for a default that suits any subclass.
+    """
 
     @abstractmethod
     def _values(self, etas: Array) -> Array:

@@ -114,7 +114,11 @@ class Cox(NetworkLoss):
         at_time /= self._deaths[:, None]
         observed = np.zeros(M.shape)
         observed[events] = M[events] - at_time[self._sets.high[events]]
-        return self.weights[:, None] * observed - expected
+        return self.weights[:, None] * observed - expected + self._through_censoring(eta, M, means)
+
+    def _through_censoring(self, eta: Array, M: Array, means: Array) -> Array | float:
+        """Return each row's part through an estimated curve of censoring. Cox's loss has none."""
+        return 0.0
 
     def baseline(self, eta: Array) -> tuple[Indices, Array, Array]:
         """Return each event time's stratum, the time, and the log of the hazard there at η = 0.

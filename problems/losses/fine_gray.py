@@ -66,8 +66,8 @@ class FineGray(Cox):
     def _last_at_risk(self) -> Indices:
         return self._sets.last_at_risk(self._competing & (self.weights > 0))
 
-    def score_residuals(self, eta: Array, M: Array) -> Array:
-        """Add each row's part through the estimate of G, which is Fine and Gray's ψ."""
+    def _through_censoring(self, eta: Array, M: Array, means: Array) -> Array:
+        """Return Fine and Gray's ψ. ``means`` has the mean of M's rows at each event time."""
         sets, G, eta = self._sets, self._uncensored(), eta - eta.max()
         hazard = np.exp(self.baseline(eta)[2])
         hazard[sets.high[sets.events]] *= G[sets.events]
@@ -75,9 +75,8 @@ class FineGray(Cox):
             self.weights * np.exp(eta), G, out=np.zeros(len(G)), where=self._competing & (G > 0)
         )
         failed = risk[:, None] * np.column_stack([np.ones(len(M)), M])
-        means = self._departures(eta, M)[0]
         events = hazard[:, None] * np.column_stack([np.ones(len(means)), means])
-        residuals = super().score_residuals(eta, M)
+        psi = np.zeros(M.shape)
         for code in np.unique(sets.stratum):
             rows, own = self._codes == code, sets.stratum == code
             times, at = np.unique(self.time[rows], return_inverse=True)
@@ -86,10 +85,8 @@ class FineGray(Cox):
             last = len(times) - 1 - np.searchsorted(times, sets.time[own])
             after = _totals_before(last, events[own], len(times) + 1)[:0:-1]
             effect = before[:, 1:] * after[:, :1] - before[:, :1] * after[:, 1:]
-            residuals[rows] += _censoring_terms(
-                effect, at, self.weights[rows], self._censored[rows]
-            )
-        return residuals
+            psi[rows] = _censoring_terms(effect, at, self.weights[rows], self._censored[rows])
+        return psi
 
     def _uncensored(self) -> Array:
         """Return G(T−) for each row: the chance in its stratum of no censoring before its time."""

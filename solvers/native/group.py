@@ -11,6 +11,7 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Regression
 from logratio_cvx.problems.multinomial import ClassRegression
 from logratio_cvx.problems.penalties._shrinking import Layout
+from logratio_cvx.solvers.native import newton
 from logratio_cvx.solvers.native._group_steps import GroupSteps, Memory, Point, Smooth
 from logratio_cvx.solvers.results import Answer
 
@@ -67,17 +68,13 @@ class _Walk:
         U, Z = spec.U, part_penalty.project(spec.Z)
         if loss.shift_invariant:
             U, Z = U - U.mean(axis=0), Z - Z.mean(axis=0)
-        norms = np.linalg.norm(U, axis=0)
-        norms[norms == 0] = 1.0
-        Q, singular, Vt = np.linalg.svd(U / norms, full_matrices=False)
-        kept = singular > 1e-11
-        Q, inside = Q[:, kept], Z.T @ Q[:, kept]
+        Q, T_inverse = newton.basis(U, np.linalg.norm(U, axis=0))
+        inside = Z.T @ Q
         Z -= Q @ inside.T
         # Q gets the size of Z's columns, so that one slack suits the gradients of both.
         size = np.sqrt(np.einsum("ij,ij->", Z, Z) / Z.shape[1]) or np.sqrt(n)
         self._M, self._q = np.ascontiguousarray(np.vstack([size * Q.T, Z.T])), Q.shape[1]
-        self._to_free = np.vstack([size * np.eye(self._q), -inside])
-        self._to_free = self._to_free @ (Vt[kept] / singular[kept, None] / norms)
+        self._to_free = np.vstack([size * np.eye(self._q), -inside]) @ T_inverse.T
 
         def widened(values: Any, fill: Any) -> Any:
             return np.hstack([np.broadcast_to(fill, (k, self._q)), values.reshape(k, -1)])
