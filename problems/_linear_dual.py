@@ -8,9 +8,10 @@ is a lower bound, where b runs over the bounds of βⱼ. Leaving out a bound onl
 those that β touches, and shrink u, ν and μ together until no other one is needed.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -24,6 +25,8 @@ _TOUCH, _TOUCH_IN_SEARCH = 1e-6, 1e-9
 # Shares of ‖zⱼ‖‖u‖ that count as rounding in gⱼ. Where there is no penalty, no shrinking can mend
 # an error, and the standard is that of the intercept's own fit.
 _NOISE, _UNPENALISED_NOISE = 1e-14, 1e-9
+
+_Ends = tuple[NDArray[Any], NDArray[Any]]
 
 
 class LinearDual(NamedTuple):
@@ -47,14 +50,11 @@ def linear_dual(
     """Complete the dual points. ``nu`` is a guess, if there is one, and ``size`` is ‖zⱼ‖‖u‖."""
     t = np.outer(lams * penalty.l1, penalty.weights)
     rho = np.outer(lams * penalty.ridge, penalty.weights) if penalty.ridge else 0.0
-    share = _TOUCH_IN_SEARCH if nu is None else _TOUCH
-    near, rows = share * np.abs(coefs).max(axis=1, keepdims=True), coefs @ linear.C.T
-    at_lower, at_upper = coefs - linear.lower <= near, linear.upper - coefs <= near
-    at_least, at_most = rows - linear.least <= near, linear.most - rows <= near
+    (at_lower, at_upper), rows = _touched(linear, coefs, searching=nu is None)
     # At the optimum, g lies between the penalty's slopes below and above β.
     below = np.where(at_lower, -np.inf, np.where(coefs > 0, t, -t) + rho * coefs)
     above = np.where(at_upper, np.inf, np.where(coefs < 0, -t, t) + rho * coefs)
-    signs = np.stack([np.where(at_least, -np.inf, 0.0), np.where(at_most, np.inf, 0.0)], axis=-1)
+    signs = np.stack(_signs(*rows), axis=-1)
     if nu is None:
         cases = zip(c - above, c - below, signs, strict=True)
         nu = np.array([_best_multipliers(linear.C, penalty.blocks, *case) for case in cases])
@@ -64,7 +64,7 @@ def linear_dual(
         g[:, members] -= _middle((g - above)[:, members], (g - below)[:, members])[:, None]
 
     push = np.maximum(np.where(at_upper, 0.0, g), np.where(at_lower, 0.0, -g))
-    push -= np.where(t > 0, _NOISE, _UNPENALISED_NOISE) * size[:, None]
+    push -= noise_in(t, size)
     over = (push > t) & (rho == 0)
     shrink = np.divide(t, push, out=np.ones(t.shape), where=over).min(axis=1)
 
@@ -80,8 +80,35 @@ def linear_dual(
         best = np.divide(gain, rho, out=best, where=np.greater(rho, 0))
     best = np.clip(best, linear.lower[some], linear.upper[some])
     charge = (shrunk * best - t * np.abs(best) - rho * best**2 / 2).sum(axis=1)
-    limits = np.where(nu > 0, linear.most, np.where(nu < 0, linear.least, 0.0))
-    return LinearDual(shrink, charge + shrink * (nu * limits).sum(axis=1), g, nu)
+    return LinearDual(shrink, charge + shrink * support_of(nu, linear.least, linear.most), g, nu)
+
+
+def _touched(linear: LinearConstraints, coefs: Array, searching: bool) -> tuple[_Ends, _Ends]:
+    """Mark where each β touches its bounds, and where the limits of the rows."""
+    share = _TOUCH_IN_SEARCH if searching else _TOUCH
+    near, rows = share * np.abs(coefs).max(axis=1, keepdims=True), coefs @ linear.C.T
+    bounds = coefs - linear.lower <= near, linear.upper - coefs <= near
+    return bounds, (rows - linear.least <= near, linear.most - rows <= near)
+
+
+def _signs(at_low: NDArray[np.bool_], at_high: NDArray[np.bool_]) -> _Ends:
+    return np.where(at_low, -np.inf, 0.0), np.where(at_high, np.inf, 0.0)
+
+
+def allowed_signs(linear: LinearConstraints, coefs: Array, searching: bool) -> tuple[_Ends, _Ends]:
+    """Return the range of each bound's multiplier, and of each row's: 0 unless it is touched."""
+    bounds, rows = _touched(linear, coefs, searching)
+    return _signs(*bounds), _signs(*rows)
+
+
+def support_of(nu: Array, least: Array, most: Array) -> Array:
+    """Return Σᵢ max(νᵢ·leastᵢ, νᵢ·mostᵢ) for each row ν."""
+    return (nu * np.where(nu > 0, most, np.where(nu < 0, least, 0.0))).sum(axis=1)
+
+
+def noise_in(t: Array, size: Array) -> Array:
+    """Return how much of each gⱼ counts as rounding."""
+    return np.where(t > 0, _NOISE, _UNPENALISED_NOISE) * size[:, None]
 
 
 def linear_pressure(linear: LinearConstraints, weights: Array, g: Array) -> Array:

@@ -107,7 +107,12 @@ def _newton_step(A: Array, gradient: Array) -> Array:
 
 def fits_exactly(loss: SmoothLoss, eta: Array, score: Array) -> bool:
     """Whether the score is no more than the rounding of η, so that η minimises the loss."""
-    return bool(np.linalg.norm(score) <= np.linalg.norm(loss.score(eta * (1 + 1e-14)) - score))
+    return bool(np.linalg.norm(score) <= score_rounding(loss, eta))
+
+
+def score_rounding(loss: SmoothLoss, eta: Array) -> float:
+    """Return how far the rounding of η can move the score."""
+    return float(np.linalg.norm(loss.score(eta * (1 + 1e-14)) - loss.score(eta)))
 
 
 def _backtrack(loss: SmoothLoss, eta: Array, move: Array, score: Array, cost: float) -> float:

@@ -37,7 +37,8 @@ class Certificate:
     free : ndarray
         The best intercept and covariate coefficients for the answer.
     multipliers : ndarray
-        Those of the user's linear constraints, other than bounds, behind the bound.
+        Those of the user's linear constraints, other than bounds, behind the bound. Under a
+        group norm those of the zero sums follow.
     """
 
     objective: float

@@ -10,6 +10,7 @@ import numpy as np
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.optimize import linprog
 
 from logratio_cvx._base.arrays import Array, Indices
@@ -20,6 +21,7 @@ from logratio_cvx.problems.base import ConstraintRule, apply_rule
 MOST_ROWS = 128
 #: The share of ‖β‖₁ by which rounding may break a constraint.
 ROUNDING = 1e-11
+_LIMITS = ("lower", "upper", "least", "most")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,10 +66,19 @@ class LinearConstraints:
         lower, upper = self.lower[columns], self.upper[columns]
         return replace(self, lower=lower, upper=upper, C=self.C[:, columns])
 
+    def repeated(self, count: int) -> Self:
+        """Return the constraints on ``count`` vectors, one after another, that each meet these."""
+        limits = {name: np.tile(getattr(self, name), count) for name in _LIMITS}
+        return replace(self, C=block_diag(*[self.C] * count), **limits)
+
+    def first_of(self, count: int) -> Self:
+        """Undo :meth:`repeated`."""
+        limits = {name: np.split(getattr(self, name), count)[0] for name in _LIMITS}
+        return replace(self, C=self.C[: len(self.C) // count, : len(self.lower) // count], **limits)
+
     def in_units_of(self, unit: float) -> Self:
         """Return the constraints on β/unit."""
-        limits = ("lower", "upper", "least", "most")
-        return replace(self, **{name: getattr(self, name) / unit for name in limits})
+        return replace(self, **{name: getattr(self, name) / unit for name in _LIMITS})
 
     def stacked(self) -> tuple[sparse.csr_array, Array, Array]:
         """Return ``(A, least, most)``, with the bounds as the first rows."""

@@ -13,6 +13,7 @@ from scipy.linalg import helmert
 from logratio_cvx._base.arrays import Array, as_vector
 from logratio_cvx.problems._profile import profile
 from logratio_cvx.problems.base import Certificate
+from logratio_cvx.problems.linear import LinearConstraints, read_linear
 from logratio_cvx.problems.losses.multinomial import Multinomial
 from logratio_cvx.problems.penalized import Regression, regression
 from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
@@ -103,6 +104,25 @@ class ClassRegression(Regression):
     def structure(self) -> str | None:
         return "classes" if self.is_faithful else None
 
+    @cached_property
+    def linear(self) -> LinearConstraints | None:
+        """The user's constraints on all classes as arrays, if they are affine."""
+        if not (self.constraints and self.is_faithful):
+            return None
+        one = read_linear(self.constraints, self.Z.shape[1])
+        return one and one.repeated(self.loss.n_classes)
+
+    @property
+    def class_linear(self) -> LinearConstraints | None:
+        """Those of one class."""
+        return self.linear and self.linear.first_of(self.loss.n_classes)
+
+    def blank_hint(self) -> Array:
+        size = len(self.contrasts) * self.U.shape[1]
+        if self.linear:
+            size += len(self.linear.C) + (0 if self.is_lasso else self._whole.layout.n_blocks)
+        return np.zeros(size)
+
     def snap(self, coef: Array, threshold: float) -> Array:
         if self.is_faithful:
             return self._whole.snap(coef, threshold)
@@ -145,8 +165,11 @@ class ClassRegression(Regression):
         rounding = 1e-14 * np.linalg.norm(score) * np.linalg.norm(self.Z[:, 0])
         return largest / (self._whole.l1 or 1e-3) if largest > rounding else 0.0
 
-    def feasible_point(self) -> Array:
-        return np.zeros(self.width)
+    def feasible_point(self) -> Array | None:
+        if (linear := self.class_linear) is None:
+            return np.zeros(self.width)
+        point = linear.feasible_point(self.terms[1].blocks)
+        return None if point is None else np.tile(point, self.loss.n_classes)
 
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
         """Certify ``coef``, with the best unpenalised coefficients; ``hint`` is a guess at them."""

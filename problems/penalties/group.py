@@ -69,12 +69,14 @@ class GroupL2(NormPenalty):
     def on(self, columns: Indices, size: int) -> Penalty:
         return self.restricted(columns) if self._is_plainly("group") else super().on(columns, size)
 
-    def declare_norm(self, beta: cp.Expression) -> cp.Expression:
-        # Groups of one size become the rows of a matrix, which cvxpy compiles in one piece.
+    def by_size(self) -> list[Indices]:
+        """Return the groups of each size as the rows of a matrix, which cvxpy takes at once."""
         order = np.argsort(self.groups, kind="stable")
         sizes = np.bincount(self.groups)[self.groups[order]]
-        rows = [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
-        return cp.sum([self.weights[at[:, 0]] @ _row_norms(beta, at) for at in rows])
+        return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+
+    def declare_norm(self, beta: cp.Expression) -> cp.Expression:
+        return cp.sum([self.weights[at[:, 0]] @ row_norms(beta, at) for at in self.by_size()])
 
     def norm(self, beta: Array) -> float:
         return float(np.sqrt(np.bincount(self.groups, (self.weights * beta) ** 2)).sum())
@@ -125,7 +127,8 @@ class GroupL2(NormPenalty):
         return self.layout.closed(kept * beta, kept)
 
 
-def _row_norms(beta: cp.Expression, at: Indices) -> cp.Expression:
+def row_norms(beta: cp.Expression, at: Indices) -> cp.Expression:
+    """Return the Euclidean norm of each row of ``beta[at]``."""
     if at.shape[1] == 1:
         return cp.abs(beta[at[:, 0]])
     return cp.norm(cp.reshape(beta[at.ravel()], at.shape, order="C"), 2, axis=1)

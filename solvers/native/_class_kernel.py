@@ -13,11 +13,13 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.jit import loop, step
 from logratio_cvx.problems.losses.multinomial import Multinomial
 from logratio_cvx.solvers.native._face import Face
+from logratio_cvx.solvers.native._rows_kernel import STIFFNESS
 from logratio_cvx.solvers.native._vectors import (
     add_multiple,
     assign,
     cross,
     decay,
+    dot,
     scale,
     zero_rows,
 )
@@ -130,3 +132,17 @@ def extend_model(o: Classes, r: Any, f: Face, first: int) -> None:
             for b in range(across):
                 j, i = o.places[1, a], o.places[0, b]
                 f.G[j, i] = f.G[i, j] = o.products[a * across + b]
+    if len(f.nu):
+        _stiffen(r, f, first)
+
+
+@step
+def _stiffen(r: Any, f: Face, first: int) -> None:
+    """Add κAAᵀ to G, for the user's rows. No row spans two classes. From 0, κ is new too."""
+    m = f.width[0]
+    for j in range(m * (first == 0)):
+        f.kappa[0] += STIFFNESS * f.G[j, j] / (m - len(f.nu))
+    for j in range(first, m):
+        for i in range(j + 1):
+            if r.start[r.order[i]] == r.start[r.order[j]]:
+                f.G[j, i] = f.G[i, j] = f.G[j, i] + f.kappa[0] * dot(f.A[j], f.A[i])

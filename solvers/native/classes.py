@@ -12,7 +12,7 @@ from logratio_cvx.problems.multinomial import ClassRegression
 from logratio_cvx.solvers.native import group
 from logratio_cvx.solvers.native._class_ties import least_of_ties
 from logratio_cvx.solvers.native.l1 import L1Steps
-from logratio_cvx.solvers.native.regression import CompiledWalk, Point, follow
+from logratio_cvx.solvers.native.regression import CompiledWalk, Point, first_point, follow
 from logratio_cvx.solvers.results import Answer, SolverError
 
 # Beyond this many coefficients in use, conjugate gradients cost less than a factor.
@@ -34,9 +34,9 @@ def solve_path(
     """Solve for each penalty in ``lams``, which descend."""
     done = 0
     if spec.is_lasso and spec.whole_penalty.l1 and lams[0]:
-        coef = np.zeros(spec.width) if start is None else start
+        coef = first_point(spec, start)
         # Far below its start, Newton's method would meet models that separate the classes.
-        rungs = _RUNGS * (0.0 if coef.any() else spec.lam_max())
+        rungs = _RUNGS * (0.0 if coef is start and coef.any() else spec.lam_max())
         rungs = rungs[rungs > 1.5 * lams[0]]
         every = np.append(rungs, lams[lams > 0])
         answers = follow(_Walk(L1Steps, spec, every[0], coef), spec, every, tol)
@@ -64,5 +64,7 @@ class _Walk(CompiledWalk):
         self, lams: Array, columns: Indices, betas: Any, hints: Any, counts: Any
     ) -> list[Point]:
         points = super()._points(lams, columns, betas, hints, counts)
+        if self._spec.linear:
+            return points
         coefs = least_of_ties(np.array([point.coef for point in points]), self._spec.terms[1])
         return [point._replace(coef=coef) for point, coef in zip(points, coefs, strict=True)]

@@ -98,9 +98,10 @@ class CompiledNewton:
         C = np.zeros((len(columns), self._classes, q))
         C[np.arange(len(columns)), classes] = inside[row]
         free_classes, free_row = np.divmod(np.arange(self._relative.shape[1]), q or 1)
-        none = np.zeros(slacks, dtype=np.intp)  # A slack has the row of zeros.
-        row = np.concatenate([none, 1 + free_row, 1 + q + row])
-        pool = _Pool(Z, row, np.concatenate([none, free_classes, classes]))
+        # A slack has the row of zeros. Each class has the same number of them.
+        slack_classes = np.repeat(np.arange(self._classes), slacks // self._classes)
+        row = np.concatenate([0 * slack_classes, 1 + free_row, 1 + q + row])
+        pool = _Pool(Z, row, np.concatenate([slack_classes, free_classes, classes]))
         return pool, C.reshape(len(columns), -1), length
 
     def _take(self, columns: Indices) -> Array:

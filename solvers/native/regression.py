@@ -48,7 +48,7 @@ def solve_path(
 ) -> Iterator[Answer]:
     """Solve for each penalty in ``lams``, which descend."""
     compiled = steps is L1Steps and is_compiled(spec.terms[0]) and not spec.terms[0].quadratic
-    walk = (CompiledWalk if compiled else _Walk)(steps, spec, lams[0], _first_point(spec, start))
+    walk = (CompiledWalk if compiled else _Walk)(steps, spec, lams[0], first_point(spec, start))
     yield from follow(walk, spec, lams, tol)
 
 
@@ -70,11 +70,12 @@ def follow(walk: "_Walk", spec: Regression, lams: Array, tol: float) -> Iterator
         walk.stand_at(point, certificate)
 
 
-def _first_point(spec: Regression, start: Array | None) -> Array:
+def first_point(spec: Regression, start: Array | None) -> Array:
     """Return ``start`` if it is feasible, as every later iterate then is."""
     if start is not None and spec.linear:
         start = np.clip(start, spec.linear.lower, spec.linear.upper)
-        start = start if spec.linear.allows(start) and spec.terms[1].is_feasible(start) else None
+        if not (spec.linear.allows(start) and spec.whole_penalty.is_feasible(start)):
+            start = None
     if start is None and (start := spec.feasible_point()) is None:
         raise InfeasibleError(NOTHING_FEASIBLE)
     return start
@@ -102,8 +103,7 @@ class _Walk:
         self._steps, self._spec, self._coef = steps, spec, coef
         self._penalty = spec.whole_penalty
         self._newton: Newton | None = None
-        hints = np.zeros((1, spec.U.shape[1] + len(spec.linear.C))) if spec.linear else None
-        first = spec.certify_path([lam], coef[None], hints)[0]
+        first = spec.certify_path([lam], coef[None], spec.blank_hint()[None])[0]
         self._history = deque([(float(lam), first)], maxlen=2)
         # Below this, a violation is the rounding of Zᵀu.
         self._noise = 1e-15 * np.linalg.norm(first.dual) * spec.column_length

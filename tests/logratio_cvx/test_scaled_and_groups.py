@@ -66,6 +66,13 @@ def test_an_exact_fit_is_doubted_and_cross_validation_passes_through_it(delta):
     assert model.path_.gaps.max() <= 1e-8
 
 
+def test_the_default_fit_is_certified_where_a_fold_has_as_many_parts_as_samples():
+    X, y = data("combo/combo_counts.csv"), data("combo/combo_metadata.csv").bmi
+    # An uncertified penalty in any fold would be a ConvergenceWarning, which fails a test.
+    model = LogRatioLasso(family="scaled", zeros="pseudocount").fit(X, y)
+    assert model.path_.gaps.max() <= 1e-8
+
+
 def test_the_theoretical_alpha_needs_the_scaled_family():
     with pytest.raises(ValueError, match="needs family='scaled'"):
         LogRatioLasso("theory").fit(*study())

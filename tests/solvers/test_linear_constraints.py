@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from helpers import data, reference
-from logratio_cvx import LogRatioLasso, problems, solvers
+from logratio_cvx import LogRatioLasso, families, problems, solvers
 from logratio_cvx.problems.linear import MOST_ROWS
+from logratio_cvx.problems.penalties import L1, GroupL2
+from logratio_cvx.solvers.native import classes as class_engine
 from own_terms import PseudoHuber
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox", "huber", PseudoHuber)
@@ -27,7 +29,6 @@ def lasso(rng, family="gaussian", n=40, p=12, **options):
 
 
 def random_case(seed):
-    """Return a problem whose constraints hold at a point, most of them only just."""
     rng = np.random.default_rng(seed)
     p = int(rng.choice([6, 12, 30, 90]))
     options = {
@@ -36,8 +37,31 @@ def random_case(seed):
         "penalty_weights": rng.choice([0.5, 1, 2], p) * (np.arange(p) >= rng.choice([0, 0, 2])),
         "covariates": rng.normal(size=(40, rng.integers(2))),
     }
-    spec = lasso(rng, FAMILIES[seed % len(FAMILIES)], p=p, **options)
-    point = spec.snap(rng.normal(size=p) * (rng.random(p) < 0.4), 0) * rng.choice([0, 0.2])
+    return constrained(rng, lasso(rng, FAMILIES[seed % len(FAMILIES)], p=p, **options))
+
+
+def classes(rng, grouped, n=45, p=12, k=3, **options):
+    Z = rng.normal(size=(n, p)) + rng.normal(size=p)
+    y = np.argsort(np.argsort(Z[:, 0] - Z[:, 1] + rng.normal(size=n))) * k // n
+    spec = problems.multinomial_regression(Z, y, 0.0, grouped=grouped, **options)
+    return spec.at(spec.lam_max() * rng.choice([1.2, 0.5, 0.1, 0.03]))
+
+
+def random_classes(seed):
+    rng = np.random.default_rng(seed)
+    p, k = int(rng.choice([6, 12, 30, 90])), int(rng.integers(2, 5))
+    shape = [True, True, False, np.arange(p) % 3][rng.integers(4)], rng.choice([1.0, 1.0, 0.5])
+    weights = rng.choice([0.5, 1, 2], p) * (np.arange(p) >= rng.choice([0, 0, 2]))
+    penalty = L1(p, weights, *shape) if seed % 5 else GroupL2(np.arange(p) // 2, None, *shape)
+    covariates = rng.normal(size=(45, rng.integers(2)))
+    spec = classes(rng, bool(seed % 2), p=p, k=k, penalty=penalty, covariates=covariates)
+    return constrained(rng, spec)
+
+
+def constrained(rng, spec):
+    """Add constraints that hold at a point, most of them only just."""
+    p = spec.Z.shape[1]
+    point = spec.penalty.snap(rng.normal(size=p) * (rng.random(p) < 0.4), 0) * rng.choice([0, 0.2])
     rows = rng.integers(7)
     C = rng.choice([-1, 1, 0.5, 2], (rows, p)) * (rng.random((rows, p)) < rng.choice([0.2, 0.8]))
     C = np.vstack([C, C[:1], -2 * C[:1], np.ones((rng.integers(2), p))])  # Redundant rows.
@@ -62,8 +86,9 @@ def assert_solves(spec, fit):
 
 
 @pytest.mark.parametrize("seed", range(48))
-def test_the_engine_solves_the_declared_problem(seed):
-    spec = random_case(seed)
+@pytest.mark.parametrize("case", [random_case, random_classes])
+def test_the_engine_solves_the_declared_problem(case, seed):
+    spec = case(seed)
     fit = solvers.solve(spec, "native")
     assert_solves(spec, fit)
     assert spec.certify(fit.coef).gap <= 1e-8  # The multipliers can be found again.
@@ -71,8 +96,9 @@ def test_the_engine_solves_the_declared_problem(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_no_bound_lies_above_the_minimum(seed):
-    spec, rng = random_case(seed), np.random.default_rng(seed)
+@pytest.mark.parametrize("case", [random_case, random_classes])
+def test_no_bound_lies_above_the_minimum(case, seed):
+    spec, rng = case(seed), np.random.default_rng(seed)
     fit = solvers.solve(spec)
     for lam in (0.3 * spec.lam, 3 * spec.lam):
         other = solvers.solve(spec.at(lam))
@@ -104,6 +130,53 @@ def test_conic_solvers_get_working_sets_and_the_same_certificate(solver, family)
     assert_solves(spec, fit)
     np.testing.assert_allclose(fit.coef, solvers.solve(spec, "native").coef, atol=1e-7)
     assert np.count_nonzero(fit.unpolished) < 100
+
+
+@pytest.mark.parametrize("kind", ["grouped", "ungrouped", "too large to factor"])
+def test_a_path_of_many_classes_is_certified_throughout(kind, monkeypatch):
+    if kind == "too large to factor":
+        monkeypatch.setattr(class_engine, "_LARGE_FACE", 20)
+    spec = classes(np.random.default_rng(1), kind == "grouped", p=200).subject_to(
+        lambda b: [b[140:] >= 0, b <= 0.3, cp.sum(b[100:120]) == -0.2, b[2] <= b[7], b[130] >= 0.1]
+    )
+    lams = spec.lam_max() * np.geomspace(1, 0.02, 30)
+    path = solvers.solve_path(spec, lams)
+    assert set(path.solvers) == {"native"}
+    assert path.gaps.max() <= 1e-8
+    assert path.objectives[20] == pytest.approx(spec.at(lams[20]).problem.solve(cp.CLARABEL), 1e-6)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "ecos", "scs"])
+@pytest.mark.parametrize("grouped", [True, False])
+def test_conic_solvers_get_the_certificate_for_many_classes(solver, grouped):
+    spec = classes(np.random.default_rng(2), grouped).subject_to(
+        lambda b: [b[0] <= 0.1, b[4] + b[5] >= 0.3, b[8:] >= 0]
+    )
+    spec = spec.at(0.2 * spec.lam_max())
+    assert_solves(spec, solvers.solve(spec, solver))
+
+
+@pytest.mark.parametrize("grouped", [True, False])
+def test_many_classes_meet_tiny_limits_and_chains_and_refuse_contradictions(grouped):
+    spec = classes(np.random.default_rng(1), grouped)
+    for rule in (lambda b: b[5] + b[6] >= 1e-9, lambda b: cp.diff(b) >= 0):
+        for share in (2.0, 0.5, 0.1):
+            at = spec.subject_to(rule).at(share * spec.lam_max())
+            assert_solves(at, solvers.solve(at, "native"))
+    with pytest.raises(solvers.InfeasibleError):
+        solvers.solve(spec.subject_to(lambda b: [b >= 0, b[3] >= 1e-9]))
+
+
+@pytest.mark.parametrize("grouped", [True, False])
+def test_a_cross_validated_fit_keeps_named_constraints_in_every_class(grouped):
+    rng = np.random.default_rng(0)
+    X = rng.lognormal(size=(90, 8))
+    y = np.digitize(np.log(X[:, 0] / X[:, 1]) + 0.5 * rng.normal(size=90), [-0.6, 0.6])
+    model = LogRatioLasso(family=families.Multinomial(grouped), alphas=15, cv=3)
+    model.set_params(constraints=lambda b: [b["x0"] <= 0.3, b["x2"] == b["x3"]]).fit(X, y)
+    assert (model.solver_, model.coef_[:, 0].max()) == ("native", 0.3)
+    assert model.path_.gaps.max() <= 1e-8
+    np.testing.assert_allclose(model.coef_[:, 2], model.coef_[:, 3], atol=1e-12)
 
 
 @pytest.mark.parametrize("solver", ["native", "clarabel", "scs"])

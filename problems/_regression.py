@@ -1,0 +1,341 @@
+"""The record behind the lasso factories, and its duality gap."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import repeat
+from typing import Any, Self
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from logratio_cvx._base.arrays import Array, as_number, as_vector, columns_of
+from logratio_cvx._base.sparsity import dense
+from logratio_cvx.problems._correlations import along_quadratic_path
+from logratio_cvx.problems._declared import CVXPY_LOCK, largest_multiplier
+from logratio_cvx.problems._faces import beyond_rounding, face_minima
+from logratio_cvx.problems._group_dual import group_dual
+from logratio_cvx.problems._linear_dual import linear_dual, linear_pressure
+from logratio_cvx.problems._profile import Profiles, fits_exactly, profile, profiles, score_rounding
+from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
+from logratio_cvx.problems.linear import LinearConstraints, read_linear
+from logratio_cvx.problems.losses import Loss, SmoothLoss
+from logratio_cvx.problems.penalties import GroupL2, NormPenalty, Penalty
+from logratio_cvx.problems.penalties.transformed import TransformedL1
+
+# A penalty below this share of the objective is lost in the rounding of the dual constraint.
+_NEGLIGIBLE = 5e-9
+#: The cells that a dense working set of a sparse Z may come to.
+LARGEST_WORKING_SET = 8_000_000
+# What a record has worked out that holds at any penalty.
+_SHARED = ("linear", "column_length")
+
+# For each penalty: the bound, the score behind it, the columns' pressure and the rows' multipliers.
+_Duals = tuple[Array, Array, Iterable[Callable[[], Array]], Array]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Regression(Spec):
+    """Minimise loss(offset + Uγ + Zβ) + lam·penalty(β). Made by :func:`regression`.
+
+    Attributes
+    ----------
+    Z : ndarray of shape (n, p)
+    loss : Loss
+    penalty : Penalty
+    lam : float
+    U : ndarray of shape (n, q)
+        The unpenalised columns: ones if ``fit_intercept``, then the covariates.
+    offset : ndarray of shape (n,)
+    fit_intercept : bool
+    level : float
+        What was taken off y, to be added to the intercept. It is zero unless y varies so little
+        beside its size that its residuals would be lost in rounding.
+    """
+
+    Z: Array
+    loss: Loss
+    penalty: Penalty
+    lam: float
+    U: Array
+    offset: Array
+    fit_intercept: bool
+    level: float = 0.0
+
+    def declare(self, reusable: bool = False) -> Declaration:
+        parameters = self._parameters(*(("lam", "Z", "offset") if reusable else ("lam",)))
+        data = self.parameter_values() | parameters
+        variables, loss, penalty, constraints = self._declare_terms(data["Z"], data["offset"])
+        rules = self._rules(variables["beta"])
+        problem = cp.Problem(cp.Minimize(loss + data["lam"] * penalty), [*constraints, *rules])
+        if not problem.is_dcp():
+            raise ValueError(f"{self!r} is not convex by cvxpy's rules (DCP): check its declare().")
+        return Declaration(problem, variables, parameters, rules)
+
+    def _declare_terms(
+        self, Z: Any, offset: Any
+    ) -> tuple[dict[str, cp.Variable], cp.Expression, cp.Expression, list[cp.Constraint]]:
+        beta = cp.Variable(self.Z.shape[1], name="beta")
+        variables, eta = {"beta": beta}, offset + Z @ beta
+        if self.U.shape[1]:
+            variables["free"] = cp.Variable(self.U.shape[1], name="free")
+            eta = eta + self.U @ variables["free"]
+        loss, loss_constraints = self.loss.declare(eta)
+        penalty, zero_sums = self.penalty.declare(beta)
+        return variables, loss, penalty, [*zero_sums, *loss_constraints]
+
+    def parameter_values(self) -> dict[str, Any]:
+        return {"lam": self.lam, "Z": self.Z, "offset": self.offset}
+
+    @cached_property
+    def is_faithful(self) -> bool:
+        return super().is_faithful and self.loss.is_faithful and self.penalty.is_faithful
+
+    @cached_property
+    def structure(self) -> str | None:
+        if not self.is_faithful:
+            return None
+        name, (n, p) = self.terms[1].engine_name, self.Z.shape
+        large = sparse.issparse(self.Z) and n * min(n, p) > LARGEST_WORKING_SET
+        return "sparse" if large and name == "l1" and not self.constraints else name
+
+    @cached_property
+    def linear(self) -> LinearConstraints | None:
+        """The user's constraints as arrays, if all are affine and the penalty is the lasso's."""
+        if not self.constraints or self.structure != "l1":
+            return None
+        return read_linear(self.constraints, self.Z.shape[1])
+
+    def with_opaque_constraints(self) -> Self:
+        """Return a copy whose constraints only a conic solver reads, as if they were not linear."""
+        other = replace(self)
+        vars(other)["linear"] = None
+        return other
+
+    @property
+    def has_certificate(self) -> bool:
+        return super().has_certificate or self.linear is not None
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.feasible_point() is not None
+
+    def feasible_point(self) -> Array | None:
+        """Return sparse coefficients that meet the linear constraints, or None if none do."""
+        if self.linear is None:
+            return np.zeros(self.Z.shape[1])
+        return self.linear.feasible_point(self.terms[1].blocks)
+
+    @property
+    def cones(self) -> frozenset[str]:
+        return self.loss.cones
+
+    @property
+    def terms(self) -> tuple[SmoothLoss, NormPenalty]:
+        """The loss and the penalty, which must both have a NumPy form."""
+        if not (isinstance(self.loss, SmoothLoss) and isinstance(self.penalty, NormPenalty)):
+            raise NotImplementedError("A closed-form dual needs a SmoothLoss and a NormPenalty.")
+        return self.loss, self.penalty
+
+    def snap(self, coef: Array, threshold: float) -> Array:
+        penalty = self.penalty
+        # An override may have dropped the zero sums that the inherited method would restore.
+        if (
+            not self.is_faithful
+            and isinstance(penalty, NormPenalty)
+            and np.abs(penalty.project(coef) - coef).max() > 1e-4 * np.abs(coef).max()
+        ):
+            return Penalty.snap(penalty, coef, threshold)
+        return penalty.snap(coef, threshold)
+
+    def polish(self, coef: Array) -> Array:
+        """For ‖Fβ‖₁, solve again with the zeros and signs of Fβ, and keep what certifies."""
+        loss, penalty = self.terms
+        if not isinstance(penalty, TransformedL1):
+            return coef
+        at = self.offset, self.certify(coef).free, coef
+        for exact in face_minima(loss, penalty, self.lam, self.U, self.Z, at):
+            if self.certify(exact).gap <= 1e-9:
+                return exact
+        return penalty.project(coef)
+
+    def hint_from(self, certificate: Certificate) -> Array:
+        return np.append(certificate.free, certificate.multipliers)
+
+    def blank_hint(self) -> Array:
+        """Return a hint of zeros, which spares :meth:`certify` its search for multipliers."""
+        return np.zeros(self.U.shape[1] + (len(self.linear.C) if self.linear else 0))
+
+    def split_free(self, free: Array) -> tuple[float, Array]:
+        return (float(free[0]) + self.level, free[1:]) if self.fit_intercept else (0.0, free)
+
+    def at(self, lam: float) -> Self:
+        """Return the same problem with another penalty."""
+        other = replace(self, lam=as_number(lam, "lam"))
+        vars(other).update({name: vars(self)[name] for name in _SHARED if name in vars(self)})
+        return other
+
+    def lam_max(self) -> float:
+        """Return the smallest ``lam`` at which every penalised coefficient is zero.
+
+        A pure ridge penalty has none; the value for ``l1_ratio=0.001`` stands in, as in glmnet.
+        Without a closed form, the value is found from the declared problem to within a few percent.
+        """
+        if not self.is_faithful:
+            with CVXPY_LOCK:
+                return largest_multiplier(*self._declare_terms(self.Z, self.offset)[1:])
+        loss, penalty = self.terms
+        null = profile(loss, self._unpenalised()[1], self.offset)
+        if fits_exactly(loss, null.eta, null.score):
+            return 0.0
+        largest = penalty.dual_norm(null.score @ self.Z)
+        rounding = (
+            1e-14 * np.linalg.norm(loss.score(self.offset)) * np.linalg.norm(dense(self.Z[:, :1]))
+        )
+        return largest / (penalty.l1 or 1e-3) if largest * penalty.weights.max() > rounding else 0.0
+
+    def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
+        """Certify ``coef``, with the best unpenalised coefficients; ``hint`` is a guess at them.
+
+        The dual point is the score residual u, once the unpenalised directions are fitted. Under
+        linear constraints their multipliers may follow in ``hint``; if not, they are searched for.
+        """
+        coefs = as_vector(coef, "coef", self.Z.shape[1])[None]
+        return self.certify_path([self.lam], coefs, None if hint is None else hint[None])[0]
+
+    def certify_path(
+        self, lams: Sequence[float] | Array, coefs: Array, hints: Array | None = None
+    ) -> list[Certificate]:
+        """Certify one row of ``coefs`` per penalty, with one pass over Z for all of them."""
+        if not self.is_faithful:
+            raise NotImplementedError(
+                "A closed-form dual needs a SmoothLoss and a NormPenalty that match declare()."
+            )
+        loss, penalty, lams = self.terms[0], self.whole_penalty, np.asarray(lams, dtype=float)
+        U, M = self._unpenalised()
+        q = U.shape[1]
+        guesses = np.zeros((len(coefs), q)) if hints is None else hints[:, :q]
+        fits = profiles(loss, U, self._origin + self._fitted(coefs) + np.dot(guesses, U.T))
+        values, feasible = penalty.measure(coefs)
+        objectives = loss.values(fits.eta) + lams * values
+        if self.linear:
+            given = hints is not None and hints.shape[1] == len(self.blank_hint())
+            nu = hints[:, q:] if hints is not None and given else None
+            duals = self._linear_duals(self.linear, lams, coefs, fits, nu)
+            feasible = feasible & self.linear.allows(coefs)
+        else:
+            free = fits if M is U else profiles(loss, M, fits.eta)
+            duals = self._duals(lams, coefs, free, objectives, lams * values)
+        # An exact fit has an objective of pure rounding, which no bound can match in proportion.
+        floor = 1e-16 * loss.value(self._origin)
+        bounds, scores, pressures, multipliers = duals
+        ends = objectives.tolist(), bounds.tolist()
+        gaps = np.where(feasible, [*map(relative_gap, *ends, repeat(floor))], np.inf).tolist()
+        frees = guesses + fits.gamma
+        return list(map(Certificate, *ends, gaps, scores, frees, pressures, multipliers))
+
+    def _duals(
+        self, lams: Array, coefs: Array, duals: Profiles, objectives: Array, costs: Array
+    ) -> _Duals:
+        """Return the dual values −L*(−u) − uᵀoffset − (lam·penalty)*(c), where c = Zᵀu."""
+        penalty, radii = self.whole_penalty, lams * self.whole_penalty.l1
+        c, ridges = self._correlations_along(duals.score, coefs), lams * penalty.ridge
+        excess = c - ridges[:, None] * penalty.weights * coefs if penalty.ridge else c
+        sizes = self._dual_norms(excess, coefs, radii)
+        t = np.divide(radii, sizes, out=np.ones(len(lams)), where=~(sizes <= radii))
+        # t·excess lies in the norm's dual ball at no cost; a ridge term pays for the rest.
+        bounds = self._loss_duals(duals, np.where(ridges > 0, 1.0, t))
+        for i in np.flatnonzero(ridges):
+            bounds[i] -= penalty.ridge_conjugate(c[i] - t[i] * excess[i]) / ridges[i]
+        bounds = np.where(duals.stationary, np.maximum(bounds, 0.0), 0.0)
+        short = objectives - bounds > _NEGLIGIBLE * objectives
+        lost = short & (costs <= _NEGLIGIBLE * objectives)
+        for i in np.flatnonzero(lost & ((costs > 0) | (lams == 0))):
+            bounds[i] = max(bounds[i], self._unpenalised_minimum(duals.eta[i]))
+        for i in np.flatnonzero(short & ~lost & (ridges == 0) & (t > 1 - 1e-4) & (t < 1)):
+            sharper = self._sharper_bound(lams[i], coefs[i], duals.eta[i], sizes[i] - radii[i])
+            bounds[i] = max(bounds[i], sharper)
+        pressures = map(partial, repeat(penalty.pressure), excess, coefs)
+        return bounds, duals.score, pressures, np.empty((len(lams), 0))
+
+    def _sharper_bound(self, lam: float, coef: Array, eta: Array, excess: float) -> float:
+        """Return another bound if a lasso's dual norm has this ``excess`` by rounding; else 0."""
+        loss, penalty = self.terms
+        if self.structure != "l1" or excess > score_rounding(loss, eta) * 10 * self.column_length:
+            return 0.0
+        best = beyond_rounding(loss, penalty, lam, self.U, self.Z, coef, eta)
+        t = lam / np.maximum(lam, penalty.dual_norms(best.score[None] @ self.Z))
+        rows = Profiles(*(np.array([each]) for each in best))
+        return float(self._loss_duals(rows, t)[0]) if best.stationary else 0.0
+
+    def _linear_duals(
+        self, linear: LinearConstraints, lams: Array, coefs: Array, fits: Profiles, nu: Array | None
+    ) -> _Duals:
+        """Return the dual values under the user's linear constraints."""
+        penalty: Any = self.whole_penalty
+        c = self._correlations_along(fits.score, coefs)
+        sizes = self.column_length * np.linalg.norm(fits.score, axis=1)
+        complete = group_dual if isinstance(penalty, GroupL2) else linear_dual
+        dual = complete(linear, penalty, lams, coefs, c, nu, sizes)
+        bounds = np.maximum(self._loss_duals(fits, dual.shrink) - dual.charge, 0.0)
+        pressures = (partial(linear_pressure, linear, penalty.weights, g) for g in dual.g)
+        return np.where(fits.stationary, bounds, 0.0), fits.score, pressures, dual.nu
+
+    def _correlations_along(self, scores: Array, coefs: Array) -> Array:
+        """Return Zᵀu for each row u."""
+        if len(coefs) > 8 and self.terms[0].quadratic and not sparse.issparse(self.Z):
+            return along_quadratic_path(self.Z, scores, coefs)
+        return scores @ self.Z
+
+    def _dual_norms(self, c: Array, coefs: Array, radii: Array) -> Array:
+        """Bound the dual norm of each row of c, which is about its radius if the answer is good."""
+        return self.terms[1].dual_norms(c)
+
+    def _loss_duals(self, at: Profiles, t: Array) -> Array:
+        """Return −L*(−t·u) − t·uᵀoffset, or less."""
+        linear = np.einsum("ij,ij->i", at.score, at.eta - self._origin)
+        return self.terms[0].dual_values(at.eta, at.score, t) + t * linear
+
+    @cached_property
+    def column_length(self) -> float:
+        """The largest length in a sample of Z's columns, which sets the rounding of Zᵀu."""
+        p = self.Z.shape[1]
+        sample = columns_of(self.Z, np.arange(0, p, max(1, p // 16)))
+        return float(np.linalg.norm(sample, axis=0).max())
+
+    def _unpenalised_minimum(self, eta: Array) -> float:
+        loss, penalty = self.terms
+        columns = np.hstack([self.U, penalty.project(dense(self.Z, "So small a penalty"))])
+        best = profile(loss, self._spread(columns), eta)
+        return loss.value(best.eta) if best.stationary else 0.0
+
+    def _unpenalised(self) -> tuple[Array, Array]:
+        """Return the directions of U; and those with the columns that the penalty does not see."""
+        U, free = self._spread(self.U), self.terms[1].free_directions(self.Z)
+        return U, np.hstack([U, self._spread(free)]) if free.size else U
+
+    def _spread(self, columns: Array) -> Array:
+        """Return the directions in which these columns move η."""
+        return columns
+
+    @property
+    def _origin(self) -> Array:
+        """η when all coefficients are zero."""
+        return self.offset
+
+    def _fitted(self, coefs: Array) -> Array:
+        """Return Zβ for each row β."""
+        used = np.flatnonzero(coefs.any(axis=0))
+        few = 8 * len(used) < coefs.shape[1] * min(len(coefs), 4) and not sparse.issparse(self.Z)
+        return coefs[:, used] @ columns_of(self.Z, used).T if few else coefs @ self.Z.T
+
+    @property
+    def whole_penalty(self) -> NormPenalty:
+        """The penalty on all coefficients that a solver returns."""
+        return self.terms[1]
+
+    def __repr__(self) -> str:
+        terms = f"{type(self.loss).__name__} + {self.lam:g} * {type(self.penalty).__name__}"
+        return f"<Regression: {terms}, {self.Z.shape[0]} x {self.Z.shape[1]}>"

@@ -1,0 +1,169 @@
+"""Follow a group norm down its penalties, on a working set of columns."""
+
+from collections import deque
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx.problems import Regression
+from logratio_cvx.problems.multinomial import ClassRegression
+from logratio_cvx.problems.penalties._shrinking import Layout
+from logratio_cvx.solvers.native import newton
+from logratio_cvx.solvers.native._group_steps import GroupSteps, Memory, Point, Smooth
+
+# A penalty below this share of the last one is reached through rough answers between them.
+_STRIDE = 0.7
+_NEW_COLUMNS = 30
+
+
+class Walk:
+    """The last answers, as k rows of coefficients on the columns [Q, Z less its part in Q].
+
+    Q is an orthogonal basis of U. A grouped penalty does not see a rotation of the classes, so
+    there the rows are the K − 1 contrasts, unless the user has constraints, and otherwise the
+    classes themselves.
+    """
+
+    def __init__(self, spec: Regression, lam: float, start: Array | None) -> None:
+        (loss, part_penalty), n = spec.terms, len(spec.Z)
+        penalty: Any = part_penalty
+        basis = self._free_basis = np.eye(1)
+        if isinstance(spec, ClassRegression):
+            rotated = spec.loss.grouped and not spec.linear
+            basis = spec.contrasts if rotated else np.eye(spec.loss.n_classes)
+            penalty, self._free_basis = spec.coupled(len(basis)), spec.contrasts @ basis.T
+        self._smooth, self._penalty, k = Smooth(loss, basis, spec.offset), penalty, len(basis)
+        U, Z = spec.U, part_penalty.project(spec.Z)
+        if loss.shift_invariant:
+            U, Z = U - U.mean(axis=0), Z - Z.mean(axis=0)
+        Q, T_inverse = newton.basis(U, np.linalg.norm(U, axis=0))
+        inside = Z.T @ Q
+        Z -= Q @ inside.T
+        # Q gets the size of Z's columns, so that one slack suits the gradients of both.
+        size = np.sqrt(np.einsum("ij,ij->", Z, Z) / Z.shape[1]) or np.sqrt(n)
+        self._M, self._q = np.ascontiguousarray(np.vstack([size * Q.T, Z.T])), Q.shape[1]
+        self._to_free = np.vstack([size * np.eye(self._q), -inside]) @ T_inverse.T
+
+        def widened(values: Any, fill: Any) -> Any:
+            return np.hstack([np.broadcast_to(fill, (k, self._q)), values.reshape(k, -1)])
+
+        own = penalty.groups.max() + 1 + np.arange(k * self._q).reshape(k, -1)
+        self._groups, self._blocks = widened(penalty.groups, own), widened(penalty.blocks, -1)
+        self._weights, self._n_blocks = widened(penalty.weights, 0.0), penalty.layout.n_blocks
+        self._whole = Layout(self._groups.ravel(), self._blocks.ravel(), self._n_blocks)
+        self._memory = Memory(self._n_blocks)
+
+        cold = start is None or not start.any()
+        beta = np.zeros((basis.shape[1], Z.shape[1]))
+        beta = beta if start is None else start.reshape(beta.shape)
+        free = spec.certify_path([lam], beta.reshape(1, -1), spec.blank_hint()[None])[0].free
+        free = self._free_basis.T @ free.reshape(len(self._free_basis), -1)
+        x = np.hstack([(free @ U.T @ Q + basis @ beta @ inside) / size, basis @ beta])
+        score = self._smooth.at(x.ravel(), self._M).score
+        # Below this, a violation is the rounding of the gradient.
+        self._noise = max(3e-15 * np.linalg.norm(score) * size, 1e-150)
+        self._memory.nu = self._whole.means((score @ self._M.T).ravel(), np.ones(x.size))
+        self._levels = self._levels_at(score)
+        first = self._levels[self._levels < np.inf].max(initial=0.0) / (penalty.l1 or 1e-3)
+        self._history = deque([(max(first, lam) if cold else lam, x)], maxlen=3)
+        self._smallest, self._loss = 1e-4 * self._history[0][0], np.inf
+
+    def _pull(self, score: Array) -> Array:
+        """Return minus the gradient on all columns, less the multipliers."""
+        return (score @ self._M.T).ravel() - self._memory.nu[self._whole.blocks]
+
+    def _levels_at(self, score: Array) -> Array:
+        """Return for each column the value of lam·l1 below which it is needed."""
+        weights = self._weights
+        norms = self._whole.norms(self._pull(score)).reshape(weights.shape)
+        levels = np.divide(norms, weights, out=np.full(weights.shape, np.inf), where=weights > 0)
+        return levels.max(axis=0)
+
+    def reach(self, lam: float, accuracy: float) -> tuple[Array, Array, int]:
+        """Return the coefficients, a hint for their certificate, and the number of steps.
+
+        ``lam`` is approached from above, so that few groups enter at a time.
+        """
+        while (nearer := _STRIDE * self._history[-1][0]) > max(lam, self._smallest):
+            self._solve(nearer, 1e-2)
+        return self._solve(lam, accuracy)
+
+    def _solve(self, lam: float, accuracy: float) -> tuple[Array, Array, int]:
+        last, x = self._history[-1]
+        level, self._memory.steps = lam * self._penalty.l1, 0
+        wanted = x.any(axis=0) | (self._levels == np.inf) | (level == 0)
+        new, guess = self._strongest(wanted, level * (lam / last if last else 1.0) ** 0.5), True
+        while True:
+            wanted[new] = True
+            columns = np.flatnonzero(wanted)
+            steps, layout = self._steps(columns, x, lam)
+            weights = self._weights[:, columns].ravel()
+            point = self._start(steps, layout, columns, lam) if guess else None
+            point = point or steps.at(x[:, columns].ravel())
+            typical = np.where(weights > 0, weights, self._weights.max() or 1.0)
+            # A violation costs the gap its share of the penalty term alone.
+            cost = steps.penalty(point.x)
+            slack = accuracy * lam * (min(1 + point.loss / cost, 20) if cost else 1.0)
+            point = self._minimize(steps, point, np.maximum(slack * typical, self._noise))
+            x, guess = np.zeros(x.shape), False
+            x[:, columns] = point.x.reshape(len(x), -1)
+            self._levels = self._levels_at(point.score)
+            if not (new := self._strongest(wanted, level * (1 + accuracy) + self._noise)).size:
+                break
+        if last <= lam * (1 + 1e-6):  # Too near to show the direction of the path.
+            self._history.pop()
+        self._history.append((lam, x))
+        self._loss = point.loss
+        coef = self._smooth.basis.T @ x[:, self._q :]
+        free = (self._free_basis @ x @ self._to_free).ravel()
+        return *self._answer(lam, coef, free), self._memory.steps
+
+    def _minimize(self, steps: GroupSteps, point: Point, slack: Array) -> Point:
+        return steps.minimize(point, slack)
+
+    def _answer(self, lam: float, coef: Array, free: Array) -> tuple[Array, Array]:
+        if not lam and len(coef) > 1:
+            coef -= coef.mean(axis=0)  # Only a penalty pins what all classes have in common.
+        return coef.ravel(), free
+
+    def _loss_on(self, columns: Indices, x: Array) -> tuple[Smooth, Array]:
+        """Return the smooth term on a working set that starts from x, and the columns for it."""
+        return self._smooth, self._M[columns]
+
+    def _strongest(self, wanted: Any, level: float) -> Indices:
+        """Return the columns outside that press hardest, in whole groups."""
+        new = np.flatnonzero(~wanted & (self._levels > level))
+        most = max(_NEW_COLUMNS, int(wanted.sum()) // 2)
+        if len(new) > most:
+            new = new[self._levels[new] >= np.partition(self._levels[new], -most)[-most]]
+        return new
+
+    def _steps(self, columns: Indices, x: Array, lam: float) -> tuple[GroupSteps, Layout]:
+        groups = self._groups[:, columns].ravel()
+        groups = (np.cumsum(np.bincount(groups) > 0) - 1)[groups]
+        layout = Layout(groups, self._blocks[:, columns].ravel(), self._n_blocks)
+        ids = (np.arange(len(self._groups))[:, None] * len(self._M) + columns).ravel()
+        weights, penalty = lam * self._weights[:, columns].ravel(), self._penalty
+        terms = (weights * penalty.l1, weights * penalty.ridge)
+        return GroupSteps(*self._loss_on(columns, x), layout, ids, *terms, self._memory), layout
+
+    def _start(
+        self, steps: GroupSteps, layout: Layout, columns: Indices, lam: float
+    ) -> Point | None:
+        """Carry on the path from its last answers, if that is better than the last alone."""
+        lams = [each for each, _ in self._history]
+        if len(lams) < 2 or not all(a > b > 0 for a, b in pairwise([*lams, lam])):
+            return None
+        at = np.log([*lams, lam])
+        *earlier, before, x = (old[:, columns].ravel() for _, old in self._history)
+        slope, ahead = (x - before) / (at[-2] - at[-3]), max(at[-1] - at[-2], 2 * (at[-2] - at[-3]))
+        if earlier and np.count_nonzero(earlier[0]) == np.count_nonzero(x):
+            # The path is smooth while its support stays, so there a parabola does better.
+            older = (before - earlier[0]) / (at[1] - at[0])
+            slope += (slope - older) * (at[2] + ahead - at[1]) / (at[2] - at[0])
+        moved = x + ahead * slope
+        stays = layout.totals(x * moved) > 0
+        guess = steps.at(layout.closed(moved * stays, layout.norms(x) * stays))
+        return guess if steps.objective(guess) < self._loss + steps.penalty(x) else None
