@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import zip_longest
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,6 @@ from logratio_cvx.solvers.structures import structure_of
 
 # Each run starts cold, and its length does not depend on n_jobs, so neither do the results.
 _RUN_LENGTH = 32
-_PATH_FIELDS = attrgetter(
-    "coef", "intercept", "covariate_coef", "objective", "gap", "solver", "iterations"
-)
 
 
 def _solve_run(
@@ -99,15 +95,31 @@ def _keep_freed_memory() -> None:
 
 def walk_path(spec: Regression, lams: Array, session: Session) -> Iterator[Fit]:
     """Yield the fit at each of the descending ``lams``, so that a caller may stop early."""
+    for found in _walk(spec, lams, session):
+        if isinstance(found, Answer):
+            found = session.as_fit(spec, found, NATIVE, [(NATIVE, "certified")], np.nan)
+        yield found
+
+
+def _path_row(spec: Regression, found: Fit | Answer) -> tuple[Any, ...]:
+    """Keep only what a path holds, as a certificate has several long vectors."""
+    proof, solver = found.certificate, getattr(found, "solver", NATIVE)
+    free = spec.split_free(proof.free)
+    return found.coef, *free, proof.objective, proof.gap, solver, found.iterations
+
+
+def _walk(spec: Regression, lams: Array, session: Session) -> Iterator[Fit | Answer]:
+    """Yield the engine's answers where they are certified, and else the session's fits."""
     _keep_freed_memory()
     spec.reread()
     path = structure_of(spec).path
     if session.candidates(spec)[0] != NATIVE or path is None:
         yield from (session.solve(spec.at(lam)) for lam in lams)
         return
-    for lam, answer in zip_longest(lams, _until_failure(path(spec, lams, session.tol))):
-        if answer and answer.certificate.gap <= session.tol:
-            yield session.as_fit(spec, answer, NATIVE, [(NATIVE, "certified")], np.nan)
+    tol = session.tol
+    for lam, answer in zip_longest(lams, _until_failure(path(spec, lams, tol))):
+        if answer and answer.certificate.gap <= tol:
+            yield answer
             continue
         if answer and np.isfinite(answer.certificate.gap):
             session.start_from(answer.coef, answer.certificate)
@@ -155,10 +167,9 @@ def solve_path(
     lams = as_vector(lams, "lams")
     refuse(lams < 0, lams, "lams", "a penalty cannot be negative.")
     session, order = Session(solver, tol, solver_options), np.argsort(-lams, kind="stable")
-    walk = tqdm(walk_path(spec, lams[order], session), "penalties", len(lams), disable=not verbose)
+    walk = tqdm(_walk(spec, lams[order], session), "penalties", len(lams), disable=not verbose)
     with one_blas_thread():
-        # Only these fields are kept, as a fit's certificate holds several long vectors.
-        found = list(map(_PATH_FIELDS, walk))
+        found = [_path_row(spec, each) for each in walk]
     *numbers, names, iterations = zip(*(found[i] for i in np.argsort(order)), strict=True)
     coefs, intercepts, covariate_coefs, objectives, gaps = map(np.array, numbers)
     warn_uncertified(gaps, session.tol)

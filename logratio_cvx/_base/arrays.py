@@ -114,4 +114,6 @@ def columns_of(matrix: Any, columns: Indices) -> Array:
     """Return ``matrix[:, columns]``, dense, gathered in the order that suits its layout."""
     if not isinstance(matrix, np.ndarray):
         return matrix[:, columns].toarray()
-    return matrix.take(columns, axis=1) if matrix.flags.c_contiguous else matrix[:, columns]
+    if matrix.flags.c_contiguous:
+        return matrix.take(columns, axis=1)
+    return matrix.T.take(columns, axis=0).T if matrix.flags.f_contiguous else matrix[:, columns]

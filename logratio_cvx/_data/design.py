@@ -59,6 +59,12 @@ class Design:
         whole = len(self.kept) == self.n_parts
         return self.zeros._logs(parts if whole else columns_of(parts, self.kept))
 
+    def _some_logs(self, parts: Array, used: Indices) -> Array:
+        """Return the logs of these among the kept parts. A pseudocount needs no others."""
+        if self.zeros.method_ == "pseudocount":
+            return self.zeros._logs(columns_of(parts, self.kept[used]))
+        return columns_of(self._logs(parts), used)
+
     def contrasts(self, parts: Array, coefs: Array) -> Array:
         """Return Σ coefⱼ·log(partⱼ) over all parts, with the samples along the last axis."""
         if sparse.issparse(parts) and self.zeros._keeps_zeros:
@@ -67,7 +73,7 @@ class Design:
             return etas.reshape(*coefs.shape[:-1], -1)
         used = np.flatnonzero(np.take(coefs.reshape(-1, self.n_parts).any(axis=0), self.kept))
         weights = coefs.take(self.kept[used], axis=-1)
-        blocks = (columns_of(self._logs(dense(parts[rows])), used) for rows in row_blocks(parts))
+        blocks = (self._some_logs(dense(parts[rows]), used) for rows in row_blocks(parts))
         # One layout, so that the last digits do not depend on how the table was stored.
         return np.concatenate([weights @ np.ascontiguousarray(logs).T for logs in blocks], -1)
 

@@ -65,12 +65,14 @@ class Face(NamedTuple):
     z: Array  # R⁻ᵀ(the members' descent rates at β), as a column
     x: Array  # a direction, one entry per member
     d: Array  # the same direction, one entry per variable
+    moved: Indices  # scratch: some rows of a matrix
+    by: Array  # and a number for each
 
 
 def empty_face(terms: Terms, G: Array, R: Array) -> Face:
     """Return a face with nothing on it and no penalty, on buffers that may be larger than it."""
     m, rows = terms.A.shape
-    rho, t, beta, c, lag, sign, d = np.zeros((7, m))
+    rho, t, beta, c, lag, sign, d, by = np.zeros((8, m))
     return Face(
         G=G,
         rho=rho,
@@ -96,6 +98,8 @@ def empty_face(terms: Terms, G: Array, R: Array) -> Face:
         z=np.zeros((m + 1, 1)),
         x=np.zeros(m + 1),
         d=d,
+        moved=np.zeros(m, dtype=np.intp),
+        by=by,
     )
 
 

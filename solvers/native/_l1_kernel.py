@@ -13,7 +13,7 @@ import numpy as np
 from logratio_cvx._base.jit import step
 from logratio_cvx.solvers.native._face import Face, clear, nearest_kink, slopes
 from logratio_cvx.solvers.native._triangular import delete_column, solve_lower, solve_upper
-from logratio_cvx.solvers.native._vectors import add_multiple, dot, scale
+from logratio_cvx.solvers.native._vectors import add_multiple, add_rows, dot, scale
 
 # A column is dependent when the face explains all but this share of its squared length.
 DEPENDENT = 1e-13
@@ -59,12 +59,13 @@ def _begin(f: Face) -> None:
 @step
 def _catch_up(f: Face) -> None:
     """Bring c up to β. This pass over G is the dearest step, so a run of moves shares one."""
-    c = f.c[: f.width[0]]
-    for j in range(len(c)):
-        if f.lag[j] != 0:
-            add_multiple(c, -f.lag[j], f.G[j])
-            f.c[j] -= f.rho[j] * f.lag[j]
-            f.lag[j] = 0.0
+    count = 0 * f.width[0]
+    for j in range(f.width[0]):
+        f.moved[count], f.by[count] = j, f.lag[j]
+        count += f.lag[j] != 0
+        f.c[j] -= f.rho[j] * f.lag[j]
+        f.lag[j] = 0.0
+    add_rows(f.c[: f.width[0]], -1.0, f.G, f.moved, count, f.by)
 
 
 @step

@@ -16,10 +16,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.jit import kernel, loop, step
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx.solvers.native._vectors import add_multiple, assign, decay, dot, scale, zero_rows
+from logratio_cvx.solvers.native._vectors import (
+    add_multiple,
+    add_rows,
+    assign,
+    decay,
+    dot,
+    products,
+    scale,
+    zero_rows,
+)
 
 # Rows of ``Work.points``. The first two are no literals, so that each step compiles only once.
 START: Any = np.intp(0)
@@ -55,13 +64,14 @@ class Work(NamedTuple):
     coef: Array
     direction: Array
     repair: Array
+    rows: Indices  # 0, 1, 2, …
 
 
 def new_work(target: Array, weights: Array, eta: Array, size: int) -> Work:
     """Return the buffers for models of up to ``size`` columns, starting from ``eta``."""
     rows, small = zero_rows(13 + size, len(eta)), np.zeros((3 + size, size))
     rows[[0, 1, 5 + START + ETA], : len(eta)] = target, weights, eta
-    return Work._make([*rows[:5], rows[5:13], rows[13:], small[3:], *small[:3]])
+    return Work._make([*rows[:5], rows[5:13], rows[13:], small[3:], *small[:3], np.arange(size)])
 
 
 @loop
@@ -99,25 +109,6 @@ def evaluate(work: Any, at: int) -> float:
 
 
 @loop
-def products(C: Array, k: int, x: Array, out: Array) -> None:
-    """out ← Cx, for the first k rows of C."""
-    for j in range(k):
-        total = 0.0
-        for i in range(len(x)):
-            total += C[j, i] * x[i]
-        out[j] = total
-
-
-@loop
-def add_rows(x: Array, sign: float, C: Array, k: int, coef: Array) -> None:
-    """x ← x ± Cᵀ·coef, for the first k rows of C."""
-    for j in range(k):
-        size = sign * coef[j]
-        for i in range(len(x)):
-            x[i] += size * C[j, i]
-
-
-@loop
 def multiply(out: Array, a: Array, b: Array) -> None:
     for i in range(len(out)):
         out[i] = a[i] * b[i]
@@ -129,7 +120,7 @@ def factor(work: Any, C: Array, k: int, at: int, shift: float) -> bool:
     R, weighted = work.R, work.spare
     for i in range(k):
         multiply(weighted, work.points[at + CURVATURE], C[i])
-        products(C, i + 1, weighted, R[i])
+        products(C, work.rows, i + 1, weighted, R[i])
         # Under separation the Hessian loses rank.
         R[i, i] += 1e-13 * R[i, i] + shift
         for j in range(i + 1):
@@ -146,7 +137,7 @@ def factor(work: Any, C: Array, k: int, at: int, shift: float) -> bool:
 def _solve(work: Any, k: int, at: int, right: Array, out: Array, move: Array) -> None:
     """out ← (CwCᵀ)⁻¹C·right, and move += Cᵀ·out. At the start the Hessian is the identity."""
     R = work.R
-    products(work.columns, k, right, out)
+    products(work.columns, work.rows, k, right, out)
     if at != START:
         for i in range(k):
             for j in range(i):
@@ -156,7 +147,7 @@ def _solve(work: Any, k: int, at: int, right: Array, out: Array, move: Array) ->
             out[i] /= R[i, i]
             for j in range(i):
                 out[j] -= R[i, j] * out[i]
-    add_rows(move, 1.0, work.columns, k, out)
+    add_rows(move, 1.0, work.columns, work.rows, k, out)
 
 
 @loop

@@ -11,7 +11,7 @@ from logratio_cvx.problems import losses
 from logratio_cvx.problems.losses.huber import OUTLIER_CURVATURE
 from logratio_cvx.solvers.native._face import Face
 from logratio_cvx.solvers.native._rows_kernel import STIFFNESS
-from logratio_cvx.solvers.native._vectors import cross, dot
+from logratio_cvx.solvers.native._vectors import cross, decay, dot, zero_rows
 
 # Rows of the Gram matrix that one matrix product fills.
 _STRIP = 32
@@ -57,7 +57,8 @@ def rows_of(loss: losses.SmoothLoss) -> Indices:
 
 def outcome_of(loss: losses.SmoothLoss, rows: Indices, size: int, constraints: int) -> Outcome:
     """Return the loss on these rows, for a working set of up to ``size`` variables."""
-    deaths, share, curvature, modelled_share, root = np.zeros((5, len(rows)))
+    deaths, share, modelled_share, root = np.zeros((4, len(rows)))
+    curvature = zero_rows(1, len(rows))[0]  # It is padded like η.
     if isinstance(loss, losses.Cox):
         ends = np.searchsorted(-loss.time[rows], -loss.time[rows], side="right") - 1
         np.add.at(deaths, ends, (loss.weights * loss.y)[rows])
@@ -73,13 +74,12 @@ def score(o: Outcome, eta: Array, u: Array) -> None:
     if o.kind == _COX:
         _cox_score(o, eta, u)
         return
+    if o.kind == _BINOMIAL:
+        decay(eta, o.curvature)
+        _logistic_score(o.y, o.w, eta, u, o.curvature)
+        return
     for i in range(len(o.y)):
-        if o.kind == _BINOMIAL:
-            odds = math.exp(-min(abs(eta[i]), 100.0))
-            smaller = odds / (1 + odds)
-            residual = o.y[i] - 1 + smaller if eta[i] > 0 else o.y[i] - smaller
-            curvature = smaller * (1 - smaller)
-        elif o.kind == _POISSON:
+        if o.kind == _POISSON:
             curvature = math.exp(min(eta[i], 300.0))
             residual = o.y[i] - curvature
         else:
@@ -88,6 +88,15 @@ def score(o: Outcome, eta: Array, u: Array) -> None:
                 curvature = OUTLIER_CURVATURE * o.delta / abs(residual)
                 residual = math.copysign(o.delta, residual)
         u[i], o.curvature[i] = o.w[i] * residual, o.w[i] * curvature
+
+
+@loop
+def _logistic_score(y: Array, w: Array, eta: Array, u: Array, odds: Array) -> None:
+    """Fill in u, and turn the odds exp(−|η|) into the curvature."""
+    for i in range(len(y)):
+        smaller = odds[i] / (1 + odds[i])
+        u[i] = w[i] * (y[i] - 1 + smaller if eta[i] > 0 else y[i] - smaller)
+        odds[i] = w[i] * smaller * (1 - smaller)
 
 
 @step

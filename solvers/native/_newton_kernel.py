@@ -16,7 +16,14 @@ from logratio_cvx.solvers.native import _class_kernel, _loss_kernel
 from logratio_cvx.solvers.native._by_reference import by_reference
 from logratio_cvx.solvers.native._face import Face, Terms, clear, slopes
 from logratio_cvx.solvers.native._rows_kernel import STIFFNESS, minimize_on_rows
-from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale
+from logratio_cvx.solvers.native._vectors import (
+    add_multiple,
+    add_rows,
+    assign,
+    dot,
+    products,
+    scale,
+)
 
 # The cells of ``Run.state``.
 _SCALE, _WASTE, _FAILED = range(3)
@@ -25,6 +32,8 @@ _COLUMNS_PER_STEP = 12
 _FIXED_STEPS = 2
 # The steps that a penalty needs even with a fresh model.
 _FRESH_STEPS = 3
+# This many columns may always join the working set at once.
+_FEW_AT_ONCE = 24
 
 _LOSSES = {_loss_kernel.Outcome: _loss_kernel, _class_kernel.Classes: _class_kernel}
 Outcome = _loss_kernel.Outcome | _class_kernel.Classes
@@ -43,10 +52,12 @@ class Run(NamedTuple):
     spread: float  # the mean square of the penalised columns
     coef: Array  # the last answer, on the pool
     rate: Array  # Zᵀu − Aν − μ there
+    gain: Array  # by how much that passes the penalty
     top: Array  # the least μ that suits each block
     bottom: Array  # and the greatest
     inside: Indices  # 1 for the working set
-    order: Indices  # the place in the pool of each variable of the face
+    order: Indices  # the place in the pool of each variable of the face, and then of the rest
+    slots: Indices  # scratch
     eta: Array
     u: Array
     trial: Array  # η after a step
@@ -103,12 +114,14 @@ def _shed(r: Run, f: Face) -> None:
 
 @step
 def _admit(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -> bool:
-    """Add the columns that are in use or would enter at ``lam``, and say if there were any."""
+    """Add the columns in use, and the best that would enter at ``lam``; say if there were any."""
     first = m = f.width[0]
     for j in range(len(r.coef)):
         push = max(r.rate[j] if p.upper[j] > 0 else 0.0, -r.rate[j] if p.lower[j] < 0 else 0.0)
-        wanted = r.coef[j] != 0 or p.weight[j] == 0 or push > lam * r.l1 * p.weight[j] + slack
-        if wanted and not r.inside[j]:
+        r.gain[j] = 0.0 if r.inside[j] else push - lam * r.l1 * p.weight[j]
+    bar = _bar(r.gain, slack, _FEW_AT_ONCE + m // 2)
+    for j in range(len(r.coef)):
+        if not r.inside[j] and (r.gain[j] > bar or r.coef[j] != 0 or p.weight[j] == 0):
             r.inside[j], r.order[m] = 1, j
             f.block[m], f.lower[m], f.upper[m] = p.block[j], p.lower[j], p.upper[j]
             f.beta[m], f.sign[m], f.placed[m] = r.coef[j], 0.0, 0
@@ -121,6 +134,21 @@ def _admit(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -> b
     elif m > first:
         _extend_model(o, r, f, first)
     return m > first
+
+
+@step
+def _bar(gains: Array, least: float, most: int) -> float:
+    """Raise ``least`` toward the best gain until about ``most`` are above it.
+
+    Rare parts are nearly alike, so hundreds can pass it together, though one would serve.
+    """
+    while True:
+        count, best = 0, least
+        for gain in gains:
+            count, best = count + (gain > least), max(best, gain)
+        if count <= most or not best - least > 1e-9 * best:
+            return least
+        least = (least + best) / 2
 
 
 @step
@@ -166,17 +194,39 @@ def _converge(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -
 
 
 @step
-def _correlation(r: Run, at: int, u: Array) -> float:
-    return dot(r.Z[r.row[at]], u[r.start[at] :])
+def _correlate(r: Run, f: Face, first: int, last: int, u: Array) -> None:
+    """g ← Zᵀu for this stretch of ``order``, a class at a time."""
+    n = r.Z.shape[1]
+    for start in range(0, len(u), n):
+        count = 0 * n
+        for j in range(first, last):
+            f.moved[count], r.slots[count] = r.row[r.order[j]], j
+            count += r.start[r.order[j]] == start
+        products(r.Z, f.moved, count, u[start : start + n], f.by)
+        for i in range(count):
+            r.g[r.slots[i]] = f.by[i]
+
+
+@step
+def _move_eta(r: Run, f: Face) -> None:
+    """move ← Z(β − before), a class at a time."""
+    n = r.Z.shape[1]
+    scale(r.move, 0.0)
+    for start in range(0, len(r.move), n):
+        count = 0 * n
+        for j in range(len(f.nu), f.width[0]):
+            f.moved[count], f.by[count] = r.row[r.order[j]], f.beta[j] - r.before[j]
+            count += (r.start[r.order[j]] == start) & (f.by[count] != 0)
+        add_rows(r.move[start : start + n], 1.0, r.Z, f.moved, count, f.by)
 
 
 @step
 def _gradient(r: Run, p: Terms, f: Face, lam: float, u: Array) -> float:
     """Set g from the score u, and return how far it is from what the model left in c."""
     error = 0.0
+    _correlate(r, f, len(f.nu), f.width[0], u)
     for j in range(len(f.nu), f.width[0]):
-        at = r.order[j]
-        r.g[j] = _correlation(r, at, u) - lam * r.ridge * p.weight[at] * f.beta[j]
+        r.g[j] -= lam * r.ridge * p.weight[r.order[j]] * f.beta[j]
         error = max(error, abs(r.g[j] - r.state[_SCALE] * f.c[j]))
     return error
 
@@ -193,14 +243,11 @@ def _propose(r: Run, p: Terms, f: Face, lam: float, slack: float) -> tuple[float
     for i in range(len(f.nu)):
         r.nu[i] = f.nu[i] * s
     modelled, ridge = 0.0, 0.0
-    scale(r.move, 0.0)
+    _move_eta(r, f)
     for j in range(len(f.nu), m):
         d = f.beta[j] - r.before[j]
-        if d != 0:
-            start, z = r.start[r.order[j]], r.Z[r.row[r.order[j]]]
-            add_multiple(r.move[start : start + len(z)], d, z)
-            modelled += d * (r.g[j] - s * f.c[j])
-            ridge += lam * r.ridge * p.weight[r.order[j]] * d * d
+        modelled += d * (r.g[j] - s * f.c[j])
+        ridge += lam * r.ridge * p.weight[r.order[j]] * d * d
     return modelled, ridge
 
 
@@ -232,20 +279,32 @@ def _shorten(r: Run, f: Face, o: Outcome, modelled: float, ridge: float) -> None
 
 
 @step
+def _rate_the_rest(r: Run, p: Terms, f: Face, lam: float) -> None:
+    """List the rest of the pool after the working set, and set their rates from the score."""
+    last = f.width[0]
+    for j in range(len(r.coef)):
+        r.order[last] = j
+        last += 1 - r.inside[j]
+    _correlate(r, f, f.width[0], last, r.u)
+    for j in range(f.width[0], last):
+        at = r.order[j]
+        r.rate[at] = r.g[j] - lam * r.ridge * p.weight[at] * r.coef[at]
+
+
+@step
 def _survey(r: Run, p: Terms, f: Face, lam: float) -> None:
     """Record the answer on the pool, and the rate at which each unused column would gain."""
     for j in range(f.width[0]):
         r.coef[r.order[j]], r.rate[r.order[j]] = f.beta[j], r.g[j]
-    for b in p.block:
+    _rate_the_rest(r, p, f, lam)
+    for b in range(len(f.anchor)):
         r.top[b], r.bottom[b] = -np.inf, np.inf
     for j in range(len(r.coef)):
-        if not r.inside[j]:
-            r.rate[j] = _correlation(r, j, r.u) - lam * r.ridge * p.weight[j] * r.coef[j]
         if len(r.nu):
             r.rate[j] -= dot(p.A[j], r.nu)
         # A block's μ lies between these ends, which meet if any of its coefficients is active.
         b = p.block[j]
-        if r.inside[j] or f.anchor[b] < 0:
+        if b >= 0 and (r.inside[j] or f.anchor[b] < 0):
             below, above = slopes(r.coef[j], lam * r.l1 * p.weight[j], p.lower[j], p.upper[j])
             r.top[b] = max(r.top[b], r.rate[j] - above)
             r.bottom[b] = min(r.bottom[b], r.rate[j] - below)

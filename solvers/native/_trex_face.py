@@ -22,9 +22,9 @@ class Face(NamedTuple):
     """The data, the active atoms with their factor, the pool, and scratch space."""
 
     Xt: Array
-    y: Array
+    y: Array  # with zeros up to a multiple of 8, like Q and the rows, as an odd end is slow
     zero_sum: bool
-    screen: Shorts  # X / unit, rounded, with a multiple of 4 rows; it fits in the cache
+    screen: Shorts  # X / unit, rounded, and padded like y; it fits in the cache
     unit: float
     cells: Indices  # SIZE, POOLED, PIVOTS, WAITING and KEPT
     plus: Indices
@@ -38,6 +38,7 @@ class Face(NamedTuple):
     pool: Indices
     in_pool: Indices  # each column's place in the pool, from 1
     pooled: Shorts  # the pool's columns of the screen
+    places: Indices  # 0, 1, 2, …
     c: Array  # scratch, with an entry per atom
     rough_u: Singles  # u × unit
     rough_c: Singles  # Xᵀu, from the screen

@@ -45,11 +45,11 @@ from logratio_cvx.solvers.native._trex_pool import (
 from logratio_cvx.solvers.native._triangular import delete_column, solve_upper
 from logratio_cvx.solvers.native._vectors import (
     add_multiple,
+    add_rows,
     assign,
     dot,
+    products,
     scale,
-    times,
-    times_transposed,
 )
 
 _DEPENDENT = 1e-11  # of an atom's length, outside the span of the face
@@ -128,7 +128,8 @@ def _copy(base: Face, f: Face) -> None:
 
 
 @step
-def _atom(f: Face, plus: int, minus: int, out: Array) -> None:
+def _atom(f: Face, plus: int, minus: int, padded: Array) -> None:
+    out = padded[: f.Xt.shape[1]]
     assign(out, f.Xt[plus if plus >= 0 else minus])
     if plus < 0:
         scale(out, -1.0)
@@ -160,9 +161,8 @@ def _project(f: Face, vector: Array) -> None:
     for i in range(k):
         f.x[i] = 0.0
     for _ in range(2 if k else 0):
-        times(f.Q[:k], vector, f.c[:k])
-        times_transposed(f.Q[:k], f.c[:k], f.rows[U])
-        add_multiple(vector, -1.0, f.rows[U])
+        products(f.Q, f.places, k, vector, f.c)
+        add_rows(vector, -1.0, f.Q, f.places, k, f.c)
         add_multiple(f.x[:k], 1.0, f.c[:k])
         if dot(vector, vector) > 0.01 * before:
             return
@@ -252,15 +252,21 @@ def _drop(f: Face, at: int) -> None:
 @step
 def _advance(f: Face, count: int, length: float) -> int:
     """Move θ along x until a weight reaches zero; return which, or −1."""
-    x, theta, blocker = f.x[:count], f.theta[:count], -1
-    noise = -1e-11 * math.sqrt(dot(x, x))
+    x, theta, reach, blocker = f.x[:count], f.theta[:count], f.c[:count], -1
+    _reaches(theta, x, -1e-11 * math.sqrt(dot(x, x)), reach)
     for i in range(count):
-        # One rarely taken branch, as the signs of x are unpredictable.
-        if (theta[i] < -length * x[i]) & (x[i] < noise):
-            length, blocker = -theta[i] / x[i], i
+        blocker, length = i if reach[i] < length else blocker, min(length, reach[i])
     if length < np.inf:
         _move(theta, length, x)
     return blocker
+
+
+@loop
+def _reaches(theta: Array, x: Array, noise: float, out: Array) -> None:
+    """Say how far each weight may go, with no branch, as the signs of x are unpredictable."""
+    for i in range(len(x)):
+        reach = -theta[i] / x[i]
+        out[i] = reach if x[i] < noise else np.inf
 
 
 @loop

@@ -125,15 +125,17 @@ def best_atom(f: Face) -> tuple[int, int]:
 
 @loop
 def _screen(X: Shorts, u: Singles, c: Singles) -> None:
-    """c ← Xᵀu, four rows at a time."""
+    """c ← Xᵀu, eight rows at a time."""
     for j in range(len(c)):
         c[j] = 0.0
-    for i in range(0, len(X), 4):
-        x0, x1, x2, x3 = X[i], X[i + 1], X[i + 2], X[i + 3]
-        u0, u1, u2, u3 = u[i], u[i + 1], u[i + 2], u[i + 3]
+    for block in range(len(X) // 8):
+        rows, by = X[8 * block : 8 * block + 8], u[8 * block : 8 * block + 8]
+        u0, u1, u2, u3, u4, u5, u6, u7 = by[0], by[1], by[2], by[3], by[4], by[5], by[6], by[7]
         for j in range(len(c)):
-            first = u0 * np.float32(x0[j]) + u1 * np.float32(x1[j])
-            c[j] += first + u2 * np.float32(x2[j]) + u3 * np.float32(x3[j])
+            a = u0 * np.float32(rows[0, j]) + u1 * np.float32(rows[1, j])
+            b = u2 * np.float32(rows[2, j]) + u3 * np.float32(rows[3, j])
+            a += u4 * np.float32(rows[4, j]) + u5 * np.float32(rows[5, j])
+            c[j] += a + b + u6 * np.float32(rows[6, j]) + u7 * np.float32(rows[7, j])
 
 
 @loop

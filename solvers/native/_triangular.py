@@ -1,60 +1,71 @@
 """Solves and updates for an upper triangular factor R, kept in the top left k × k of a buffer."""
 
 import math
+from typing import Any
 
 from numpy import uintp
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.jit import kernel, loop, step
 
+# An unsigned index needs no test for its sign, and stays unsigned only among its like.
+_ONE: Any = uintp(1)
+_FOUR: Any = uintp(4)
+
 
 @step
 def solve_upper(R: Array, k: int, x: Array) -> None:
-    """x ← R⁻¹x. Four rows share a pass over the entries that are already solved."""
-    for end in range(k, 0, -4):
-        first, solved = max(end - 4, 0), end
-        if end < k and end >= 4:
-            _take_dots(R[first:end], end, k, x)
-        else:
-            solved = k
-        for i in range(end - 1, first - 1, -1):
-            rest = x[uintp(i)]
-            for j in range(solved - 1, i, -1):
-                rest -= R[uintp(i), uintp(j)] * x[uintp(j)]
-            x[uintp(i)] = rest * (1 / R[uintp(i), uintp(i)])
+    """x ← R⁻¹x, from the bottom: the rows left over, and then four at a time."""
+    whole = k - k % 4
+    for i in range(k - 1, whole - 1, -1):
+        for j in range(i + 1, k):
+            x[i] -= R[i, j] * x[j]
+        x[i] /= R[i, i]
+    _four_up(R, uintp(whole), uintp(k), x)
 
 
 @loop
-def _take_dots(rows: Array, end: int, k: int, x: Array) -> None:
-    """x[end − 4 : end] −= rows[:, end:k] · x[end:k]."""
-    a = b = c = d = 0.0
-    for j in range(uintp(end), uintp(k)):
-        a, b = a + rows[0, j] * x[j], b + rows[1, j] * x[j]
-        c, d = c + rows[2, j] * x[j], d + rows[3, j] * x[j]
-    x[end - 4], x[end - 3] = x[end - 4] - a, x[end - 3] - b
-    x[end - 2], x[end - 1] = x[end - 2] - c, x[end - 1] - d
+def _four_up(R: Array, whole: Any, k: Any, x: Array) -> None:
+    """Four rows share a pass over the entries that are solved, and then solve their own corner."""
+    for back in range(whole // _FOUR):
+        h = whole - _FOUR * (back + _ONE)
+        i, j, m = h + _ONE, h + _ONE + _ONE, h + _FOUR - _ONE
+        a, b, c, d = x[h], x[i], x[j], x[m]
+        for at in range(h + _FOUR, k):
+            a, b = a - R[h, at] * x[at], b - R[i, at] * x[at]
+            c, d = c - R[j, at] * x[at], d - R[m, at] * x[at]
+        # The reciprocals do not wait for the chain of results, as divisions would.
+        d = d * (1 / R[m, m])
+        c = (c - R[j, m] * d) * (1 / R[j, j])
+        b = (b - R[i, m] * d - R[i, j] * c) * (1 / R[i, i])
+        a = (a - R[h, m] * d - R[h, j] * c - R[h, i] * b) * (1 / R[h, h])
+        x[h], x[i], x[j], x[m] = a, b, c, d
 
 
 @step
 def solve_lower(R: Array, k: int, x: Array) -> None:
-    """x ← R⁻ᵀx. Four rows share a pass over the entries that are yet to be solved."""
-    for first in range(0, k, 4):
-        end = min(first + 4, k)
-        for i in range(uintp(first), uintp(end)):
-            rest = x[i]
-            for j in range(uintp(first), i):
-                rest -= R[j, i] * x[j]
-            x[i] = rest * (1 / R[i, i])
-        if end < k:
-            _take_multiples(R[first:end], end, k, x)
+    """x ← R⁻ᵀx, from the top: four rows at a time, and then those left over."""
+    whole = k - k % 4
+    _four_down(R, uintp(whole), uintp(k), x)
+    for i in range(whole, k):
+        for j in range(whole, i):
+            x[i] -= R[j, i] * x[j]
+        x[i] /= R[i, i]
 
 
 @loop
-def _take_multiples(rows: Array, end: int, k: int, x: Array) -> None:
-    """x[end:k] −= x[end − 4 : end] · rows[:, end:k]."""
-    a, b, c, d = x[end - 4], x[end - 3], x[end - 2], x[end - 1]
-    for j in range(uintp(end), uintp(k)):
-        x[j] -= a * rows[0, j] + b * rows[1, j] + c * rows[2, j] + d * rows[3, j]
+def _four_down(R: Array, whole: Any, k: Any, x: Array) -> None:
+    """Four rows solve their own corner, and then share a pass over the entries yet to be solved."""
+    for block in range(whole // _FOUR):
+        h = _FOUR * block
+        i, j, m = h + _ONE, h + _ONE + _ONE, h + _FOUR - _ONE
+        a = x[h] * (1 / R[h, h])
+        b = (x[i] - R[h, i] * a) * (1 / R[i, i])
+        c = (x[j] - R[h, j] * a - R[i, j] * b) * (1 / R[j, j])
+        d = (x[m] - R[h, m] * a - R[i, m] * b - R[j, m] * c) * (1 / R[m, m])
+        x[h], x[i], x[j], x[m] = a, b, c, d
+        for at in range(h + _FOUR, k):
+            x[at] -= a * R[h, at] + b * R[i, at] + c * R[j, at] + d * R[m, at]
 
 
 @loop

@@ -1,12 +1,10 @@
 """Operations on vectors, for kernels. The compiled ones do not allocate."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.jit import blas_call, loop
 
 _EXP = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
@@ -58,16 +56,30 @@ def decay(eta: Array, out: Array) -> None:
         out[i] = value
 
 
-@blas_call
-def times(A: NDArray[Any], x: NDArray[Any], out: NDArray[Any]) -> None:
-    """out ← Ax."""
-    np.dot(A, x, out)
+@loop
+def products(A: Array, rows: Indices, count: int, x: Array, out: Array) -> None:
+    """out ← A[rows]·x, for the first ``count`` rows. Four at a time share each pass over x."""
+    for h in range(0, count, 4):
+        i, j, k = min(h + 1, count - 1), min(h + 2, count - 1), min(h + 3, count - 1)
+        a, b, c, d = A[rows[h]], A[rows[i]], A[rows[j]], A[rows[k]]
+        ax = bx = cx = dx = 0.0
+        for at in range(len(x)):
+            ax, bx = ax + a[at] * x[at], bx + b[at] * x[at]
+            cx, dx = cx + c[at] * x[at], dx + d[at] * x[at]
+        out[h], out[i], out[j], out[k] = ax, bx, cx, dx
 
 
-@blas_call
-def times_transposed(A: NDArray[Any], x: NDArray[Any], out: NDArray[Any]) -> None:
-    """out ← Aᵀx."""
-    np.dot(x, A, out)
+@loop
+def add_rows(x: Array, sign: float, A: Array, rows: Indices, count: int, by: Array) -> None:
+    """x ← x ± by·A[rows], likewise."""
+    for h in range(0, count, 4):
+        i, j, k = min(h + 1, count - 1), min(h + 2, count - 1), min(h + 3, count - 1)
+        a, b, c, d = A[rows[h]], A[rows[i]], A[rows[j]], A[rows[k]]
+        # Past the end the last row stands in, and adds nothing.
+        s, t = sign * by[h], sign * by[i] * (i > h)
+        u, v = sign * by[j] * (j > i), sign * by[k] * (k > j)
+        for at in range(len(x)):
+            x[at] += s * a[at] + t * b[at] + u * c[at] + v * d[at]
 
 
 @blas_call

@@ -25,16 +25,14 @@ from logratio_cvx.solvers.native._logistic_addition import (
     NOW,
     RESIDUAL,
     START,
-    add_rows,
     descend,
     evaluate,
     factor,
     gains_less,
     multiply,
-    products,
     rounding,
 )
-from logratio_cvx.solvers.native._vectors import assign, dot, scale, zero_rows
+from logratio_cvx.solvers.native._vectors import add_rows, assign, dot, products, scale, zero_rows
 
 
 class _Search(NamedTuple):
@@ -129,8 +127,8 @@ def _project(work: Any, x: Array, basis: Array, q: int, w: Array) -> float:
     """Take the first q of ``basis`` off x, in the metric w; return x's squared length before."""
     multiply(work.spare, w, x)
     before = dot(work.spare, x)
-    products(basis, q, work.spare, work.repair)
-    add_rows(x, -1.0, basis, q, work.repair)
+    products(basis, work.rows, q, work.spare, work.repair)
+    add_rows(x, -1.0, basis, work.rows, q, work.repair)
     return before
 
 

@@ -31,7 +31,7 @@ _BATCH = 100  # penalties that are certified together
 # column in the working set is paid for again and again.
 _SPAN = {True: 0.4, False: 0.8}
 # The kernel gets at least this many unused columns, for a run that ends at this share.
-_POOL, _POOL_SPAN = 180, 0.35
+_POOL, _POOL_SPAN = 360, 0.2
 # Beyond this many coefficients in use, LAPACK's factorisation gains more than Python loses.
 _LARGE_FACE = 250
 # Added to the rate at which a column is expected to near its entry; the strong rule would add 1.

@@ -24,7 +24,7 @@ _SCREENS: WeakKeyDictionary[TrexProblem, tuple[Shorts, float]] = WeakKeyDictiona
 
 def _screen(X: Array) -> tuple[Shorts, float]:
     unit = float(max(X.max(), -X.min())) / 32767 or 1.0
-    screen = np.zeros((-(-len(X) // 4) * 4, X.shape[1]), dtype=np.int16)
+    screen = np.zeros((-(-len(X) // 8) * 8, X.shape[1]), dtype=np.int16)
     for start in range(0, X.shape[1], 1024):
         screen[: len(X), start : start + 1024] = np.rint(X[:, start : start + 1024] / unit)
     return screen, unit
@@ -59,7 +59,7 @@ class TrexEngine:
         screen, unit = _SCREENS[self._problem]
         return Face(
             Xt=self._Xt,
-            y=np.array(self._problem.y),
+            y=np.append(self._problem.y, np.zeros(len(screen) - n)),
             zero_sum=bool(self._problem.zero_sum),
             screen=screen,
             unit=unit,
@@ -68,13 +68,14 @@ class TrexEngine:
             minus=np.zeros(atoms, dtype=np.intp),
             theta=np.zeros(atoms),
             x=np.zeros(atoms),
-            Q=np.empty((atoms, n)),
+            Q=np.empty((atoms, len(screen))),
             R=np.empty((atoms, atoms)),
             inside=np.zeros((atoms, 3)),
-            rows=np.zeros((6, n)),
+            rows=np.zeros((6, len(screen))),
             pool=np.zeros(room, dtype=np.intp),
             in_pool=np.zeros(p, dtype=np.intp),
             pooled=np.zeros((len(screen), room + LANES), dtype=np.int16),
+            places=np.arange(atoms),
             c=np.zeros(atoms),
             rough_u=np.zeros(len(screen), dtype=np.float32),
             rough_c=np.zeros(p, dtype=np.float32),
@@ -99,9 +100,10 @@ class TrexEngine:
         face, m = self._face, len(plus)
         atoms = np.column_stack([plus, minus, np.zeros(m, dtype=np.intp)])
         columns = np.full((m, 2, len(face.theta)), -1, dtype=np.intp)
-        weights, duals = np.zeros((m, len(face.theta))), np.empty((m, len(face.y)))
+        weights, duals = np.zeros((m, len(face.theta))), np.empty((m, self._Xt.shape[1]))
         cosines, phi = _cosines(self._problem.X, plus, minus), self._problem.phi
-        kernel.solve(face, self._base, atoms, cosines, phi, columns, weights, duals)
+        with np.errstate(divide="ignore", invalid="ignore"):  # Without compilation it would warn.
+            kernel.solve(face, self._base, atoms, cosines, phi, columns, weights, duals)
         # Weights this small are the rounding of a degenerate zero.
         kept = (columns >= 0) & (weights > 1e-13 * weights.max(axis=1, keepdims=True))[:, None]
         row, side, atom = np.nonzero(kept)
