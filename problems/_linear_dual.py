@@ -25,6 +25,7 @@ _TOUCH, _TOUCH_IN_SEARCH = 1e-6, 1e-9
 # Shares of ‖zⱼ‖‖u‖ that count as rounding in gⱼ. Where there is no penalty, no shrinking can mend
 # an error, and the standard is that of the intercept's own fit.
 _NOISE, _UNPENALISED_NOISE = 1e-14, 1e-9
+_MANY_IDLE = 100  # columns, from which it pays to leave them out
 
 _Ends = tuple[NDArray[Any], NDArray[Any]]
 
@@ -48,6 +49,42 @@ def linear_dual(
     size: Array,
 ) -> LinearDual:
     """Complete the dual points. ``nu`` is a guess, if there is one, and ``size`` is ‖zⱼ‖‖u‖."""
+    idle = _idle_alike(linear, penalty, coefs)
+    if len(idle) < _MANY_IDLE + 4 * len(lams):
+        return _on_all_columns(linear, penalty, lams, coefs, c, nu, size)
+    # These differ only in cⱼ, so the greatest and the least of each row speak for them all.
+    theirs = c.take(idle, axis=1)
+    speakers = idle[np.append(theirs.argmax(axis=1), theirs.argmin(axis=1))]
+    heard = np.ones(c.shape[1], dtype=bool)
+    heard[idle], heard[speakers] = False, True
+    some = np.flatnonzero(heard)
+    dual = _on_all_columns(
+        linear.on(some), penalty.restricted(some), lams, coefs[:, some], c[:, some], nu, size
+    )
+    mu = c[:, speakers[0]] - dual.g[:, np.searchsorted(some, speakers[0])]
+    g = c - mu[:, None]
+    g[:, some] = dual.g
+    return dual._replace(g=g)
+
+
+def _idle_alike(linear: LinearConstraints, penalty: NormPenalty, coefs: Array) -> Indices:
+    """Return columns that are unused and in no row, and share a block, a weight and bounds."""
+    idle = np.flatnonzero(~coefs.any(axis=0) & ~linear.C.any(axis=0) & (penalty.ridge == 0))
+    if idle.size == 0:
+        return idle
+    traits = np.array([penalty.blocks, penalty.weights, linear.lower, linear.upper])[:, idle]
+    return idle[(traits == traits[:, [len(idle) // 2]]).all(axis=0)]
+
+
+def _on_all_columns(
+    linear: LinearConstraints,
+    penalty: NormPenalty,
+    lams: Array,
+    coefs: Array,
+    c: Array,
+    nu: Array | None,
+    size: Array,
+) -> LinearDual:
     t = np.outer(lams * penalty.l1, penalty.weights)
     rho = np.outer(lams * penalty.ridge, penalty.weights) if penalty.ridge else 0.0
     (at_lower, at_upper), rows = _touched(linear, coefs, searching=nu is None)
@@ -109,6 +146,21 @@ def support_of(nu: Array, least: Array, most: Array) -> Array:
 def noise_in(t: Array, size: Array) -> Array:
     """Return how much of each gⱼ counts as rounding."""
     return np.where(t > 0, _NOISE, _UNPENALISED_NOISE) * size[:, None]
+
+
+def net_correlations(
+    linear: LinearConstraints, penalty: NormPenalty, lam: float, coef: Array, c: Array, nu: Array
+) -> Array | None:
+    """Return g for one β, cheaply; or None if a block has no coefficient off its kinks to fix μ."""
+    g = c - nu @ linear.C
+    moving = (coef != 0) & (linear.lower < coef) & (coef < linear.upper)
+    excess = g - lam * penalty.l1 * penalty.weights * np.sign(coef)
+    for members in penalty.block_columns():
+        rulers = excess[members][moving[members]]
+        if rulers.size == 0:
+            return None
+        g[members] -= (rulers.max() + rulers.min()) / 2
+    return g
 
 
 def linear_pressure(linear: LinearConstraints, weights: Array, g: Array) -> Array:

@@ -66,6 +66,14 @@ class LinearConstraints:
         lower, upper = self.lower[columns], self.upper[columns]
         return replace(self, lower=lower, upper=upper, C=self.C[:, columns])
 
+    def needs_only(self, columns: Indices) -> bool:
+        """Whether all other columns may be zero, and are in no row."""
+        needed = self._involved()
+        return bool(needed[columns].sum() == needed.sum())
+
+    def _involved(self) -> NDArray[np.bool_]:
+        return np.asarray(self.C.any(axis=0) | (self.lower > 0) | (self.upper < 0))
+
     def repeated(self, count: int) -> Self:
         """Return the constraints on ``count`` vectors, one after another, that each meet these."""
         limits = {name: np.tile(getattr(self, name), count) for name in _LIMITS}
@@ -87,8 +95,10 @@ class LinearConstraints:
 
     def allows(self, coefs: Array) -> NDArray[np.bool_]:
         """Whether each row of ``coefs`` meets the constraints, to within rounding."""
-        rows = coefs @ self.C.T
-        outside = np.maximum(self.lower - coefs, coefs - self.upper).max(axis=-1)
+        used = np.atleast_2d(coefs).any(axis=0) | (self.lower > 0) | (self.upper < 0)
+        coefs, lower, upper = coefs[..., used], self.lower[used], self.upper[used]
+        rows = coefs @ self.C[:, used].T
+        outside = np.maximum(lower - coefs, coefs - upper).max(axis=-1, initial=0.0)
         beyond = np.maximum(self.least - rows, rows - self.most).max(axis=-1, initial=0.0)
         return np.maximum(outside, beyond) <= ROUNDING * np.abs(coefs).sum(axis=-1)
 
@@ -98,7 +108,7 @@ class LinearConstraints:
         if self.allows(point):
             return point
         # Mostly the constrained columns are enough, with a few others to balance the sums.
-        few = self.C.any(axis=0) | (self.lower > 0) | (self.upper < 0)
+        few = self._involved()
         few[np.flatnonzero(~few)[:16]] = True
         for columns in np.flatnonzero(few), np.arange(len(blocks)):
             found = _least_norm(self.on(columns), tuple(blocks[columns].tolist()))

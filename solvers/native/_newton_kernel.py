@@ -34,6 +34,8 @@ _FIXED_STEPS = 2
 _FRESH_STEPS = 3
 # This many columns may always join the working set at once.
 _FEW_AT_ONCE = 24
+# The share of ‖β‖ by which the user's rows may be missed, until the error is this many slacks.
+_LEEWAY, _NEAR = 1e-5, 100
 
 _LOSSES = {_loss_kernel.Outcome: _loss_kernel, _class_kernel.Classes: _class_kernel}
 Outcome = _loss_kernel.Outcome | _class_kernel.Classes
@@ -119,7 +121,9 @@ def _admit(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -> b
     for j in range(len(r.coef)):
         push = max(r.rate[j] if p.upper[j] > 0 else 0.0, -r.rate[j] if p.lower[j] < 0 else 0.0)
         r.gain[j] = 0.0 if r.inside[j] else push - lam * r.l1 * p.weight[j]
-    bar = _bar(r.gain, slack, _FEW_AT_ONCE + m // 2)
+    # A look ahead, which has no slack, stops while most of the working set is idle.
+    room = m // 2 if slack > 0 else min(m // 2, len(f.nu) + 2 * f.size[0] - m)
+    bar = _bar(r.gain, slack, max(_FEW_AT_ONCE + room, 2))
     for j in range(len(r.coef)):
         if not r.inside[j] and (r.gain[j] > bar or r.coef[j] != 0 or p.weight[j] == 0):
             r.inside[j], r.order[m] = 1, j
@@ -167,12 +171,17 @@ def _converge(r: Run, p: Terms, f: Face, o: Outcome, lam: float, slack: float) -
     """Step until the optimality conditions hold on the working set; count the steps."""
     error, steps, age, stalls = np.inf, 0, 2, 0
     _gradient(r, p, f, lam, r.u)
-    while error > slack and steps < 300 and stalls < 3 and not r.state[_FAILED]:
+    while not r.state[_FAILED]:
+        # Until the end is near, the next step can finish what this one misses of the user's rows.
+        finished = not (error > slack and steps < 300 and stalls < 3)
+        if finished and not dot(f.miss, f.miss) > 0:
+            break
+        leeway = 0.0 if finished or error < _NEAR * slack else _LEEWAY
         if _is_worn(r, f):
             _renew(r, p, f, o, lam)
             age = 0
         s, previous = r.state[_SCALE], error
-        modelled, ridge = _propose(r, p, f, lam, slack)
+        modelled, ridge = _propose(r, p, f, lam, slack, leeway)
         actual = _try(r, o, 1.0) + ridge
         error = _gradient(r, p, f, lam, r.after)
         # Where the model has the curvature about right, its full step needs no test.
@@ -232,14 +241,16 @@ def _gradient(r: Run, p: Terms, f: Face, lam: float, u: Array) -> float:
 
 
 @step
-def _propose(r: Run, p: Terms, f: Face, lam: float, slack: float) -> tuple[float, float]:
+def _propose(
+    r: Run, p: Terms, f: Face, lam: float, slack: float, leeway: float
+) -> tuple[float, float]:
     """Move β to the model's minimum. Return the step's curvature in the model and in the ridge."""
     s, m = r.state[_SCALE], f.width[0]
     for j in range(m):
         r.before[j], f.c[j], f.t[j] = f.beta[j], r.g[j] / s, lam * r.l1 * p.weight[r.order[j]] / s
     for i in range(len(f.nu)):
         f.nu[i] = r.nu[i] / s
-    r.state[_FAILED] += not minimize_on_rows(f, slack / (10 * s))
+    r.state[_FAILED] += not minimize_on_rows(f, slack / (10 * s), leeway)
     for i in range(len(f.nu)):
         r.nu[i] = f.nu[i] * s
     modelled, ridge = 0.0, 0.0

@@ -25,7 +25,7 @@ def minimize_along(
     for i in range(len(lams)):
         for j in range(len(weights)):
             f.t[j] = lams[i] * weights[j]
-        if not minimize_on_rows(f, slacks[i]):
+        if not minimize_on_rows(f, slacks[i], 0.0 * lams[i]):
             return False
         assign(betas[i], f.beta)
         assign(nus[i], f.nu)
@@ -33,8 +33,11 @@ def minimize_along(
 
 
 @step
-def minimize_on_rows(f: Face, slack: float) -> bool:
-    """Minimise, and say if the rows were met. Before and after, c holds nothing of the rows."""
+def minimize_on_rows(f: Face, slack: float, leeway: float) -> bool:
+    """Minimise, and say if the rows were met, to rounding or to within ``leeway``·‖β‖.
+
+    Before and after, c holds nothing of the rows.
+    """
     rows, kappa, stride = len(f.nu), f.kappa[0], 1.0
     if rows == 0:
         descend(f, slack)
@@ -47,9 +50,12 @@ def minimize_on_rows(f: Face, slack: float) -> bool:
         assign(f.nu, f.c)
         _pull(f, 1.0)
         before, size = size, _measure_misses(f)
-        enough = slack / kappa + 1e-13 * dot(f.beta[: f.width[0]], f.beta) ** 0.5
+        length = dot(f.beta[: f.width[0]], f.beta) ** 0.5
+        enough = slack / kappa + 1e-13 * length
         if size <= enough:
             _sweep_dust(f, 4 * enough)
+            scale(f.miss, 0.0)
+        if size <= enough + leeway * length:
             return True
         # While β rests at a kink the misses stay as they are, however far ν still has to go.
         stride = 4 * stride if 0.5 * before < size < 1.01 * before else 1.0

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Certificate, Regression
+from logratio_cvx.problems._linear_dual import linear_pressure, net_correlations
 from logratio_cvx.solvers.native._loss_kernel import is_compiled
 from logratio_cvx.solvers.native.compiled import CompiledNewton
 from logratio_cvx.solvers.native.l1 import L1Steps
@@ -23,6 +24,7 @@ from logratio_cvx.solvers.native.newton import MakeSteps, Newton
 from logratio_cvx.solvers.results import NOTHING_FEASIBLE, Answer, InfeasibleError
 
 _FIRST_COLUMNS = 48
+_FEW_SAMPLES = 400
 _FEW_COLUMNS = 64  # up to which a working set saves nothing
 # A run may add this many columns for each one in use; fewer for a quadratic, whose runs are cheap.
 _ROOM = {True: 0.2, False: 0.4}
@@ -47,9 +49,21 @@ def solve_path(
     steps: MakeSteps, spec: Regression, lams: Array, tol: float, start: Array | None = None
 ) -> Iterator[Answer]:
     """Solve for each penalty in ``lams``, which descend."""
-    compiled = steps is L1Steps and is_compiled(spec.terms[0]) and not spec.terms[0].quadratic
+    compiled = steps is L1Steps and _suits_the_kernel(spec)
     walk = (CompiledWalk if compiled else _Walk)(steps, spec, lams[0], first_point(spec, start))
     yield from follow(walk, spec, lams, tol)
+
+
+def _suits_the_kernel(spec: Regression) -> bool:
+    """Whether Newton steps in the kernel beat runs on one Gram matrix, which a quadratic allows.
+
+    They do where constraints cut the runs short: with few samples, or when the constraints forbid
+    zero, as hundreds of rare parts then stand ready to balance the sum.
+    """
+    loss, (n, p) = spec.terms[0], spec.Z.shape
+    if not (is_compiled(loss) and loss.quadratic):
+        return is_compiled(loss)
+    return spec.linear is not None and (n <= _FEW_SAMPLES or not spec.linear.allows(np.zeros(p)))
 
 
 def follow(walk: "_Walk", spec: Regression, lams: Array, tol: float) -> Iterator[Answer]:
@@ -138,11 +152,18 @@ class _Walk:
 
     def _glance(self, point: Point) -> Certificate:
         """Return the pressure at the point last solved. Its gap can wait for the batch."""
-        if self._newton is None or self._spec.linear or self._penalty.ridge:
-            return _certify(self._spec, [point])[0]
-        score = self._newton.score()
-        pressure = partial(self._penalty.pressure, score @ self._spec.Z, point.coef)
-        return Certificate(np.inf, 0.0, np.inf, score, point.hint, pressure)
+        spec, penalty = self._spec, self._penalty
+        if self._newton is None or penalty.ridge:
+            return _certify(spec, [point])[0]
+        score, q = self._newton.score(), spec.U.shape[1]
+        c, free, nu = score @ spec.Z, point.hint[:q], point.hint[q:]
+        pressure = partial(penalty.pressure, c, point.coef)
+        if spec.linear:
+            g = net_correlations(spec.linear, penalty, point.lam, point.coef, c, nu)
+            if g is None:
+                return _certify(spec, [point])[0]
+            pressure = partial(linear_pressure, spec.linear, penalty.weights, g)
+        return Certificate(np.inf, 0.0, np.inf, score, free, pressure, nu)
 
     def _run(self, lams: Array, accuracy: float) -> list[Point]:
         """Solve the first few penalties on one working set."""

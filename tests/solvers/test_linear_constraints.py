@@ -8,9 +8,11 @@ import pytest
 
 from helpers import data, reference
 from logratio_cvx import LogRatioLasso, families, problems, solvers
+from logratio_cvx.problems import _linear_dual
 from logratio_cvx.problems.linear import MOST_ROWS
 from logratio_cvx.problems.penalties import L1, GroupL2
 from logratio_cvx.solvers.native import classes as class_engine
+from logratio_cvx.solvers.native import regression as regression_engine
 from own_terms import PseudoHuber
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox", "huber", PseudoHuber)
@@ -117,6 +119,35 @@ def test_a_path_over_working_sets_is_certified_throughout(family):
     assert set(path.solvers) == {"native"}
     assert path.gaps.max() <= 1e-8
     assert path.objectives[20] == pytest.approx(spec.at(lams[20]).problem.solve(cp.CLARABEL), 1e-6)
+
+
+def test_a_long_table_has_the_same_path_on_either_walk(monkeypatch):
+    spec = lasso(np.random.default_rng(3), n=450, p=150).subject_to(
+        lambda b: [b[100:] >= 0, b <= 0.3, cp.sum(b[2:20]) == 0, b[0] <= b[7]]
+    )
+    lams = spec.lam_max() * np.geomspace(1, 0.01, 30)
+    on_gram = solvers.solve_path(spec, lams, "native")
+    monkeypatch.setattr(regression_engine, "_FEW_SAMPLES", 1000)
+    in_kernel = solvers.solve_path(spec, lams, "native")
+    assert max(on_gram.gaps.max(), in_kernel.gaps.max()) <= 1e-8
+    np.testing.assert_allclose(on_gram.coefs, in_kernel.coefs, atol=1e-7)
+
+
+@pytest.mark.parametrize("zero_sum", [True, False, np.arange(600) % 2])
+@pytest.mark.parametrize("lower", [0.0, -0.5])
+def test_leaving_idle_columns_out_of_the_dual_changes_nothing(zero_sum, lower, monkeypatch):
+    spec = lasso(np.random.default_rng(4), p=600, zero_sum=zero_sum).subject_to(
+        lambda b: [b[50:] >= lower, cp.sum(b[:9]) == 0.2, b[0] <= b[7]]
+    )
+    fit = solvers.solve(spec.at(0.5 * spec.lam_max()))
+    # Below its own penalty the answer lacks columns, so an idle one sets the bound.
+    spec, hints = spec.at(0.2 * spec.lam_max()), [None, spec.hint_from(fit.certificate)]
+    short = [spec.certify(fit.coef, hint) for hint in hints]
+    monkeypatch.setattr(_linear_dual, "_MANY_IDLE", 600)
+    whole = [spec.certify(fit.coef, hint) for hint in hints]
+    assert short[1].bound == pytest.approx(whole[1].bound, rel=1e-12)
+    np.testing.assert_allclose(short[1].pressure, whole[1].pressure, atol=1e-10)
+    assert short[0].bound <= solvers.solve(spec).objective < short[0].objective
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "ecos", "scs"])

@@ -99,6 +99,8 @@ class OnKeptParts:
         whole = _read_once(_Reading(self.rule, self.names))
         if whole is None:
             return None
+        if size == len(self.kept) and whole.needs_only(self.kept):
+            return whole.on(self.kept)
         A, least, most = whole.stacked()
         return from_rows(A @ _spread(self.kept, len(self.names), size), least, most)
 
