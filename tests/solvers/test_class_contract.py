@@ -169,3 +169,27 @@ def test_a_users_own_penalty_holds_in_each_class():
     assert fit.coef.max() == pytest.approx(0.1, abs=1e-6)
     with pytest.raises(ValueError, match="grouped=False"):
         make("grouped", penalty=Capped(9))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_ordinal_thresholds_are_the_best_however_far_apart_the_predictors(seed):
+    rng = np.random.default_rng(seed)
+    k = rng.integers(3, 9)
+    y = np.append(np.arange(k), rng.integers(k, size=12))
+    loss = losses.Ordinal(y, rng.choice([0.5, 1, 20], len(y)))
+    eta = rng.choice([1, 300]) * rng.normal(size=len(y)) + rng.choice([0, -5, 1000]) * y
+    for _ in range(3):  # Later calls start from the last answer.
+        eta = eta + rng.choice([0.1, 3]) * rng.normal(size=len(y))
+        value, theta = loss.value(eta), loss.thresholds(eta)
+        assert value == pytest.approx(_ordinal_loss(loss, eta, theta), rel=1e-9, abs=1e-12)
+        for move in 1e-3 * np.vstack([np.tri(k - 1), -np.tri(k - 1)]):
+            if (np.diff(theta + move) > 0).all():
+                assert value <= _ordinal_loss(loss, eta, theta + move) * (1 + 1e-10) + 1e-12
+        assert np.isfinite(loss.whiten(eta, eta[:, None])).all()
+
+
+def _ordinal_loss(loss, eta, theta):
+    edges, y = np.r_[-np.inf, theta, np.inf], loss.y.astype(int)
+    lower, upper = edges[y], edges[y + 1]
+    terms = np.logaddexp(0, eta - upper) + np.logaddexp(0, lower - eta)
+    return loss.weights @ (terms - np.log(-np.expm1(lower - upper)))
