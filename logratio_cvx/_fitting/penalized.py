@@ -178,7 +178,9 @@ class PenalizedModel(PenalizedResults):
         """Return the last penalty on the path before more than ``most`` parts are in the model."""
         design, spec = self._prepare(study)
         alphas = np.sort(self._grid(study, spec))[::-1]
-        for at, fit in enumerate(self._walk(study, spec, alphas * study.weights.sum())):
+        # The engine solves a whole stretch before it answers, and small penalties cost the most.
+        stretches = np.split(alphas * study.weights.sum(), range(25, len(alphas), 25))
+        for at, fit in enumerate(x for lams in stretches for x in self._walk(study, spec, lams)):
             coef = self._on_parts(fit.coef.reshape(-1, spec.Z.shape[1]), study, design)
             if coef.any(axis=0).sum() > most:
                 # The margin keeps rounding from letting a part in at the largest useful penalty.
