@@ -1,4 +1,4 @@
-"""The cross-validated multinomial fit, against ``cv.glmnet`` with the same kind of penalty."""
+"""The cross-validated multinomial fit, under constraints, and against ``cv.glmnet``'s."""
 
 import warnings
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from benchmarks._designs import study
 from benchmarks.peers import MissingPeerError
 from benchmarks.peers.cohorts import cpu_seconds, cv_glmnet_seconds
 from benchmarks.speed import Row, correlated_logs
+from benchmarks.speed.cohorts import binding_rules
 from logratio_cvx import LogRatioLasso
 from logratio_cvx.families import Multinomial
 
@@ -43,8 +44,31 @@ def _race(name: str, X: Any, y: Any, grouped: bool) -> Row:
     )
 
 
+def _constrained(grouped: bool) -> Iterator[Row]:
+    table = study("vaginal/vaginal.csv")
+    X, y = table.iloc[:, 4:], table["ethnicity"]
+
+    def timed(rule: Any = None) -> tuple[float, LogRatioLasso]:
+        model = LogRatioLasso(family=Multinomial(grouped), constraints=rule)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return cpu_seconds(partial(model.fit, X, y), 2)
+
+    plain, model = timed()
+    common = np.argsort(-(X.to_numpy() > 0).mean(axis=0), kind="stable")
+    for name, rule in binding_rules(common, model.coef_[0]).items():
+        seconds, model = timed(rule)
+        yield Row(
+            f"{'grouped' if grouped else 'ungrouped'}, ethnicity, {name}, over the plain fit",
+            "3 x, or better 1.5 x",
+            f"{seconds / plain:.2f} x",
+            f"{seconds:.2f} s against {plain:.2f} s; largest gap {model.path_.gaps.max():.0e}",
+        )
+
+
 def rows() -> Iterator[Row]:
     try:
+        for grouped in (True, False):
+            yield from _constrained(grouped)
         for name, X, y in _cases():
             yield from (_race(name, X, y, grouped) for grouped in (True, False))
     except MissingPeerError as error:

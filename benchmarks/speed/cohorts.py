@@ -20,7 +20,7 @@ def _fit(X: Any, y: Any, **settings: Any) -> LogRatioLasso:
         return LogRatioLasso(**{"family": "binomial"} | settings).fit(X, y)
 
 
-def _constraints(common: Indices, coef: Any) -> dict[str, Any]:
+def binding_rules(common: Indices, coef: Any) -> dict[str, Any]:
     """Return rules that bind: they are aimed at the plain fit's coefficients on common parts."""
     top, cap = common[np.abs(coef[common]).argmax()], np.abs(coef).max() / 2
     groups = [common[i::24][:8] for i in range(24)]
@@ -49,7 +49,7 @@ def _constrained(family: str) -> Iterator[Row]:
     for _, X, y in load_cohorts(("hiv_msm", "ibd_species", "crohn_ileum", "vaginal_nugent")):
         plain, model = cpu_seconds(partial(_fit, X, y, family=family))
         common = np.argsort(-(X.to_numpy() > 0).mean(axis=0), kind="stable")[:192]
-        for name, rule in _constraints(common, model.coef_).items():
+        for name, rule in binding_rules(common, model.coef_).items():
             seconds, model = cpu_seconds(partial(_fit, X, y, family=family, constraints=rule), 2)
             found.setdefault(name, []).append((seconds / plain, model.path_.gaps.max()))
     for name, results in found.items():
