@@ -132,7 +132,10 @@ class TrexProblem:
         homogeneous, so any u becomes feasible when it is scaled.
         """
         V = self.phi * atom_vectors(self.X, plus, minus)
-        R = self.y - coefs @ self.X.T
+        X = self.X
+        if isinstance(coefs, np.ndarray) and len(coefs) == 1:  # One answer uses few columns.
+            X, coefs = X[:, coefs[0] != 0], coefs[:, coefs[0] != 0]
+        R = self.y - coefs @ X.T
         lengths = abs(coefs).sum(axis=1)
         objectives = self._ratios(R, np.einsum("ij,ij->i", V, R)) + lengths
         C = duals @ self.X

@@ -4,7 +4,7 @@ The answers to two subproblems can share few columns. A wrong guess costs only a
 """
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import TrexSubproblem
@@ -53,9 +53,9 @@ def _ridge_dual(S: Array, y: Array, v: Array, d: float) -> tuple[Array, float]:
     u solves (SSᵀ + ½d·I)u = y − tv, where t puts it on the cone ‖u‖‖v‖ + uᵀv = 2.
     At the optimum, d = 2t‖v‖/‖u‖.
     """
-    K = S @ S.T
-    K.flat[:: len(K) + 1] += d / 2
-    a, b = lapack.dposv(K.T, np.array([y, v]).T, overwrite_a=True, overwrite_b=True)[1].T
+    # LAPACK factors the lower triangle sooner than the upper.
+    K = blas.dsyrk(1.0, S, d / 2, np.eye(len(y)).T, lower=True, overwrite_c=True)
+    a, b = lapack.dposv(K, np.array([y, v]).T, lower=True, overwrite_a=True, overwrite_b=True)[1].T
     vv, slack, slope = v @ v, 2 - v @ a, v @ b
     # With u = a − tb, squaring the cone's equation gives q₂t² − 2q₁t + q₀ = 0.
     q2, q1, q0 = vv * (b @ b) - slope**2, vv * (a @ b) + slack * slope, vv * (a @ a) - slack**2

@@ -21,7 +21,9 @@ _PUBLIC = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
 }
-_SMALL, _FAST = ("noinline", "minsize", "optsize"), ("noinline",)
+_SMALL = ("noinline", "minsize", "optsize")
+# On Intel's AVX-512 chips LLVM would use half of each register. Other chips keep their own width.
+_FAST = ("noinline", '"prefer-vector-width"="512"')
 
 
 @cache

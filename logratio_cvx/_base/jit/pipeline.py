@@ -115,7 +115,7 @@ def marking(*attributes: str) -> type:
             super().pre_lower()
             with suppress(AttributeError, ValueError):
                 for attribute in attributes:
-                    self.function.attributes.add(attribute)
+                    set.add(self.function.attributes, attribute)  # llvmlite lists only some.
                 _link_late(self.library, self.flags.no_cpython_wrapper)
 
     @register_pass(mutates_CFG=True, analysis_only=False)
