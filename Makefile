@@ -33,7 +33,8 @@ lab: $(VENV)/.notebooks
 # Checks that they run; ARGS=--inplace also stores the new outputs.
 notebooks: $(VENV)/.notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter nbconvert --to notebook --execute \
-		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb $(or $(ARGS),--stdout >/dev/null)
+		--ExecutePreprocessor.timeout=600 --ExecutePreprocessor.record_timing=False \
+		notebooks/*.ipynb $(or $(ARGS),--stdout >/dev/null)
 
 reproduce: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.reproduce $(ARGS)
