@@ -9,16 +9,21 @@ It is scaled by J, the inverse root of h·I + bend·(I − uuᵀ), where h is a 
 the loss. Radii change fast along a path, but JHJ does not, so an old factor of it serves long.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uintp
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx._base.jit import kernel, loop, step
+from logratio_cvx._base.jit import by_type, kernel, loop, step
 from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx.solvers.native._group_state import State, block_products, clear, group_products
+from logratio_cvx.solvers.native._group_face import (
+    Face,
+    move_by_solution,
+    solve_rows,
+    subtract_solution,
+    times_metric,
+)
+from logratio_cvx.solvers.native._group_state import State, block_products, clear, radial_part
 from logratio_cvx.solvers.native._vectors import add_multiple, assign, dot, scale, zero_rows
 
 #: This share of h is in ``extra``, as H is singular if more is in use than can be told apart.
@@ -33,8 +38,6 @@ class Model(NamedTuple):
     eta: Array
     score: Array
     extra: Array
-    across: Array  # J across u: 1/√(h + bend)
-    along: Array  # J along u: 1/√h
     parts: Array  # the shares, scaled to sum to 1 in each block that has a zero sum
     d: Array
     residual: Array
@@ -56,7 +59,7 @@ class Factor(NamedTuple):
 def model_of(k: int, a: int, n: int, precision: type) -> Model:
     """Return a model with M and W to be filled in. Their products have this ``precision``."""
     M, W, eta, score = np.split(zero_rows(a + k * k + 2 * k, n, precision), [a, -2 * k, -k])
-    return Model(M, W.reshape(k, k, -1), eta, score, *np.zeros((11, k * a)))
+    return Model(M, W.reshape(k, k, -1), eta, score, *np.zeros((9, k * a)))
 
 
 @loop
@@ -93,6 +96,12 @@ def _add_product(out: Array, a: Array, b: Array) -> None:
         out[i] += a[i] * b[i]
 
 
+@loop
+def _multiply(out: Array, by: Array) -> None:
+    for i in range(len(out)):
+        out[i] *= by[i]
+
+
 @step
 def _times_loss(m: Model, v: Array, out: Array) -> None:
     k, a = len(m.W), len(m.M)
@@ -112,14 +121,6 @@ def _times_loss(m: Model, v: Array, out: Array) -> None:
 
 
 @loop
-def _radial(groups: Indices, u: Array, v: Array, totals: Array, out: Array) -> None:
-    """out ← uuᵀv, within each group."""
-    group_products(groups, u, v, totals)
-    for j in range(len(v)):
-        out[j] = u[j] * totals[uintp(groups[j])]
-
-
-@loop
 def _add_bends(out: Array, used: Array, extra: Array, bend: Array, v: Array, radial: Array) -> None:
     for j in range(len(v)):
         out[j] = out[j] + extra[j] * v[j] + bend[j] * (v[j] - radial[j]) if used[j] else 0.0
@@ -128,7 +129,7 @@ def _add_bends(out: Array, used: Array, extra: Array, bend: Array, v: Array, rad
 @step
 def _times_hessian(m: Model, s: State, v: Array, out: Array) -> None:
     _times_loss(m, v, out)
-    _radial(s.groups, s.u, v, s.by_group, m.radial)
+    radial_part(s.groups, s.u, v, s.by_group, m.radial)
     _add_bends(out, s.used, m.extra, s.bend, v, m.radial)
 
 
@@ -142,8 +143,8 @@ def _mix(out: Array, a: Array, v: Array, b: Array, radial: Array) -> None:
 @step
 def _scale(m: Model, s: State, v: Array, out: Array) -> None:
     """out ← Jv."""
-    _radial(s.groups, s.u, v, s.by_group, m.radial)
-    _mix(out, m.across, v, m.along, m.radial)
+    radial_part(s.groups, s.u, v, s.by_group, m.radial)
+    _mix(out, s.across, v, s.along, m.radial)
 
 
 @step
@@ -170,13 +171,32 @@ def _balance(s: State, v: Array, measure: Array, move: Array) -> None:
 
 
 @step
-def _precondition(m: Model, s: State, f: Factor, r: Array, z: Array) -> None:
-    """Take the multipliers out of r, and put in z a solution of Hz ≈ r that keeps the zero sums."""
-    _balance(s, r, m.parts, s.used)
+def _solve_scaled(m: Model, s: State, f: Factor, r: Array, z: Array) -> None:
     _scale(m, s, r, m.half)
     _solve_factor(f, m.half)
     _scale(m, s, m.half, z)
+
+
+@step
+def _within_sums(_: State, m: Model, s: State, f: Factor, r: Array, z: Array) -> None:
+    _balance(s, r, m.parts, s.used)
+    _solve_scaled(m, s, f, r, z)
     _balance(s, z, s.used, m.parts)
+
+
+@step
+def _within_face(face: Face, m: Model, s: State, f: Factor, r: Array, z: Array) -> None:
+    times_metric(face, s, r)
+    solve_rows(face, face.work)
+    subtract_solution(face, r)
+    _multiply(r, s.used)
+    _solve_scaled(m, s, f, r, z)
+    solve_rows(face, z)
+    move_by_solution(face, s, z)
+
+
+# Take the multipliers out of r, and put in z a solution of Hz ≈ r that keeps what is held.
+_precondition = by_type({State: _within_sums, Face: _within_face})
 
 
 @step
@@ -186,19 +206,23 @@ def _begin(m: Model, s: State) -> None:
         total = s.totals[s.blocks[j]]
         m.parts[j] = s.shares[j] / total if total > 0 else 0.0
         m.extra[j] = s.ridge[j] + DAMPING * s.h[j]
-        m.across[j], m.along[j] = math.sqrt(s.shares[j]), s.used[j] / math.sqrt(s.h[j])
         m.d[j] = m.p[j] = 0.0
     assign(m.residual, s.pull)
 
 
 @kernel
-def direction(model: Model, state: State, factor: Factor, enough: float, most: int) -> int:
-    """Solve Hd = pull − ν under the zero sums, to a residual of ``enough``. Count the steps."""
-    m, s, f = by_reference(model), by_reference(state), by_reference(factor)
+def direction(
+    model: Model, state: State, held: State | Face, factor: Factor, enough: float, most: int
+) -> int:
+    """Solve Hd = pull − Aᵀν with Ad = 0, to a residual of ``enough``. Count the steps.
+
+    A has the rows of a face, or the zero sums of a state.
+    """
+    m, s, f, A = by_reference(model), by_reference(state), by_reference(factor), by_reference(held)
     r, z, p, Hp, previous = m.residual, m.z, m.p, m.Hp, 1.0
     _begin(m, s)
     for count in range(most):
-        _precondition(m, s, f, r, z)
+        _precondition(A, m, s, f, r, z)
         energy = dot(r, z)
         if energy <= 0 or (count > 0 and dot(r, r) <= enough * enough):
             return count

@@ -34,6 +34,8 @@ class State(NamedTuple):
     bend: Array  # t/r
     used: Array  # 1 in the groups that are not zero, or not penalised
     shares: Array  # used/(h + bend)
+    across: Array  # the scaling J across u: 1/√(h + bend)
+    along: Array  # and along it: 1/√h
     pull: Array  # minus the objective's gradient, less ν
     spare: Array
 
@@ -43,7 +45,7 @@ def state_of(layout: Layout, t: Array, ridge: Array, nu: Array) -> State:
     groups, blocks = layout.groups, layout.blocks
     edges = np.concatenate([[0], np.flatnonzero(blocks[1:] != blocks[:-1]) + 1, [len(t)]])
     totals = np.zeros(groups.max() + 1), *np.zeros((2, len(nu)))
-    return State(groups, blocks, edges, t, ridge, nu, *totals, *np.zeros((8, len(t))))
+    return State(groups, blocks, edges, t, ridge, nu, *totals, *np.zeros((10, len(t))))
 
 
 @loop
@@ -61,6 +63,14 @@ def group_products(groups: Indices, a: Array, b: Array, out: Array) -> None:
         out[uintp(groups[j])] += a[j] * b[j]
 
 
+@loop
+def radial_part(groups: Indices, u: Array, v: Array, totals: Array, out: Array) -> None:
+    """out ← uuᵀv, within each group."""
+    group_products(groups, u, v, totals)
+    for j in range(len(v)):
+        out[j] = u[j] * totals[uintp(groups[j])]
+
+
 @step
 def block_products(s: State, a: Array, b: Array, out: Array) -> None:
     """out ← aᵀb within each block that has a zero sum."""
@@ -72,7 +82,8 @@ def block_products(s: State, a: Array, b: Array, out: Array) -> None:
 
 
 @step
-def _group_norms(s: State, x: Array) -> None:
+def group_norms(s: State, x: Array) -> None:
+    """by_group ← the norm of each group."""
     group_products(s.groups, x, x, s.by_group)
     for g in range(len(s.by_group)):
         s.by_group[g] = math.sqrt(s.by_group[g])
@@ -82,7 +93,7 @@ def _group_norms(s: State, x: Array) -> None:
 def penalty(state: State, each: Array, x: Array) -> float:
     """Return the penalty at x. ``each`` is the t of each group."""
     s, ridge = by_reference(state), 0.0
-    _group_norms(s, x)
+    group_norms(s, x)
     for j in range(len(x)):
         ridge += s.ridge[j] * x[j] * x[j]
     return dot(each, s.by_group) + ridge / 2
@@ -92,13 +103,14 @@ def penalty(state: State, each: Array, x: Array) -> float:
 def measure(state: State, x: Array, gradient: Array, slack: Array) -> tuple[float, float]:
     """Return the worst violations at x, in slacks: of the groups in use, and of the others."""
     s, inside, outside = by_reference(state), 0.0, 0.0
-    _group_norms(s, x)
+    group_norms(s, x)
     for j in range(len(x)):
         s.r[j] = s.by_group[s.groups[j]]
         inverse = 1 / max(s.r[j], 1e-150)
         s.u[j], s.bend[j] = x[j] * inverse, s.t[j] * inverse
         s.used[j] = s.r[j] > 0 or s.t[j] == 0
         s.shares[j] = s.used[j] / (s.h[j] + s.bend[j])
+        s.across[j], s.along[j] = math.sqrt(s.shares[j]), s.used[j] / math.sqrt(s.h[j])
         s.pull[j] = gradient[j] - s.t[j] * s.u[j]
     block_products(s, s.shares, s.pull, s.by_block)
     block_products(s, s.shares, s.used, s.totals)
@@ -107,7 +119,7 @@ def measure(state: State, x: Array, gradient: Array, slack: Array) -> tuple[floa
             s.nu[b] = s.by_block[b] / s.totals[b]
     for j in range(len(x)):
         s.pull[j] -= s.nu[s.blocks[j]]
-    _group_norms(s, s.pull)
+    group_norms(s, s.pull)
     for j in range(len(x)):
         if s.used[j]:
             inside = max(inside, s.by_group[s.groups[j]] / slack[j])

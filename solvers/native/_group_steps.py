@@ -15,10 +15,11 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems.losses import SmoothLoss
 from logratio_cvx.problems.losses.multinomial import Multinomial
 from logratio_cvx.problems.penalties._shrinking import Layout
+from logratio_cvx.solvers.native._group_face import Face
 from logratio_cvx.solvers.native._group_kernel import DAMPING, Factor, Model, direction, model_of
 from logratio_cvx.solvers.native._group_state import State, measure, penalty, slide, state_of
 
-# How stiffly the factor of the scaled Hessian holds the zero sums.
+# How stiffly the factor of the scaled Hessian holds the zero sums and other rows.
 _STIFFNESS = 100.0
 # How many times faster a matrix product does arithmetic than a conjugate gradient step.
 _BLOCKED = 3.0
@@ -96,6 +97,7 @@ class GroupSteps:
         self._sizes, self._factor = np.bincount(layout.groups), memory.factor(ids)
         self._each = np.bincount(layout.groups, thresholds) / self._sizes
         self._model: Model | None = None
+        self._held: State | Face = self._state
 
     def at(self, x: Array) -> Point:
         """Evaluate the loss."""
@@ -116,14 +118,15 @@ class GroupSteps:
         self._set_diagonal(point)
         for _ in range(1000):
             gradient = (point.score @ self._M.T).ravel() - s.ridge * point.x
-            inside, outside = measure(s, point.x, gradient, slack)
+            inside, outside = self._measure(point.x, gradient, slack)
             error, before = max(inside, outside), value
             if error <= 1 or stalls > 8:
                 break
             memory.steps += 1
             if not shrunk and (outside > max(1, 0.3 * inside) or length < 1):
                 # A group that is within its slack of entering stays exactly zero.
-                point = self._shrink(point, before, gradient, s.t + (1 - s.used) * slack / 2)
+                is_out = (s.r == 0) & (s.t > 0)
+                point = self._shrink(point, before, gradient, s.t + is_out * slack / 2)
                 value, shrunk = self.objective(point), True
                 continue
             if inside > 1:
@@ -134,6 +137,29 @@ class GroupSteps:
             stalls, best, shrunk = 0 if progress else stalls + 1, min(best, error), False
             memory.is_easy &= stalls < 3 and length > 1e-3
         return point
+
+    def feasible(self, guess: Array, last: Array) -> Array | None:
+        """Mend a guess that carries on from ``last``. Groups that it turns around become zero."""
+        stays = self._layout.totals(last * guess) > 0
+        return self._layout.closed(guess * stays, self._layout.norms(last) * stays)
+
+    def _measure(self, x: Array, gradient: Array, slack: Array) -> tuple[float, float]:
+        return measure(self._state, x, gradient, slack)
+
+    def _proximal(self, target: Array, t: Array, metric: Array, enough: float) -> Array | None:
+        x, self._memory.nu[:] = self._layout.shrink(target, t, metric, self._memory.nu, enough)
+        return x
+
+    def _slide(self, x: Array, d: Array, length: float) -> tuple[Array | None, float]:
+        out = np.empty(len(d))
+        return out, slide(self._state, x, d, length, out)
+
+    def _stiff_rows(self, used: Indices) -> Array:
+        """Return Σ aaᵀ/Σ(shares·a²) over the rows a that are held, on the coefficients ``used``."""
+        s = self._state
+        blocks = s.blocks[used]
+        stiffness = (blocks < len(s.nu) - 1) / np.bincount(blocks, s.shares[used])[blocks]
+        return np.asarray((blocks[:, None] == blocks) * stiffness)
 
     def _set_diagonal(self, point: Point) -> None:
         (M, W), s = self._smooth.curvature(point, self._M), self._state
@@ -148,10 +174,10 @@ class GroupSteps:
         for attempt in range(60):
             metric = memory.stiffness * self._state.h
             target, enough = metric * point.x + gradient, 0.0 if attempt else 0.02
-            x, memory.nu[:] = self._layout.shrink(target, t, metric, memory.nu, enough)
-            moved, promised = self.at(x), float(metric @ (x - point.x) ** 2)
-            if self.objective(moved) <= before * (1 + 1e-14) - 0.25 * promised:
-                return moved
+            if (x := self._proximal(target, t, metric, enough)) is not None:
+                moved, promised = self.at(x), float(metric @ (x - point.x) ** 2)
+                if self.objective(moved) <= before * (1 + 1e-14) - 0.25 * promised:
+                    return moved
             memory.stiffness *= 2
         memory.stiffness = 4.0
         return point
@@ -174,12 +200,14 @@ class GroupSteps:
         cost = (k * k * n * a * a + m**3 / 3) / _BLOCKED + 100 * m * m + 1e6
         if memory.waste > cost and m <= _MOST_FACTORED:
             used = np.flatnonzero(s.used)
-            memory.L, memory.ids, memory.waste = _factor(model, s, used), self._ids[used], 0.0
+            memory.L = _factor(model, s, used, self._stiff_rows(used))
+            memory.ids, memory.waste = self._ids[used], 0.0
             self._factor = memory.factor(self._ids)
         each, size = 4 * n * m + 2 * memory.L.size, math.sqrt(s.pull @ s.pull)
         # Newton's method squares the error, and no more is needed than reaches the slack.
         share = min(0.03, max(size / (math.sqrt(s.t @ s.t) or size), 0.3 / error))
-        count = direction(model, s, self._factor, share * size, int(cost / each) + 2 * _USUAL_STEPS)
+        most = int(cost / each) + 2 * _USUAL_STEPS
+        count = direction(model, s, self._held, self._factor, share * size, most)
         memory.is_easy &= count < 2 * _USUAL_STEPS and not memory.L.size
         if not memory.is_easy and model.M.dtype == np.float32:
             return self._direction(point, error)
@@ -190,16 +218,17 @@ class GroupSteps:
         """Go along ``d`` while the objective falls. Return the point, its value and the length."""
         length, slope = 1.0, float(self._state.pull @ d)
         for _ in range(60):
-            x = np.empty(len(d))
-            first, moved = slide(self._state, point.x, d, length, x), self.at(x)
-            if (value := self.objective(moved)) <= before * (1 + 1e-14) - 1e-4 * length * slope:
-                return moved, value, length
+            x, first = self._slide(point.x, d, length)
+            if x is not None:
+                value = self.objective(moved := self.at(x))
+                if value <= before * (1 + 1e-14) - 1e-4 * length * slope:
+                    return moved, value, length
             length = first if length / 4 < first < length else length / 2
         return point, before, 0.0
 
 
-def _factor(model: Model, s: State, used: Indices) -> Array:
-    """Return the Cholesky factor of JHJ on the coefficients ``used``, with stiff zero sums."""
+def _factor(model: Model, s: State, used: Indices, rows: Array) -> Array:
+    """Return the Cholesky factor of JHJ on the coefficients ``used``, with stiff ``rows``."""
     k, (a, _) = len(model.W), model.M.shape
     row, column = np.divmod(used, a)
     spans = [slice(*np.searchsorted(row, [c, c + 1])) for c in range(k)]
@@ -208,12 +237,11 @@ def _factor(model: Model, s: State, used: Indices) -> Array:
         for e in range(c + 1):
             block = (pieces[c] * model.W[c, e]) @ pieces[e].T
             H[spans[c], spans[e]], H[spans[e], spans[c]] = block, block.T
-    u, bend, groups, blocks = s.u[used], s.bend[used], s.groups[used], s.blocks[used]
-    across, along = np.sqrt(s.shares[used]), s.h[used] ** -0.5
+    u, bend, groups = s.u[used], s.bend[used], s.groups[used]
+    across, along = s.across[used], s.along[used]
     i, j = np.nonzero(groups[:, None] == groups)
     H[i, j] += (i == j) * (s.ridge + DAMPING * s.h + s.bend)[used][i] - bend[i] * u[i] * u[j]
-    stiffness = _STIFFNESS / np.bincount(blocks, across**2)[blocks] * (blocks < len(s.nu) - 1)
-    H += (blocks[:, None] == blocks) * stiffness
+    H += _STIFFNESS * rows
     J = csr_array(((i == j) * across[i] + (along - across)[i] * u[i] * u[j], (i, j)), H.shape)
     H = J @ (J @ H).T
     for shift in 10.0 ** np.arange(-11, 3):

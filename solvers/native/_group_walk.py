@@ -1,6 +1,7 @@
 """Follow a group norm down its penalties, on a working set of columns."""
 
 from collections import deque
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +13,7 @@ from logratio_cvx.problems.multinomial import ClassRegression
 from logratio_cvx.problems.penalties._shrinking import Layout
 from logratio_cvx.solvers.native import newton
 from logratio_cvx.solvers.native._group_steps import GroupSteps, Memory, Point, Smooth
+from logratio_cvx.solvers.native.regression import first_point
 
 # A penalty below this share of the last one is reached through rough answers between them.
 _STRIDE = 0.7
@@ -25,6 +27,8 @@ class Walk:
     there the rows are the K − 1 contrasts, unless the user has constraints, and otherwise the
     classes themselves.
     """
+
+    _kind: Callable[..., GroupSteps] = GroupSteps
 
     def __init__(self, spec: Regression, lam: float, start: Array | None) -> None:
         (loss, part_penalty), n = spec.terms, len(spec.Z)
@@ -56,8 +60,7 @@ class Walk:
         self._memory = Memory(self._n_blocks)
 
         cold = start is None or not start.any()
-        beta = np.zeros((basis.shape[1], Z.shape[1]))
-        beta = beta if start is None else start.reshape(beta.shape)
+        beta = first_point(spec, start).reshape(basis.shape[1], -1)
         free = spec.certify_path([lam], beta.reshape(1, -1), spec.blank_hint()[None])[0].free
         free = self._free_basis.T @ free.reshape(len(self._free_basis), -1)
         x = np.hstack([(free @ U.T @ Q + basis @ beta @ inside) / size, basis @ beta])
@@ -93,20 +96,21 @@ class Walk:
     def _solve(self, lam: float, accuracy: float) -> tuple[Array, Array, int]:
         last, x = self._history[-1]
         level, self._memory.steps = lam * self._penalty.l1, 0
-        wanted = x.any(axis=0) | (self._levels == np.inf) | (level == 0)
+        in_use = self._whole.norms(x.ravel()).reshape(x.shape).any(axis=0)
+        wanted = in_use | (self._levels == np.inf) | (level == 0)
         new, guess = self._strongest(wanted, level * (lam / last if last else 1.0) ** 0.5), True
         while True:
             wanted[new] = True
             columns = np.flatnonzero(wanted)
-            steps, layout = self._steps(columns, x, lam)
+            steps = self._steps(columns, lam)
             weights = self._weights[:, columns].ravel()
-            point = self._start(steps, layout, columns, lam) if guess else None
+            point = self._start(steps, columns, lam) if guess else None
             point = point or steps.at(x[:, columns].ravel())
             typical = np.where(weights > 0, weights, self._weights.max() or 1.0)
             # A violation costs the gap its share of the penalty term alone.
             cost = steps.penalty(point.x)
             slack = accuracy * lam * (min(1 + point.loss / cost, 20) if cost else 1.0)
-            point = self._minimize(steps, point, np.maximum(slack * typical, self._noise))
+            point = steps.minimize(point, np.maximum(slack * typical, self._noise))
             x, guess = np.zeros(x.shape), False
             x[:, columns] = point.x.reshape(len(x), -1)
             self._levels = self._levels_at(point.score)
@@ -120,17 +124,10 @@ class Walk:
         free = (self._free_basis @ x @ self._to_free).ravel()
         return *self._answer(lam, coef, free), self._memory.steps
 
-    def _minimize(self, steps: GroupSteps, point: Point, slack: Array) -> Point:
-        return steps.minimize(point, slack)
-
     def _answer(self, lam: float, coef: Array, free: Array) -> tuple[Array, Array]:
         if not lam and len(coef) > 1:
             coef -= coef.mean(axis=0)  # Only a penalty pins what all classes have in common.
         return coef.ravel(), free
-
-    def _loss_on(self, columns: Indices, x: Array) -> tuple[Smooth, Array]:
-        """Return the smooth term on a working set that starts from x, and the columns for it."""
-        return self._smooth, self._M[columns]
 
     def _strongest(self, wanted: Any, level: float) -> Indices:
         """Return the columns outside that press hardest, in whole groups."""
@@ -140,18 +137,16 @@ class Walk:
             new = new[self._levels[new] >= np.partition(self._levels[new], -most)[-most]]
         return new
 
-    def _steps(self, columns: Indices, x: Array, lam: float) -> tuple[GroupSteps, Layout]:
+    def _steps(self, columns: Indices, lam: float) -> GroupSteps:
         groups = self._groups[:, columns].ravel()
         groups = (np.cumsum(np.bincount(groups) > 0) - 1)[groups]
         layout = Layout(groups, self._blocks[:, columns].ravel(), self._n_blocks)
         ids = (np.arange(len(self._groups))[:, None] * len(self._M) + columns).ravel()
         weights, penalty = lam * self._weights[:, columns].ravel(), self._penalty
         terms = (weights * penalty.l1, weights * penalty.ridge)
-        return GroupSteps(*self._loss_on(columns, x), layout, ids, *terms, self._memory), layout
+        return self._kind(self._smooth, self._M[columns], layout, ids, *terms, self._memory)
 
-    def _start(
-        self, steps: GroupSteps, layout: Layout, columns: Indices, lam: float
-    ) -> Point | None:
+    def _start(self, steps: GroupSteps, columns: Indices, lam: float) -> Point | None:
         """Carry on the path from its last answers, if that is better than the last alone."""
         lams = [each for each, _ in self._history]
         if len(lams) < 2 or not all(a > b > 0 for a, b in pairwise([*lams, lam])):
@@ -163,7 +158,7 @@ class Walk:
             # The path is smooth while its support stays, so there a parabola does better.
             older = (before - earlier[0]) / (at[1] - at[0])
             slope += (slope - older) * (at[2] + ahead - at[1]) / (at[2] - at[0])
-        moved = x + ahead * slope
-        stays = layout.totals(x * moved) > 0
-        guess = steps.at(layout.closed(moved * stays, layout.norms(x) * stays))
+        if (moved := steps.feasible(x + ahead * slope, x)) is None:
+            return None
+        guess = steps.at(moved)
         return guess if steps.objective(guess) < self._loss + steps.penalty(x) else None
