@@ -26,6 +26,8 @@ _MODELS = (
     "StepwiseLogRatio(family='binomial')",
     "LogRatioLasso(family='multinomial')",
     "LogRatioLasso(family=families.Multinomial(grouped=False))",
+    "LogRatioLasso(family='binomial', constraints=lambda b: [b <= 1, b[0] + b[2] == 0])",
+    "LogRatioLasso(family='multinomial', constraints=lambda b: [b <= 1, b[0] + b[2] == 0])",
     "PLRLasso(0.1)",
     "TREX()",
 )

@@ -20,7 +20,7 @@ from logratio_cvx.solvers.native._group_state import (
     group_products,
     radial_part,
 )
-from logratio_cvx.solvers.native._vectors import add_multiple, dot
+from logratio_cvx.solvers.native._vectors import add_multiple, dot, products
 
 # A row that adds less than this share of its squared length to those before it is left out.
 _DEPENDENT = 1e-13
@@ -34,6 +34,7 @@ class Face(NamedTuple):
     firsts: Indices  # where each group begins among them
     begins: Indices  # where each class begins among the rows held, and then their number
     held: Indices  # the row of C
+    counting: Indices  # 0, 1, 2, …
     L: Array  # with the inverse of each pivot on the diagonal
     lower: Array
     upper: Array
@@ -53,9 +54,14 @@ def face_of(C: Array, groups: Indices, bounds: Array, limits: Array, nu: Array) 
     """Return a face that keeps the multipliers in ``nu``, for the limits of one class."""
     k, size = len(groups) // C.shape[1], len(nu)
     places = np.argsort(groups, kind="stable"), np.append(0, np.bincount(groups).cumsum())
-    rows = np.zeros(k + 1, np.intp), np.zeros(size, np.intp), np.empty((size, size))
+    rows = (
+        np.zeros(k + 1, np.intp),
+        np.zeros(size, np.intp),
+        np.arange(size),
+        np.empty((size, size)),
+    )
     vectors = *np.zeros((4, size)), *np.zeros((3, len(groups)))
-    return Face(C, *places, *rows, *np.tile(bounds, k), *np.tile(limits, k), nu, *vectors)
+    return Face(C, *places, *rows, *np.hstack([bounds] * k), *np.hstack([limits] * k), nu, *vectors)
 
 
 @loop
@@ -158,6 +164,19 @@ def _add_group(f: Face, s: State, g: int) -> None:
 
 
 @step
+def _factorize(f: Face, size: int, damping: float) -> None:
+    """Cholesky's method, column by column."""
+    for e in range(size):
+        products(f.L, f.counting[e:], size - e, f.L[e][:e], f.column)
+        pivot, least = f.L[e, e] - f.column[0], _DEPENDENT * f.L[e, e]
+        pivot = max(pivot, least) + damping
+        inverse = 1 / math.sqrt(pivot) if pivot > least or damping > 0 else 0.0
+        for i in range(e + 1, size):
+            f.L[i, e] = (f.L[i, e] - f.column[i - e]) * inverse
+        f.L[e, e] = inverse
+
+
+@step
 def set_face(f: Face, s: State, x: Array, damping: float) -> None:
     """Find the metric at x, and factor AWAᵀ + damping·I for the rows that have a miss."""
     _list_held(f)
@@ -166,14 +185,7 @@ def set_face(f: Face, s: State, x: Array, damping: float) -> None:
         clear(f.L[i])
     for g in range(len(f.firsts) - 1):
         _add_group(f, s, g)
-    for i in range(f.begins[-1]):
-        row = f.L[i]
-        for e in range(i):
-            row[e] = (row[e] - dot(row[:e], f.L[e])) * f.L[e, e]
-        pivot, least = row[i] - dot(row[:i], row), _DEPENDENT * row[i]
-        if damping > 0:
-            pivot = max(pivot, least) + damping
-        row[i] = 1 / math.sqrt(pivot) if pivot > least else 0.0
+    _factorize(f, f.begins[-1], damping)
 
 
 @step

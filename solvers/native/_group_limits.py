@@ -44,8 +44,9 @@ class _LimitedSteps(GroupSteps):
         return inside, max(outside, wrong / slack.min())
 
     def _proximal(self, target: Array, t: Array, metric: Array, enough: float) -> Array | None:
+        # A rough answer would save little here, and leave coefficients that are nearly zero.
         x, spare = np.empty(len(t)), np.empty((2, len(self._face.nu)))
-        shrink(self._face, self._state._replace(t=t, h=metric), target, x, 0.0, spare)
+        shrink(self._face, self._state._replace(t=t, h=metric), target, x, spare)
         return self._closed(x)
 
     def _slide(self, x: Array, d: Array, length: float) -> tuple[Array | None, float]:

@@ -21,7 +21,7 @@ from logratio_cvx.solvers.native._group_face import (
 from logratio_cvx.solvers.native._group_state import State, group_norms, group_products
 
 # Shares of the largest |C|·|x|: a row is met, a coefficient is rounding, and a row touches.
-_MET, _DUST, _TOUCH = 1e-14, 1e-13, 1e-12
+_MET, _DUST, _TOUCH = 3e-14, 1e-13, 1e-12
 
 
 @step

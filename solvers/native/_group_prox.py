@@ -124,20 +124,16 @@ def _side(f: Face, i: int) -> float:
 
 
 @kernel
-def shrink(face: Face, state: State, v: Array, x: Array, enough: float, spare: Array) -> None:
-    """Set x and ν, until the rows miss by the share ``enough`` of what they missed at first.
-
-    ``spare`` has room for two copies of ν.
-    """
+def shrink(face: Face, state: State, v: Array, x: Array, spare: Array) -> None:
+    """Set x and ν. ``spare`` has room for two copies of ν."""
     f, s, (old, d), reach = by_reference(face), by_reference(state), (spare[0], spare[1]), 0.0
-    value, rounding = _dual(f, s, v, x)
+    (value, rounding), miss = _dual(f, s, v, x), np.inf
     for count in range(100):
-        miss, noise = _worst_miss(f, s, v, x)
+        before, (miss, noise) = miss, _worst_miss(f, s, v, x)
         if count == 0:
-            enough *= miss
             for j in range(len(x)):
                 reach = max(reach, abs(v[j]) + s.t[j] + s.h[j] * miss)
-        if miss <= noise + enough + 1e10 * _TRACE:
+        if miss <= noise + 1e10 * _TRACE or before / 2 < miss < 1e3 * noise:
             break
         # Where the rows have no curvature, this damping makes a step as long as ``reach``.
         first, length, highest = _newton_step(f, s, x, miss / reach, d), 1.0, value + rounding
