@@ -53,15 +53,11 @@ class Face(NamedTuple):
 def face_of(C: Array, groups: Indices, bounds: Array, limits: Array, nu: Array) -> Face:
     """Return a face that keeps the multipliers in ``nu``, for the limits of one class."""
     k, size = len(groups) // C.shape[1], len(nu)
-    places = np.argsort(groups, kind="stable"), np.append(0, np.bincount(groups).cumsum())
-    rows = (
-        np.zeros(k + 1, np.intp),
-        np.zeros(size, np.intp),
-        np.arange(size),
-        np.empty((size, size)),
-    )
-    vectors = *np.zeros((4, size)), *np.zeros((3, len(groups)))
-    return Face(C, *places, *rows, *np.hstack([bounds] * k), *np.hstack([limits] * k), nu, *vectors)
+    members, firsts = np.argsort(groups, kind="stable"), np.append(0, np.bincount(groups).cumsum())
+    begins, held = np.zeros(k + 1, np.intp), np.zeros(size, np.intp)
+    ends = [*np.hstack([bounds] * k), *np.hstack([limits] * k)]
+    vectors = [*ends, nu, *np.zeros((4, size)), *np.zeros((3, len(groups)))]
+    return Face(C, members, firsts, begins, held, np.arange(size), np.empty((size, size)), *vectors)
 
 
 @loop
@@ -234,7 +230,7 @@ def subtract_solution(f: Face, v: Array) -> None:
 
 
 @loop
-def _mix(out: Array, shares: Array, v: Array, radial: Array, along: Array) -> None:
+def _weigh(out: Array, shares: Array, v: Array, radial: Array, along: Array) -> None:
     for j in range(len(v)):
         out[j] = shares[j] * v[j] + radial[j] * along[j]
 
@@ -243,7 +239,7 @@ def _mix(out: Array, shares: Array, v: Array, radial: Array, along: Array) -> No
 def times_metric(f: Face, s: State, v: Array) -> None:
     """work ← Wv."""
     radial_part(s.groups, f.u, v, s.by_group, s.spare)
-    _mix(f.work, s.shares, v, f.radial, s.spare)
+    _weigh(f.work, s.shares, v, f.radial, s.spare)
 
 
 @step

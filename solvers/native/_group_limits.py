@@ -18,6 +18,10 @@ from logratio_cvx.solvers.native._group_moves import close, measure, slide
 from logratio_cvx.solvers.native._group_prox import shrink
 from logratio_cvx.solvers.native._group_steps import GroupSteps
 from logratio_cvx.solvers.native._group_walk import Walk
+from logratio_cvx.solvers.results import ROWS_NOT_MET, SolverError
+
+# On one working set, this many proximal steps may miss the constraints.
+_MOST_FAILURES = 5
 
 
 class _LimitedSteps(GroupSteps):
@@ -29,13 +33,14 @@ class _LimitedSteps(GroupSteps):
         bounds, limits = np.array([own.lower, own.upper]), np.array([own.least, own.most])
         C = np.ascontiguousarray(own.C)
         self._held = self._face = face_of(C, self._layout.groups, bounds, limits, nu)
+        self._failures = 0
 
     def _closed(self, x: Array) -> Array | None:
         return x if close(self._face, self._state, x) else None
 
     def feasible(self, guess: Array, last: Array) -> Array | None:
         is_held = (last == self._face.lower) | (last == self._face.upper)
-        self._state.h[:] = 1.0
+        self._state.h[:] = 1.0  # Any metric will do, and the loss's is not yet known.
         stays = self._layout.totals(last * guess) > 0
         return self._closed(np.where(is_held, last, guess) * stays)
 
@@ -46,12 +51,16 @@ class _LimitedSteps(GroupSteps):
     def _proximal(self, target: Array, t: Array, metric: Array, enough: float) -> Array | None:
         # A rough answer would save little here, and leave coefficients that are nearly zero.
         x, spare = np.empty(len(t)), np.empty((2, len(self._face.nu)))
-        shrink(self._face, self._state._replace(t=t, h=metric), target, x, spare)
-        return self._closed(x)
+        shrink(self._face, self._state._replace(t=t, h=metric), target, x, *spare)
+        closed = self._closed(x)
+        self._failures += closed is None
+        if self._failures > _MOST_FAILURES:
+            raise SolverError(ROWS_NOT_MET)
+        return closed
 
     def _slide(self, x: Array, d: Array, length: float) -> tuple[Array | None, float]:
-        first = slide(self._face, self._state, x, d, length, out := np.empty(len(d)))
-        return self._closed(out), first
+        moved, first = slide(self._face, self._state, x, d, length)
+        return self._closed(moved), first
 
     def _stiff_rows(self, used: Indices) -> Array:
         f, s = self._face, self._state

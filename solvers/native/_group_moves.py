@@ -18,7 +18,7 @@ from logratio_cvx.solvers.native._group_face import (
     subtract_solution,
     times_metric,
 )
-from logratio_cvx.solvers.native._group_state import State, group_norms, group_products
+from logratio_cvx.solvers.native._group_state import State, group_norms
 
 # Shares of the largest |C|·|x|: a row is met, a coefficient is rounding, and a row touches.
 _MET, _DUST, _TOUCH = 3e-14, 1e-13, 1e-12
@@ -99,32 +99,16 @@ def close(face: Face, state: State, x: Array) -> bool:
     return True
 
 
-@step
-def _room(value: float, speed: float, least: float, most: float) -> float:
-    room = ((most if speed > 0 else least) - value) / speed if speed != 0 else np.inf
-    return room if room > 0 else np.inf
+def slide(f: Face, s: State, x: Array, d: Array, length: float) -> tuple[Array, float]:
+    """Return x + length·d, less each group that would pass through zero.
 
-
-@kernel
-def slide(face: Face, state: State, x: Array, d: Array, length: float, out: Array) -> float:
-    """out ← x + length·d, less each group that would pass through zero.
-
-    Return the length at which the first group does, or the first limit is met.
+    Also return the length at which the first group does, or the first limit is met.
     """
-    f, s, first = by_reference(face), by_reference(state), np.inf
-    set_values(f, d, d)
-    for i in range(len(f.nu)):
-        f.y[i] = f.values[i]
-    near = _TOUCH * set_values(f, x, x)
-    for i in range(len(f.nu)):
-        if f.least[i] + near < f.values[i] < f.most[i] - near:
-            first = min(first, _room(f.values[i], f.y[i], f.least[i], f.most[i]))
-    group_products(s.groups, x, x, s.by_group)
-    for j in range(len(x)):
-        f.work[j] = s.by_group[s.groups[j]]
-    group_products(s.groups, x, d, s.by_group)
-    for j in range(len(x)):
-        reach = _room(f.work[j], s.by_group[s.groups[j]], 0.0, np.inf) if s.t[j] > 0 else np.inf
-        first = min(first, reach, _room(x[j], d[j], f.lower[j], f.upper[j]))
-        out[j] = x[j] + length * d[j] if reach > length else 0.0
-    return first
+    values, speeds = (np.ravel(v.reshape(-1, f.C.shape[1]) @ f.C.T) for v in (x, d))
+    rooms = np.where(speeds > 0, f.most, f.least) - values
+    rooms[np.abs(rooms) <= _TOUCH * np.abs(x).max()] = 0.0
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        reach = (np.bincount(s.groups, x * x) / -np.bincount(s.groups, x * d))[s.groups]
+        limits = np.append(rooms / speeds, (np.where(d > 0, f.upper, f.lower) - x) / d)
+    reach = np.where((reach > 0) & (s.t > 0), reach, np.inf)
+    return (x + length * d) * (reach > length), limits[limits > 0].min(initial=reach.min())

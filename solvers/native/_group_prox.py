@@ -49,7 +49,7 @@ def _shrink_group(f: Face, g: int, w: Array, h: float, t: float, x: Array) -> fl
     for place in range(f.firsts[g], f.firsts[g + 1]):
         j = f.members[place]
         push += w[j] * w[j] if (f.upper[j] > 0 if w[j] > 0 else f.lower[j] < 0) else 0.0
-        nearest += max(f.lower[j], -f.upper[j], 0.0) ** 2
+        nearest += min(max(0.0, f.lower[j]), f.upper[j]) ** 2
     push, low = math.sqrt(push), math.sqrt(nearest)
     if low == 0 and push <= t * (1 + 1e-13):
         _place(f, g, w, _TRACE / t if push > t * (1 - 1e-10) else 0.0, x)
@@ -63,7 +63,8 @@ def _shrink_group(f: Face, g: int, w: Array, h: float, t: float, x: Array) -> fl
             break
         low, high = (r, high) if norm > r else (low, r)
         r += (norm - r) * (free + fixed) / (free * h * r / (h * r + t) + fixed)
-        r = r if low < r < high else (low + min(high, 3 * low)) / 2 if low > 0 else high / 2
+        if not low < r < high:
+            r = (low + high) / 2 if high < np.inf else 2 * low
         if high - low <= 1e-15 * low:
             break
     return norm
@@ -110,44 +111,48 @@ def _newton_step(f: Face, s: State, x: Array, damping: float, d: Array) -> float
         add_solution(f, d)
         first, is_settled = np.inf, True
         for i in range(len(d)):
-            if f.least[i] < f.most[i] and f.nu[i] * d[i] < 0:
+            if f.least[i] == f.most[i] or d[i] == 0:
+                continue
+            if f.nu[i] * d[i] < 0:
                 first = min(first, -f.nu[i] / d[i])
-            elif f.least[i] < f.most[i] and f.nu[i] == 0 and d[i] * _side(f, i) < 0:
+            elif f.nu[i] == 0 and (d[i] > 0) != (f.values[i] >= f.most[i]):
                 f.miss[i], is_settled = np.nan, False
         if is_settled:
             return first
 
 
 @step
-def _side(f: Face, i: int) -> float:
-    return 1.0 if f.values[i] >= f.most[i] else -1.0
+def _move(f: Face, old: Array, d: Array, length: float) -> float:
+    """ν ← old + length·d, but not through zero. Return what the slope promises for that."""
+    gain = 0.0
+    for i in range(len(d)):
+        f.nu[i] = old[i] + length * d[i]
+        if f.least[i] < f.most[i] and f.nu[i] * old[i] < 1e-14 * old[i] * old[i]:
+            f.nu[i] = 0.0
+        gain += (f.nu[i] - old[i]) * f.miss[i] if d[i] != 0 else 0.0
+    return max(gain, 0.0)
 
 
 @kernel
-def shrink(face: Face, state: State, v: Array, x: Array, spare: Array) -> None:
-    """Set x and ν. ``spare`` has room for two copies of ν."""
-    f, s, (old, d), reach = by_reference(face), by_reference(state), (spare[0], spare[1]), 0.0
-    (value, rounding), miss = _dual(f, s, v, x), np.inf
-    for count in range(100):
-        before, (miss, noise) = miss, _worst_miss(f, s, v, x)
-        if count == 0:
-            for j in range(len(x)):
-                reach = max(reach, abs(v[j]) + s.t[j] + s.h[j] * miss)
+def shrink(face: Face, state: State, v: Array, x: Array, old: Array, d: Array) -> None:
+    """Set x and ν. ``old`` and ``d`` are room for two vectors like ν."""
+    f, s, reach = by_reference(face), by_reference(state), 0.0
+    (value, rounding), (miss, noise) = _dual(f, s, v, x), _worst_miss(f, s, v, x)
+    for j in range(len(x)):
+        reach = max(reach, abs(v[j]) + s.t[j] + s.h[j] * miss)
+    before = np.inf
+    for _ in range(100):
         if miss <= noise + 1e10 * _TRACE or before / 2 < miss < 1e3 * noise:
             break
         # Where the rows have no curvature, this damping makes a step as long as ``reach``.
         first, length, highest = _newton_step(f, s, x, miss / reach, d), 1.0, value + rounding
         assign(old, f.nu)
         for _ in range(80):
-            gain = 0.0
-            for i in range(len(d)):
-                f.nu[i] = old[i] + length * d[i]
-                if f.least[i] < f.most[i] and f.nu[i] * old[i] < 1e-14 * old[i] ** 2:
-                    f.nu[i] = 0.0
-                gain += (f.nu[i] - old[i]) * f.miss[i] if d[i] != 0 else 0.0
-            value, rounding = _dual(f, s, v, x)
-            if value <= highest - 1e-4 * max(gain, 0.0):
+            gain, (value, rounding) = _move(f, old, d, length), _dual(f, s, v, x)
+            if value <= highest - 1e-4 * gain:
                 break
             length = first if length / 4 < first < length else length / 2
+        reach *= 4.0 if length == 1 else 1.0
+        before, (miss, noise) = miss, _worst_miss(f, s, v, x)
     for j in range(len(x)):
         x[j] = x[j] if abs(x[j]) > 1e10 * _TRACE else 0.0

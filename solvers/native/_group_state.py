@@ -32,7 +32,7 @@ class State(NamedTuple):
     r: Array  # the group's norm
     u: Array  # x/r
     bend: Array  # t/r
-    used: Array  # 1 in the groups that are not zero, or not penalised
+    used: Array  # 1 in the groups that are not zero or not penalised, unless at a bound
     shares: Array  # used/(h + bend)
     across: Array  # the scaling J across u: 1/√(h + bend)
     along: Array  # and along it: 1/√h

@@ -28,6 +28,7 @@ class Walk:
     classes themselves.
     """
 
+    #: What takes the steps on a working set.
     _kind: Callable[..., GroupSteps] = GroupSteps
 
     def __init__(self, spec: Regression, lam: float, start: Array | None) -> None:

@@ -198,6 +198,27 @@ def test_many_classes_meet_tiny_limits_and_chains_and_refuse_contradictions(grou
         solvers.solve(spec.subject_to(lambda b: [b >= 0, b[3] >= 1e-9]))
 
 
+_SLANT, _TILT = np.random.default_rng(0).normal(size=(2, 20))
+_AWKWARD = {
+    "nearly parallel": lambda b: [_SLANT @ b == 0, (_SLANT + 1e-3 * _TILT) @ b == 0],
+    "a tiny box": lambda b: [b <= 1e-4, b >= -1e-4],
+    "a cycle": lambda b: [b[0] <= b[1], b[1] <= b[2], b[2] <= b[0]],
+    "only zero": lambda b: b >= 0,
+    "fixed and tied": lambda b: [b[0] == 0.5, b[1] == 0, b[2] == b[3], b[5] == -b[6]],
+    "sums of unused parts": lambda b: [cp.sum(b[i : i + 4]) == 0 for i in range(4, 20, 4)],
+}
+
+
+@pytest.mark.parametrize("rule", _AWKWARD.values(), ids=_AWKWARD)
+def test_grouped_classes_stay_on_the_engine_under_awkward_constraints(rule):
+    spec = classes(np.random.default_rng(3), True, n=60, p=20, k=4).subject_to(rule)
+    lams = spec.lam_max() * np.geomspace(1.1, 0.02, 15)
+    path = solvers.solve_path(spec, lams)
+    assert set(path.solvers) == {"native"}
+    assert path.gaps.max() <= 1e-8
+    assert path.objectives[9] == pytest.approx(spec.at(lams[9]).problem.solve(cp.CLARABEL), 1e-6)
+
+
 @pytest.mark.parametrize("grouped", [True, False])
 def test_a_cross_validated_fit_keeps_named_constraints_in_every_class(grouped):
     rng = np.random.default_rng(0)
