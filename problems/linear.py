@@ -175,9 +175,11 @@ def from_rows(A: sparse.csr_array, least: Array, most: Array) -> LinearConstrain
     C = A[general].toarray()
     size = np.abs(C).max(axis=1)
     size[size == 0] = 1.0
-    return LinearConstraints(
-        lower, upper, C / size[:, None], least[general] / size, most[general] / size
-    )
+    ends = np.array([least[general], most[general]]) / size
+    # A computed limit that is zero but for rounding, like 0.1 + 0.2 − 0.3, must not rule out zero.
+    others = np.abs(np.concatenate([lower, upper, *ends]))
+    ends[np.abs(ends) < 1e-15 * min(others[others < np.inf].max(initial=0.0), 1.0)] = 0.0
+    return LinearConstraints(lower, upper, C / size[:, None], *ends)
 
 
 def read_linear(rules: Iterable[ConstraintRule], size: int) -> LinearConstraints | None:

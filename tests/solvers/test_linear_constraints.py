@@ -247,6 +247,14 @@ def test_contradictions_are_refused(solver, rule):
         solvers.solve(lasso(np.random.default_rng(0)).subject_to(rule), solver)
 
 
+def test_a_limit_that_is_zero_but_for_rounding_agrees_with_the_zero_sum():
+    spec = lasso(np.random.default_rng(0)).subject_to(lambda b: b <= 0.3)
+    spec = spec.at(0.1 * spec.lam_max())
+    fit = solvers.solve(spec.subject_to(lambda b: cp.sum(b) == 0.1 + 0.2 - 0.3))
+    assert fit.certified
+    np.testing.assert_allclose(fit.coef, solvers.solve(spec).coef, atol=1e-8)
+
+
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("angle", [1e-3, 1e-5])
 def test_nearly_parallel_rows_mean_what_their_difference_says(family, angle):
