@@ -152,7 +152,6 @@ def shrink(face: Face, state: State, v: Array, x: Array, old: Array, d: Array) -
             if value <= highest - 1e-4 * gain:
                 break
             length = first if length / 4 < first < length else length / 2
-        reach *= 4.0 if length == 1 else 1.0
         before, (miss, noise) = miss, _worst_miss(f, s, v, x)
     for j in range(len(x)):
         x[j] = x[j] if abs(x[j]) > 1e10 * _TRACE else 0.0
