@@ -334,3 +334,21 @@ def test_the_vaginal_reference_is_met(solver):
     assert np.abs(fit.certificate.multipliers) == pytest.approx([expected["multipliers"][1]])
     found = dict(zip(counts.columns[fit.support], fit.coef[fit.support], strict=True))
     assert found == pytest.approx(expected["nonzero"], abs=1e-8)
+
+
+@pytest.mark.parametrize("fold", range(5))
+def test_many_rows_on_rare_parts_keep_real_classes_on_the_engine(fold):
+    table = data("vaginal/vaginal.csv")
+    table = table[np.arange(len(table)) % 5 != fold]
+    counts, y = table.iloc[:, 4:].to_numpy(), table["ethnicity"].factorize()[0]
+    common = np.argsort(-(counts > 0).mean(axis=0), kind="stable")
+    spec = problems.multinomial_regression(np.log1p(counts), y, 0.0).subject_to(
+        lambda b: [
+            *(cp.sum(b[common[i::24]]) == 0.02 * (-1) ** i for i in range(12)),
+            *(cp.sum(b[common[i::24]]) >= 0 for i in range(12, 24)),
+            b <= 0.2,
+        ]
+    )
+    path = solvers.solve_path(spec, spec.lam_max() * np.geomspace(1, 1e-3, 100))
+    assert set(path.solvers) == {"native"}
+    assert path.gaps.max() <= 1e-8
