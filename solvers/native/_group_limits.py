@@ -48,6 +48,12 @@ class _LimitedSteps(GroupSteps):
         inside, outside, wrong = measure(self._face, self._state, x, gradient, slack)
         return inside, max(outside, wrong / slack.min())
 
+    def _diagonal(self, x: Array) -> Array:
+        """Where tiny limits keep all of x tiny, the step must be too, or its multipliers crawl."""
+        h, t = self._state.h, self._state.t
+        largest = np.abs(x[t > 0]).max(initial=0.0)
+        return np.maximum(h, 0.01 * t.max() / largest) if largest else h
+
     def _proximal(self, target: Array, t: Array, metric: Array, enough: float) -> Array | None:
         # A rough answer would save little here, and leave coefficients that are nearly zero.
         x, spare = np.empty(len(t)), np.empty((2, len(self._face.nu)))

@@ -146,6 +146,9 @@ class GroupSteps:
     def _measure(self, x: Array, gradient: Array, slack: Array) -> tuple[float, float]:
         return measure(self._state, x, gradient, slack)
 
+    def _diagonal(self, x: Array) -> Array:
+        return self._state.h
+
     def _proximal(self, target: Array, t: Array, metric: Array, enough: float) -> Array | None:
         x, self._memory.nu[:] = self._layout.shrink(target, t, metric, self._memory.nu, enough)
         return x
@@ -172,7 +175,7 @@ class GroupSteps:
         memory = self._memory
         memory.stiffness = max(1.0, 0.9 * memory.stiffness)
         for attempt in range(60):
-            metric = memory.stiffness * self._state.h
+            metric = memory.stiffness * self._diagonal(point.x)
             target, enough = metric * point.x + gradient, 0.0 if attempt else 0.02
             if (x := self._proximal(target, t, metric, enough)) is not None:
                 moved, promised = self.at(x), float(metric @ (x - point.x) ** 2)
