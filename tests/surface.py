@@ -13,7 +13,9 @@ import logratio_cvx as lr
 from logratio_cvx import problems, solvers
 from logratio_cvx.cli.parser import build_parser
 
-PACKAGES = "problems problems.losses problems.penalties solvers plots datasets compositions"
+PACKAGES = (
+    "problems problems.losses problems.penalties solvers plots datasets compositions families"
+)
 
 
 def _parameters(function):
@@ -111,6 +113,49 @@ def _calls():
     yield "selective", lr.selective_inference(Z, y, 0.1)
     fused = problems.generalized_lasso(Z, y, 4.0, np.diff(np.eye(9), axis=0))
     yield "generalized", pd.DataFrame({"coef": solvers.solve(fused).coef})
+    yield from _calls_since_0_2(X, mixed, ys)
+
+
+def _calls_since_0_2(X, mixed, ys):
+    y, rows, extra = ys["gaussian"], np.arange(len(X)), {"covariates": ["age", "site"]}
+    tuned, grades = {"cv": 4, "alphas": 8, **extra}, np.digitize(y, [-0.8, 0.8])
+    times, events = ys["cox"].T
+    designs = {
+        "scaled": ("scaled", y, {}),
+        "multinomial": ("multinomial", grades, {}),
+        "ungrouped": (lr.families.Multinomial(grouped=False), grades, {}),
+        "ordinal": ("ordinal", grades, {}),
+        "conditional": ("conditional", ys["binomial"], {"strata": rows // 6}),
+        "efron": (lr.families.Cox(ties="efron"), ys["cox"], {"strata": rows % 2}),
+        "start-stop": ("cox", np.column_stack([times // 3, times, events]), {}),
+        "fine-gray": ("fine-gray", np.column_stack([times, events * (1 + rows % 3 // 2)]), {}),
+        "case": (lr.families.Binomial(case="ill"), ys["binomial"], {"groups": rows // 2}),
+    }
+    for name, (family, outcome, given) in designs.items():
+        yield f"lasso {name}", lr.LogRatioLasso(family=family, **tuned).fit(mixed, outcome, **given)
+    for name in ("ordinal", "conditional", "fine-gray"):
+        family, outcome, given = designs[name]
+        yield f"stepwise {name}", lr.StepwiseLogRatio(family=family).fit(X, outcome, **given)
+    for kind in ("exchangeable", "ar1"):
+        model = lr.LogRatioLasso(0.05, correlation=kind, **extra)
+        yield f"gee {kind}", model.fit(mixed, y, groups=rows // 3)
+    model = lr.LogRatioLasso(0, family="poisson", correlation="exchangeable")
+    yield "gee errors", model.fit(X, ys["poisson"], groups=rows // 3)
+    yield "cox errors", lr.LogRatioLasso(0, family="cox").fit(X, ys["cox"], groups=rows // 2)
+    yield "stepwise groups", lr.StepwiseLogRatio(**extra).fit(mixed, y, groups=rows // 3)
+    yield "thinned", lr.LogRatioLasso(0.1, zeros="thinned", standardize=True).fit(X, y)
+    yield "theory", lr.LogRatioLasso("theory", family="scaled").fit(X, y)
+    yield "blocks", lr.LogRatioLasso(0.1, part_groups=list("aaaabbbbb"), unpaired=True).fit(X, y)
+    yield "tree", lr.TreeLogRatioLasso(tree="(((a,c),b),((d,h),e),(f,g,i));", **tuned).fit(mixed, y)
+    grouped = problems.penalties.GroupL2(list("abacddeef"))
+    yield "group", lr.LogContrastRegression(penalty=grouped, **tuned).fit(mixed, y)
+    yield "screened", lr.TwoStageLogRatioLasso("lasso", 2, True, **tuned).fit(mixed, y)
+    classifier = lr.LogRatioLasso(family="binomial", **tuned)
+    yield "held out", lr.held_out_accuracy(classifier, mixed, ys["binomial"], rows // 2).scores
+    yield "debiased", lr.debiased_lasso(X, y)
+    yield "sensitivity", lr.zero_sensitivity(lr.LogRatioLasso(0.1), X, y).parts
+    hazards = lr.LogRatioLasso(0.05, family="cox").fit(X, ys["cox"])
+    yield "survival", hazards.predict_survival(X[:5], [2, 6])
 
 
 def _numbers(value):
