@@ -27,8 +27,8 @@ from logratio_cvx.problems.penalties.transformed import TransformedL1
 
 # A penalty below this share of the objective is lost in the rounding of the dual constraint.
 _NEGLIGIBLE = 5e-9
-#: The cells that a dense working set of a sparse Z may come to.
-LARGEST_WORKING_SET = 8_000_000
+# The cells that a dense copy of some columns of a sparse Z may come to.
+_MOST_DENSE_CELLS = 8_000_000
 # What a record has worked out that holds at any penalty.
 _SHARED = ("linear", "column_length")
 
@@ -95,11 +95,7 @@ class Regression(Spec):
 
     @cached_property
     def structure(self) -> str | None:
-        if not self.is_faithful:
-            return None
-        name, (n, p) = self.terms[1].engine_name, self.Z.shape
-        large = sparse.issparse(self.Z) and n * min(n, p) > LARGEST_WORKING_SET
-        return "sparse" if large and name == "l1" and not self.constraints else name
+        return self.terms[1].engine_name if self.is_faithful else None
 
     @cached_property
     def linear(self) -> LinearConstraints | None:
@@ -264,6 +260,8 @@ class Regression(Spec):
         """Return another bound if a lasso's dual norm has this ``excess`` by rounding; else 0."""
         loss, penalty = self.terms
         if self.structure != "l1" or excess > score_rounding(loss, eta) * 10 * self.column_length:
+            return 0.0
+        if sparse.issparse(self.Z) and len(eta) * np.count_nonzero(coef) > _MOST_DENSE_CELLS:
             return 0.0
         best = beyond_rounding(loss, penalty, lam, self.U, self.Z, coef, eta)
         t = lam / np.maximum(lam, penalty.dual_norms(best.score[None] @ self.Z))

@@ -50,6 +50,7 @@ class ClassRegression(Regression):
         groups = groups + row * (groups.max() + 1) * (not self.loss.grouped)
         blocks = np.where(penalty.blocks < 0, -1, penalty.blocks + row * (penalty.blocks.max() + 1))
         whole = GroupL2(groups.ravel(), zero_sum=False, l1_ratio=penalty.l1)
+        whole.ridge = penalty.ridge  # It is not 1 − l1 once the penalty has been rescaled.
         whole._arrange(np.tile(penalty.weights, rows), blocks.ravel())
         return whole
 
@@ -67,6 +68,7 @@ class ClassRegression(Regression):
         if not self.is_lasso:
             return self._whole
         lasso = L1(self.width, l1_ratio=self._whole.l1)
+        lasso.ridge = self._whole.ridge
         lasso._arrange(self._whole.weights, self._whole.blocks)
         return lasso
 

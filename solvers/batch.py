@@ -1,9 +1,8 @@
 """Solve many related problems: any list of them, or one at several penalties."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from itertools import zip_longest
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,7 @@ from logratio_cvx._base.arrays import Array, as_vector, refuse
 from logratio_cvx.problems import Regression, Spec
 from logratio_cvx.solvers.dispatch import NATIVE, Session, warn_uncertified
 from logratio_cvx.solvers.parallel import one_blas_thread, run_tasks
-from logratio_cvx.solvers.results import Answer, Fit, Path, SolverError
-from logratio_cvx.solvers.structures import structure_of
+from logratio_cvx.solvers.results import Fit, Path
 
 # Each run starts cold, and its length does not depend on n_jobs, so neither do the results.
 _RUN_LENGTH = 32
@@ -93,43 +91,20 @@ def _keep_freed_memory() -> None:
     np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def walk_path(spec: Regression, lams: Array, session: Session) -> Iterator[Fit]:
-    """Yield the fit at each of the descending ``lams``, so that a caller may stop early."""
-    for found in _walk(spec, lams, session):
-        if isinstance(found, Answer):
-            found = session.as_fit(spec, found, NATIVE, [(NATIVE, "certified")], np.nan)
-        yield found
-
-
-def _path_row(spec: Regression, found: Fit | Answer) -> tuple[Any, ...]:
-    """Keep only what a path holds, as a certificate has several long vectors."""
-    proof, solver = found.certificate, getattr(found, "solver", NATIVE)
-    free = spec.split_free(proof.free)
-    return found.coef, *free, proof.objective, proof.gap, solver, found.iterations
-
-
-def _walk(spec: Regression, lams: Array, session: Session) -> Iterator[Fit | Answer]:
-    """Yield the engine's answers where they are certified, and else the session's fits."""
+def as_path(lams: Array, fits: Iterable[Fit]) -> Path:
+    """Return the path in the order of ``lams``, from fits that come in descending order."""
     _keep_freed_memory()
-    spec.reread()
-    path = structure_of(spec).path
-    if session.candidates(spec)[0] != NATIVE or path is None:
-        yield from (session.solve(spec.at(lam)) for lam in lams)
-        return
-    tol = session.tol
-    for lam, answer in zip_longest(lams, _until_failure(path(spec, lams, tol))):
-        if answer and answer.certificate.gap <= tol:
-            yield answer
-            continue
-        if answer and np.isfinite(answer.certificate.gap):
-            session.start_from(answer.coef, answer.certificate)
-        yield session.solve(spec.at(lam))
-
-
-def _until_failure(answers: Iterator[Answer]) -> Iterator[Answer]:
-    """End where the engine gives up, so that the other back ends get the rest."""
-    with suppress(SolverError, np.linalg.LinAlgError):
-        yield from answers
+    # Only these are kept, as a certificate has several long vectors.
+    keep = attrgetter(
+        "coef", "intercept", "covariate_coef", "objective", "gap", "solver", "iterations", "engine"
+    )
+    with one_blas_thread():
+        rows = [keep(fit) for fit in fits]
+    places = np.argsort(np.argsort(-lams, kind="stable"))
+    *numbers, solvers, iterations, engines = zip(*(rows[at] for at in places), strict=True)
+    coefs, intercepts, others, objectives, gaps = map(np.array, numbers)
+    steps = np.array(iterations)
+    return Path(lams, coefs, intercepts, others, objectives, gaps, solvers, steps, engines)
 
 
 def solve_path(
@@ -166,13 +141,8 @@ def solve_path(
         )
     lams = as_vector(lams, "lams")
     refuse(lams < 0, lams, "lams", "a penalty cannot be negative.")
-    session, order = Session(solver, tol, solver_options), np.argsort(-lams, kind="stable")
-    walk = tqdm(_walk(spec, lams[order], session), "penalties", len(lams), disable=not verbose)
-    with one_blas_thread():
-        found = [_path_row(spec, each) for each in walk]
-    *numbers, names, iterations = zip(*(found[i] for i in np.argsort(order)), strict=True)
-    coefs, intercepts, covariate_coefs, objectives, gaps = map(np.array, numbers)
-    warn_uncertified(gaps, session.tol)
-    return Path(
-        lams, coefs, intercepts, covariate_coefs, objectives, gaps, names, np.array(iterations)
-    )
+    session = Session(solver, tol, solver_options)
+    fits = session.walk(spec, -np.sort(-lams))
+    path = as_path(lams, tqdm(fits, "penalties", len(lams), disable=not verbose))
+    warn_uncertified(path.gaps, session.tol)
+    return path

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from logratio_cvx._base.arrays import as_number, as_vector
+from logratio_cvx._base.arrays import Array, as_number, as_vector
+from logratio_cvx._base.messages import one_of
 from logratio_cvx._base.names import SOLVERS
 from logratio_cvx.problems import Certificate, Regression, Spec
 from logratio_cvx.problems.linear import MOST_ROWS
+from logratio_cvx.solvers import engines
 from logratio_cvx.solvers.conic.backends import CONIC_BACKENDS
 from logratio_cvx.solvers.conic.session import ConicSession
+from logratio_cvx.solvers.conic.structures import reduction_of
 from logratio_cvx.solvers.results import (
     NOTHING_FEASIBLE,
     UNKNOWN,
@@ -24,7 +27,6 @@ from logratio_cvx.solvers.results import (
     InfeasibleError,
     SolverError,
 )
-from logratio_cvx.solvers.structures import structure_of
 
 NATIVE = "native"
 DEFAULT_TOLERANCE = 1e-8
@@ -58,7 +60,7 @@ def refusal(name: str, spec: Spec) -> str | None:
             "your own constraints need a conic solver, unless they are bounds and at most "
             f"{MOST_ROWS} linear equations or inequalities on a lasso"
         )
-    if structure_of(spec).engine:
+    if engines.accepting(spec):
         return None
     why = "" if spec.is_faithful else ", which is solved as your own declare() states it"
     return f"no structured engine covers this problem{why}"
@@ -92,12 +94,15 @@ class Session:
             raise ValueError(
                 f"solver must be one of {['auto', *solver_names()]}, but is {solver!r}."
             )
-        if solver_options and self.solver not in CONIC_BACKENDS:
+        options = dict(solver_options or {})
+        self._engine = options.pop("engine", None) if self.solver == NATIVE else None
+        if self._engine is not None:
+            one_of(self._engine, "engine", [engine.name for engine in engines.ENGINES])
+        if options and self.solver not in CONIC_BACKENDS:
             raise ValueError("solver_options are for one conic solver: name it with solver=.")
         self._tol = None if tol is None else as_number(tol, "tol", positive=True)
         self._conic = {
-            name: ConicSession(backend, solver_options or {})
-            for name, backend in CONIC_BACKENDS.items()
+            name: ConicSession(backend, options) for name, backend in CONIC_BACKENDS.items()
         }
         self._previous: Answer | None = None
 
@@ -119,17 +124,42 @@ class Session:
             return [name for name in solver_names() if refusal(name, spec) is None]
         if reason := refusal(self.solver, spec):
             raise ValueError(f"solver={self.solver!r} cannot take this problem: {reason}.")
+        if self._engine and not engines.accepting(spec, self._engine):
+            raise ValueError(f"The engine {self._engine!r} does not accept this problem.")
         return [self.solver]
 
-    def solve(self, spec: Spec) -> Fit:
-        """Return the best answer found. Unlike :func:`solve`, this never warns."""
+    def walk(self, spec: Regression, lams: Array) -> Iterator[Fit]:
+        """Yield the fit at each of the descending ``lams``, so that a caller may stop early."""
+        spec.reread()
+        done = 0
+        for answer in self._on_engines(spec, lams):
+            if answer.certificate.gap <= self.tol:
+                self._previous = answer
+                yield self.as_fit(spec, answer, NATIVE, [(NATIVE, "certified")], np.nan)
+            else:
+                yield self.solve(spec.at(lams[done]), answer)
+            done += 1
+        for lam in lams[done:]:
+            yield self.solve(spec.at(lam))
+
+    def _on_engines(self, spec: Regression, lams: Array) -> Iterator[Answer]:
+        """Yield the engines' answers, until they give up."""
+        if self.candidates(spec)[0] == NATIVE:
+            with suppress(*engines.FAILURES):
+                yield from engines.solve_path(spec, lams, self.tol, name=self._engine)
+
+    def solve(self, spec: Spec, native: Answer | None = None) -> Fit:
+        """Return the best answer found. Unlike :func:`solve`, this never warns.
+
+        ``native`` is the engines' answer, if they have had their turn.
+        """
         if isinstance(spec, Spec):
             spec.reread()
         if not (isinstance(spec, Regression) and spec.linear) or self.solver == NATIVE:
-            return self._solve(spec)
+            return self._solve(spec, native)
         fits = []
         with suppress(SolverError):
-            fits.append(self._solve(spec))
+            fits.append(self._solve(spec, native))
         if not (fits and fits[0].certified):
             # Constraints that nearly repeat each other may not be met to within rounding. A conic
             # solver's answer with its own gap is then the best there is.
@@ -137,7 +167,7 @@ class Session:
                 fits.append(self._solve(spec.with_opaque_constraints()))
         return min(fits, key=lambda fit: fit.gap)
 
-    def _solve(self, spec: Spec) -> Fit:
+    def _solve(self, spec: Spec, native: Answer | None = None) -> Fit:
         began = time.perf_counter()
         attempts: list[tuple[str, str]] = []
         answers: dict[str, Answer] = {}
@@ -146,13 +176,13 @@ class Session:
             raise InfeasibleError(NOTHING_FEASIBLE)
         for name in candidates:
             try:
-                answer = self._run(name, spec)
+                answer = native if native and name == NATIVE else self._run(name, spec)
             except InfeasibleError as error:
                 if spec.has_certificate:  # These are known to be feasible, so the solver is wrong.
                     attempts.append((name, str(error)))
                     continue
                 raise
-            except (SolverError, np.linalg.LinAlgError) as error:
+            except engines.FAILURES as error:
                 attempts.append((name, str(error)))
                 continue
             gap = answer.certificate.gap
@@ -169,13 +199,14 @@ class Session:
         return self.as_fit(spec, answers[name], name, attempts, time.perf_counter() - began)
 
     def _run(self, name: str, spec: Spec) -> Answer:
-        previous, (engine, _, reduction) = self._previous, structure_of(spec)
+        previous, reduction = self._previous, reduction_of(spec)
         if previous is not None and reduction:
             fits = len(previous.coef) == reduction.width(spec)
             # A neighbour may have had other constraints; snapping makes its answer feasible here.
             previous = previous._replace(coef=spec.snap(previous.coef, 0)) if fits else None
-        if name == NATIVE and engine:
-            return engine(spec, self.tol, previous and previous.coef)
+        if name == NATIVE:
+            return engines.solve(spec, self.tol, previous and previous.coef, self._engine)
+        engine = engines.solve if engines.accepting(spec) else None
         return self._conic[name].solve(spec, self.tol, previous, reduction, engine)
 
     def as_fit(
@@ -204,6 +235,7 @@ class Session:
             seconds=seconds,
             certificate=certificate,
             unpolished=answer.unpolished,
+            engine=answer.engine,
         )
 
 
@@ -241,7 +273,8 @@ def solve(
     start : array-like, optional
         Coefficients near the answer.
     solver_options : dict, optional
-        Settings for the named conic solver, in its own terms.
+        Settings for the named conic solver, in its own terms. For ``"native"``,
+        ``{"engine": name}`` insists on one engine.
 
     Returns
     -------
@@ -263,11 +296,7 @@ def solve(
     (array([ 0.5,  0. , -0.5]), True)
     """
     session = Session(solver, tol, solver_options)
-    if (
-        start is not None
-        and session.candidates(spec)
-        and (reduction := structure_of(spec).reduction)
-    ):
+    if start is not None and session.candidates(spec) and (reduction := reduction_of(spec)):
         session.start_from(as_vector(start, "start", reduction.width(spec)))
     fit = session.solve(spec)
     warn_uncertified(fit.gap, session.tol)

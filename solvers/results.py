@@ -33,10 +33,11 @@ class Answer(NamedTuple):
     iterations: int
     polished: bool = False
     unpolished: Array | None = None
+    engine: str = ""
 
 
 #: A function of the record, the tolerance and a starting point.
-Engine = Callable[[Any, float, Array | None], Answer]
+Solve = Callable[[Any, float, Array | None], Answer]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,8 @@ class Fit:
     certificate : Certificate
     unpolished : ndarray or None
         A conic solver's own coefficients, before any polish.
+    engine : str
+        Which structured engine gave the answer, if ``solver`` is ``"native"``.
     """
 
     coef: Array
@@ -83,6 +86,7 @@ class Fit:
     seconds: float = field(repr=False)
     certificate: Certificate = field(repr=False)
     unpolished: Array | None = field(default=None, repr=False)
+    engine: str = field(default="", repr=False)
 
     @property
     def support(self) -> Indices:
@@ -102,3 +106,4 @@ class Path:
     gaps: Array = field(repr=False)
     solvers: tuple[str, ...] = field(repr=False)
     iterations: Indices = field(repr=False)
+    engines: tuple[str, ...] = field(default=(), repr=False)

@@ -1,6 +1,7 @@
 """Solve many subproblems of one TREX, keeping only sparse coefficients."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
@@ -9,9 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import CompilationError
 from logratio_cvx.problems import Certificate, TrexProblem
 from logratio_cvx.solvers.dispatch import Session, warn_uncertified
-from logratio_cvx.solvers.native.trex import TrexEngine
+from logratio_cvx.solvers.native.trex.engine import TrexEngine
 from logratio_cvx.solvers.parallel import one_blas_thread, run_tasks
 from logratio_cvx.solvers.results import UNKNOWN
 from logratio_cvx.solvers.trex_search import TrexMinimum, check_whole, is_native, search, solvable
@@ -104,8 +106,9 @@ def _solve_at_once(stage: Stage, session: Session, indices: Indices) -> TrexBatc
         objectives[:], gaps[:] = exact.objective, exact.gap
     elif is_native(session):
         plus, minus = problem.atoms(indices)
-        coefs, duals, iterations = TrexEngine(problem, stage.start).solve(plus, minus)
-        objectives, _, gaps, _ = problem.certify(plus, minus, coefs, duals)
+        with suppress(CompilationError):
+            coefs, duals, iterations = TrexEngine(problem, stage.start).solve(plus, minus)
+            objectives, _, gaps, _ = problem.certify(plus, minus, coefs, duals)
     empty = problem.atom_norms[indices] == 0
     objectives[empty], gaps[empty] = np.inf, 0.0
     blanks = {int(row): sparse.csr_array((1, coefs.shape[1])) for row in np.flatnonzero(empty)}

@@ -9,7 +9,7 @@ from sklearn.utils import check_random_state
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems import TrexProblem
-from logratio_cvx.solvers.native import _trex_q_kernel as kernel
+from logratio_cvx.solvers.native.trex import q_kernel as kernel
 from logratio_cvx.solvers.parallel import run_tasks
 from logratio_cvx.solvers.trex_batch import compressed
 

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from logratio_cvx._base.arrays import Array, Indices, as_vector, refuse
+from logratio_cvx._base.jit import CompilationError
 from logratio_cvx.problems import Certificate, TrexProblem
 from logratio_cvx.problems.base import relative_gap
 from logratio_cvx.solvers.dispatch import NATIVE, Session, warn_uncertified
-from logratio_cvx.solvers.native.trex import TrexEngine
+from logratio_cvx.solvers.native.trex.engine import TrexEngine
 from logratio_cvx.solvers.parallel import one_blas_thread
 from logratio_cvx.solvers.results import Fit
 
@@ -192,7 +193,10 @@ class _Search:
         if len(chosen) > count:
             chosen = chosen[np.argpartition(self.bounds[chosen], count)[:count]]
         self.seen[chosen], atoms = True, self.problem.atoms(chosen)
-        coefs, duals, _ = TrexEngine(self.problem, self.leader.coef).solve(*atoms)
+        try:
+            coefs, duals, _ = TrexEngine(self.problem, self.leader.coef).solve(*atoms)
+        except CompilationError:
+            return
         found = self.problem.certify(*atoms, coefs, duals)
         if found.objectives.min() < self.best * (1 - TIE_TOLERANCE):
             self.solve(int(chosen[found.objectives.argmin()]))

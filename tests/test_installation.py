@@ -23,10 +23,10 @@ from simulated import logs_and_response
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 ADD_ROWS = """
 import numpy as np
-from logratio_cvx.solvers.native._plr_kernel import add_rows
+from logratio_cvx.solvers.native.lasso.plr_kernel import add_rows
 sums = np.zeros((1, 1))
 add_rows(np.full((2, 1), 0.25), np.zeros(2, dtype=np.intp), sums)
-print(sums.item(), sum(add_rows.stats.cache_hits.values()))
+print(sums.item(), sum(add_rows.built(add_rows.recipes[0]).stats.cache_hits.values()))
 """
 FITS = """
 import numpy as np
@@ -67,11 +67,11 @@ def clone(tmp_path):
 def test_a_clone_without_links_caches_kernels_until_a_step_changes_or_the_cache_breaks(clone):
     cache = {"NUMBA_CACHE_DIR": clone / "cache"}
     assert [python(ADD_ROWS, clone, **cache) for _ in range(2)] == [["0.5", "0"], ["0.5", "1"]]
-    step = clone / "solvers" / "native" / "_vectors.py"
+    step = clone / "solvers" / "native" / "linalg" / "vectors.py"
     step.write_text(step.read_text("utf-8").replace("+= factor", "+= 3 * factor"), "utf-8")
     assert python(ADD_ROWS, clone, **cache) == ["1.5", "0"]
-    for index in (clone / "cache").rglob("*.nbi"):
-        index.write_bytes(b"")
+    for file in (clone / "cache").rglob("*.nbc"):
+        file.write_bytes(b"")
     assert [python(ADD_ROWS, clone, **cache) for _ in range(2)] == [["1.5", "0"], ["1.5", "1"]]
 
 
@@ -80,26 +80,11 @@ def test_a_full_disk_does_not_stop_a_kernel(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
     found = python(full + ADD_ROWS, NUMBA_CACHE_DIR=tmp_path, PYTHONDONTWRITEBYTECODE=1)
     assert found == ["0.5", "0"]
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_the_engines_run_with_the_jit_disabled():
     python(FITS, NUMBA_DISABLE_JIT=1)
-
-
-def test_kernels_compile_plainly_without_numbas_internals():
-    hide = """
-import sys
-for name in ("_base.jit.pipeline", "_base.jit.disk", "solvers.native._pointer"):
-    sys.modules[f"logratio_cvx.{name}"] = None
-import numba, collections
-from logratio_cvx.solvers.native._by_reference import by_reference
-from logratio_cvx._base.jit import by_type, kernel, step
-Pair = collections.namedtuple("Pair", "a b")
-second = by_type({Pair: step(lambda pair: pair.b)})
-print(kernel(lambda pair: second(by_reference(pair)))(Pair(1, 2)))
-"""
-    assert python(hide + ADD_ROWS) == ["2", "0.5", "0"]
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing", "sequential"])

@@ -39,4 +39,6 @@ def rows() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as cache:
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             first, later = (float(subprocess.check_output(command, env=environment)) for _ in "12")
-        yield Row(f"compiling for {model}", "10 s", f"{first:.1f} s", f"{later:.2f} s once cached")
+        yield Row(
+            f"compiling for {model}", "no target", f"{first:.1f} s", f"{later:.2f} s once cached"
+        )

@@ -22,7 +22,6 @@ from logratio_cvx.families.scaled import Scaled
 from logratio_cvx.problems import Regression
 from logratio_cvx.problems.multinomial import by_class
 from logratio_cvx.solvers import Fit, solve, solve_path
-from logratio_cvx.solvers.batch import walk_path
 from logratio_cvx.solvers.dispatch import Session
 from logratio_cvx.solvers.results import Path
 
@@ -172,7 +171,7 @@ class PenalizedModel(PenalizedResults):
 
     def _walk(self, study: Study, spec: Regression, lams: Array) -> Iterator[Fit]:
         """Yield the fit at each of the descending ``lams``."""
-        return walk_path(spec, lams, Session(self.solver, self.tol))
+        return Session(self.solver, self.tol).walk(spec, lams)
 
     def _alpha_for(self, study: Study, most: int) -> float:
         """Return the last penalty on the path before more than ``most`` parts are in the model."""

@@ -75,7 +75,6 @@ def _trex(rng: np.random.Generator, ax: Axes) -> None:
 
 def run(arguments: Namespace) -> None:
     """Fit the three methods to seeded data, print the results and save a figure."""
-    print("The first run compiles the solvers, which takes a few seconds for each method.\n")
     figure = Figure(figsize=(12, 3.8), layout="constrained")
     for method, ax in zip(
         (_log_ratio_lasso, _plr_lasso, _trex), figure.subplots(1, 3), strict=True

@@ -79,6 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
             usage="%(prog)s TABLE --response COLUMN [--metadata FILE] [options] [--out FILE]",
         )
     )
+    commands.add_parser("compile", help="compile every solver now, as for an image or a cluster")
     demo = commands.add_parser("demo", help="fit three methods to simulated data")
     demo.add_argument("--out", type=Path, default=Path("demo.png"), help="where to save the figure")
     return parser

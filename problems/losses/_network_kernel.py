@@ -10,13 +10,13 @@ and an edge's share is its part of that sum.
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx._base.jit import kernel
+from logratio_cvx._base.jit import essential_kernel
 
 # Between these, no product of two totals leaves the range of floats.
 _LEAST, _MOST = 1e-140, 1e140
 
 
-@kernel
+@essential_kernel
 def add_up(first: Indices, a: Indices, b: Indices, c: Array, totals: Array, shares: Array) -> bool:
     """Fill in the nodes' totals and the edges' shares. Return False if logs are needed."""
     base = totals.shape[1] - len(first) + 1
@@ -35,7 +35,7 @@ def add_up(first: Indices, a: Indices, b: Indices, c: Array, totals: Array, shar
     return True
 
 
-@kernel
+@essential_kernel
 def add_up_logs(
     first: Indices, a: Indices, b: Indices, log_c: Array, logs: Array, shares: Array
 ) -> None:
@@ -56,7 +56,7 @@ def add_up_logs(
                 share[e] /= total
 
 
-@kernel
+@essential_kernel
 def flow_back(first: Indices, a: Indices, b: Indices, shares: Array, flows: Array) -> None:
     """Pass each node's flow, the derivative of the loss in its log total, down to the rows."""
     base = flows.shape[1] - len(first) + 1
@@ -70,7 +70,7 @@ def flow_back(first: Indices, a: Indices, b: Indices, shares: Array, flows: Arra
                     flow[b[e]] += here * share[e]
 
 
-@kernel
+@essential_kernel
 def average(first: Indices, a: Indices, b: Indices, shares: Array, means: Array) -> None:
     """Fill in each node's mean of some columns: ``means[i, j]`` is column j under ``shares[i]``."""
     base = means.shape[2] - len(first) + 1
@@ -85,7 +85,7 @@ def average(first: Indices, a: Indices, b: Indices, shares: Array, means: Array)
                 m[base + v] = mean
 
 
-@kernel
+@essential_kernel
 def deviations(
     first: Indices, a: Indices, b: Indices, share: Array, flow: Array, columns: Array, out: Array
 ) -> None:

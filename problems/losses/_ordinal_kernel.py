@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx._base.jit import kernel, step
+from logratio_cvx._base.jit import essential_kernel, step
 
 #: The rows of ``State.cells``, each with an entry per threshold.
 THETA, GRADIENT, OWN, TIE, STEP, PIVOT, BEFORE = range(7)
@@ -89,7 +89,7 @@ def _move(cells: Array, length: float) -> bool:
     return ordered
 
 
-@kernel
+@essential_kernel
 def follow(d: Rows, last: State, s: State) -> bool:
     """Guess θ from the last state, and say if it is near enough for that.
 
@@ -107,7 +107,7 @@ def follow(d: Rows, last: State, s: State) -> bool:
     return most - least < 2 and _newton_step(cells) < math.inf and _move(cells, 1.0)
 
 
-@kernel
+@essential_kernel
 def settle(d: Rows, s: State, reach: float) -> float:
     """Take θ to its best, by steps no longer than ``reach``, and return the loss there."""
     cells, value, settled = s.cells, _evaluate(d, s), False

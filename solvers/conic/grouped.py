@@ -7,16 +7,15 @@ import numpy as np
 from logratio_cvx._base.arrays import Indices
 from logratio_cvx.problems import Regression
 from logratio_cvx.problems.multinomial import ClassRegression
-from logratio_cvx.solvers.conic.reductions import REGRESSION, Reduced, Reduction, as_declared
+from logratio_cvx.solvers.conic.reductions import Reduced, Reduction, as_declared
+from logratio_cvx.solvers.native.linalg.bases import basis
 
 
 def _reduce_classes(spec: ClassRegression, columns: Indices) -> Reduced:
     """Put the columns on a unit scale. The certificate fits the unpenalised ones again."""
     if spec.constraints:
         return as_declared(spec)
-    norms = np.linalg.norm(spec.U, axis=0)
-    Q, singular, _ = np.linalg.svd(spec.U[:, norms > 0] / norms[norms > 0], full_matrices=False)
-    Q, penalty = Q[:, singular > 1e-11], spec.terms[1]
+    Q, penalty = basis(spec.U)[0], spec.terms[1]
     Z = penalty.project(spec.Z)
     Z -= Q @ (Q.T @ Z)
     unit = 1 / (max(Z.std(), 1e-6 * spec.Z.std()) or 1.0)
@@ -26,7 +25,6 @@ def _reduce_classes(spec: ClassRegression, columns: Indices) -> Reduced:
     return Reduced(scaled, as_declared(spec).key, unit)
 
 
-GROUPS = REGRESSION._replace(working_sets=False)
 CLASSES = Reduction(
     restrict=lambda spec, columns: spec,
     reduce=_reduce_classes,

@@ -3,9 +3,10 @@
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.jit import CompilationError
 from logratio_cvx.problems import Spec
 from logratio_cvx.solvers.conic.reductions import Reduction
-from logratio_cvx.solvers.results import Answer, Engine
+from logratio_cvx.solvers.results import Answer, Solve
 
 # Shares of the largest coefficient below which an entry is read as zero, tried in turn.
 _THRESHOLDS = (1e-4, 1e-6, 1e-9)
@@ -14,7 +15,7 @@ _AGREEMENT = 1e-3
 
 
 def polish(
-    engine: Engine,
+    engine: Solve,
     reduction: Reduction,
     spec: Spec,
     coef: Array,
@@ -37,7 +38,10 @@ def polish(
         tried = len(face)
         # Without a start, the choice among duplicate columns is the same for every solver.
         small = reduction.restrict(spec, face)
-        exact = engine(small, tol, None if reduction.working_sets else start)
+        try:
+            exact = engine(small, tol, None if reduction.working_sets else start)
+        except CompilationError:
+            exact = Answer(start[face], small.certify(start[face]), 0)
         polished = np.zeros(len(coef))
         polished[face] = exact.coef
         certificate = spec.certify(polished, spec.hint_from(exact.certificate))

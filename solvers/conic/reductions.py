@@ -18,6 +18,7 @@ from logratio_cvx.problems._declared import overridden
 from logratio_cvx.problems.base import ConstraintRule
 from logratio_cvx.solvers.conic.rules import on_unit_scale
 from logratio_cvx.solvers.conic.screening import screen_trex
+from logratio_cvx.solvers.native.linalg.bases import basis
 
 
 class Reduced(NamedTuple):
@@ -113,7 +114,7 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     offset = (spec.offset - centre) / scale
     # Only the part of Z outside the unpenalised columns matters: the certificate refits those.
     U = np.ones((n, 1)) if loss.shift_invariant else np.empty((n, 0))
-    Q = _basis(np.hstack([U, spec.U]))
+    Q = basis(np.hstack([U, spec.U]))[0]
     sample = dense(spec.Z[:, :: max(1, spec.Z.shape[1] // 64)])
     size = max(_rms(sample - Q @ (Q.T @ sample)), 1e-6 * _rms(sample))
     Z = penalty.project(small.Z) / size
@@ -121,7 +122,7 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     if type(loss) is losses.Gaussian:
         # Least squares needs no variables for them at all.
         root = np.sqrt(loss.weights)
-        Q = _basis(root[:, None] * spec.U)
+        Q = basis(root[:, None] * spec.U)[0]
         Z, y = root[:, None] * Z, root * (loss.y - offset)
         Z, y, _ = _compress(Z - Q @ (Q.T @ Z), y - Q @ (Q.T @ y))
         spread = _rms(y) * np.sqrt(len(y) / n) if np.linalg.norm(y) > 1e-12 else 1.0
@@ -129,7 +130,7 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
         U, identity = np.empty((len(y), 0)), None
     else:
         Z -= Q @ (Q.T @ Z)
-        U = np.sqrt(n) * _basis(spec.U - (spec.U.mean(axis=0) if loss.shift_invariant else 0.0))
+        U = np.sqrt(n) * basis(spec.U - (spec.U.mean(axis=0) if loss.shift_invariant else 0.0))[0]
     unit = scale / size
     penalty, linear = penalty.rescaled(unit), small.linear and small.linear.in_units_of(unit)
     reduced = replace(
@@ -152,12 +153,6 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
         data = (*map(id, (spec.Z, spec.loss, spec.penalty, spec.U, spec.offset)), columns.tobytes())
         return Reduced(reduced, (key, data), unit, scale**2)
     return Reduced(reduced, key, unit, scale**2, reusable=True, portable=not identity)
-
-
-def _basis(M: Array) -> Array:
-    norms = np.linalg.norm(M, axis=0)
-    Q, singular, _ = np.linalg.svd(M[:, norms > 0] / norms[norms > 0], full_matrices=False)
-    return Q[:, singular > 1e-11]
 
 
 def _restrict_trex(spec: TrexSubproblem, columns: Indices) -> TrexSubproblem:

@@ -19,7 +19,7 @@ from logratio_cvx.solvers.conic.reading import (
 )
 from logratio_cvx.solvers.conic.reductions import Reduced, Reduction, as_declared
 from logratio_cvx.solvers.conic.screening import highest
-from logratio_cvx.solvers.results import UNKNOWN, Answer, Engine, SolverError
+from logratio_cvx.solvers.results import UNKNOWN, Answer, Solve, SolverError
 
 # Working sets come in a few sizes, so that a batch needs only a few compilations.
 _FIRST_SIZE = 56
@@ -44,7 +44,7 @@ class ConicSession:
         tol: float,
         previous: Answer | None,
         reduction: Reduction | None,
-        engine: Engine | None,
+        engine: Solve | None,
     ) -> Answer:
         """Solve ``spec``, starting from ``previous``, the answer to a neighbouring problem."""
         self._iterations = 0
@@ -83,7 +83,7 @@ class ConicSession:
             raise SolverError(failure or "its values are not finite")
 
     def _grow(
-        self, engine: Engine, reduction: Reduction, spec: Spec, tol: float, previous: Answer | None
+        self, engine: Solve, reduction: Reduction, spec: Spec, tol: float, previous: Answer | None
     ) -> Answer:
         """Solve on a working set, and change it until the answer is certified on all columns."""
         p = reduction.width(spec)
@@ -128,7 +128,7 @@ class ConicSession:
         return self._slots.copy()
 
     def _solve_on(
-        self, engine: Engine, reduction: Reduction, spec: Spec, columns: Indices, tol: float
+        self, engine: Solve, reduction: Reduction, spec: Spec, columns: Indices, tol: float
     ) -> tuple[Answer, bool]:
         """Solve on ``columns`` and certify on all; say whether more columns would be no help."""
         order, p = np.argsort(columns), reduction.width(spec)

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx.solvers.native._triangular import divide, remove_column
+from logratio_cvx.solvers.native.linalg.triangular import divide, remove_column
 from logratio_cvx.solvers.results import SolverError
 
 #: A column lies in the span of others if less than this share of its length is outside it.

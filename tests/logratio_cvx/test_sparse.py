@@ -11,7 +11,6 @@ from logratio_cvx._base import sparsity
 from logratio_cvx._data import frames
 from logratio_cvx.cli import reading
 from logratio_cvx.cli.main import main
-from logratio_cvx.problems import _regression
 
 pytestmark = pytest.mark.filterwarnings("ignore::logratio_cvx.ZeroWarning")
 
@@ -34,7 +33,7 @@ def never_dense(request, monkeypatch):
     monkeypatch.setattr("logratio_cvx._fitting.checks.values._ROWS", 20)
     monkeypatch.setattr("logratio_cvx._data.design.row_blocks", lambda x: [np.s_[:45], np.s_[45:]])
     if request.param == "proximal steps":
-        monkeypatch.setattr(_regression, "LARGEST_WORKING_SET", 0)
+        monkeypatch.setattr("logratio_cvx.solvers.native.lasso.sparse.LARGEST_WORKING_SET", 0)
 
 
 @pytest.mark.parametrize(

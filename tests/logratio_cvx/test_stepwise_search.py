@@ -13,7 +13,7 @@ from logratio_cvx import StepwiseLogRatio, problems, solvers
 from logratio_cvx._fitting.study import learn_design
 from logratio_cvx._methods.stepwise import candidates, screen
 from logratio_cvx._methods.stepwise.data import prepare
-from logratio_cvx.solvers import additions
+from logratio_cvx.solvers.native.search import additions
 from simulated import logs_and_response
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox")
@@ -90,7 +90,7 @@ def test_the_compiled_refits_list_what_an_exhaustive_plain_search_lists(seed, mo
         return model.start(X, y, weights).take().candidates(5)
 
     plain = listed(True)
-    monkeypatch.setattr(screen, "_COMPILED_FROM", 2)
+    monkeypatch.setattr(additions, "_COMPILED_FROM", 2)
     compiled = listed(False)
     assert_allclose(compiled.gain, plain.gain, rtol=1e-7, atol=1e-8)
 

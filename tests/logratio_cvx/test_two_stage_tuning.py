@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold
 
 from logratio_cvx import LogRatioLasso, TwoStageLogRatioLasso
-from logratio_cvx._methods.two_stage import second
+from logratio_cvx.solvers import engines
 from simulated import logs_and_response
 
 
@@ -45,5 +45,6 @@ def test_the_compiled_search_gives_the_errors_of_the_plain_one(conservative, see
         return model.fit(X, y, **rows if seed > 1 else {}).cv_errors_
 
     compiled = errors()
-    monkeypatch.setattr(second, "is_logistic", lambda loss: False)
+    others = [engine for engine in engines.ENGINES if engine.name != "logistic-forward"]
+    monkeypatch.setattr(engines, "ENGINES", others)
     assert_allclose(compiled, errors(), rtol=1e-6)

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, SOLVERS
 from logratio_cvx import problems, solvers
 from logratio_cvx.solvers.conic import compiled
-from logratio_cvx.solvers.structures import STRUCTURES
+from logratio_cvx.solvers.conic.structures import REDUCTIONS
 from simulated import logs_and_response, trex_data
 
 
@@ -118,8 +118,8 @@ def test_ctrl_c_stops_a_batch(solver, n_jobs):
 def test_screening_spares_rounds_and_changes_no_answer(solver, monkeypatch):
     problem, indices = problems.trex(*trex_data(60, 1500)), np.arange(0, 3000, 250)
     screened = solvers.trex_subproblems(problem, indices, solver)
-    plain = STRUCTURES["trex"].reduction._replace(screen=lambda *_: None)
-    monkeypatch.setitem(STRUCTURES, "trex", STRUCTURES["trex"]._replace(reduction=plain))
+    plain = REDUCTIONS["trex"]._replace(screen=lambda *_: None)
+    monkeypatch.setitem(REDUCTIONS, "trex", plain)
     unscreened = solvers.trex_subproblems(problem, indices, solver)
     assert np.allclose(screened.coefs.toarray(), unscreened.coefs.toarray(), rtol=0, atol=1e-9)
     assert screened.iterations.sum() < unscreened.iterations.sum()

@@ -9,7 +9,7 @@ import pytest
 from helpers import SOLVERS
 from logratio_cvx import problems, solvers
 from logratio_cvx.problems import losses, penalties
-from logratio_cvx.solvers.native import _group_steps
+from logratio_cvx.solvers.native.group import steps as _group_steps
 from simulated import FAMILIES, declared_value, logs_and_response
 
 KINDS = ("grouped", "ungrouped", "group", "ordinal", "scaled", "scaled huber")

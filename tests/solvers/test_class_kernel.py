@@ -6,7 +6,7 @@ import pytest
 
 from logratio_cvx import problems, solvers
 from logratio_cvx.problems import penalties
-from logratio_cvx.solvers.native import classes, group
+from logratio_cvx.solvers.native.lasso import classes
 from simulated import FAMILIES, logs_and_response
 
 PENALTIES = {
@@ -29,13 +29,14 @@ def make(k, share, seed=0, labels=None, grouped=False, **settings):
 @pytest.mark.parametrize("large_face", [800, 10])
 @pytest.mark.parametrize("k", [2, 3, 5])
 def test_it_agrees_with_the_group_engine_also_when_that_takes_over(k, large_face, monkeypatch):
-    monkeypatch.setattr(classes, "_LARGE_FACE", large_face)
+    monkeypatch.setattr(classes, "_LARGE_ACTIVE_SET", large_face)
     spec = make(k, 1.0)
     lams = spec.lam * np.geomspace(1, 0.01, 60)
-    paths = classes.solve_path(spec, lams, 1e-8), group.solve_path(spec, lams, 1e-8)
-    for ours, other in zip(*paths, strict=True):
-        assert max(ours.certificate.gap, other.certificate.gap) <= 1e-8
-        assert ours.certificate.objective == pytest.approx(other.certificate.objective, rel=1e-8)
+    ours = solvers.solve_path(spec, lams, "native")
+    other = solvers.solve_path(spec, lams, "native", solver_options={"engine": "class-newton"})
+    assert (ours.engines[0], other.engines[0]) == ("class-kernel", "class-newton")
+    assert max(ours.gaps.max(), other.gaps.max()) <= 1e-8
+    np.testing.assert_allclose(ours.objectives, other.objectives, rtol=1e-8)
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)

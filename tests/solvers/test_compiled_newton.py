@@ -5,8 +5,8 @@ import pytest
 
 from logratio_cvx import problems, solvers
 from logratio_cvx.problems import losses
-from logratio_cvx.solvers.native import regression
-from logratio_cvx.solvers.native._loss_kernel import is_compiled
+from logratio_cvx.solvers.native.lasso import working_set as regression
+from logratio_cvx.solvers.native.losses.single import is_compiled
 
 FAMILIES = ("binomial", "poisson", "cox", "huber")
 
@@ -47,10 +47,10 @@ def test_the_kernel_follows_the_same_path_as_the_generic_loop(family, options, m
     lams = spec.lam_max() * np.geomspace(1, 0.1, 15)
     assert is_compiled(spec.loss)
     compiled = solvers.solve_path(spec, lams, "native")
-    monkeypatch.setattr(regression, "_LARGE_FACE", 12)
+    generic = solvers.solve_path(spec, lams, "native", solver_options={"engine": "lasso-newton"})
+    monkeypatch.setattr(regression, "_LARGE_ACTIVE_SET", 12)
     mixed = solvers.solve_path(spec, lams, "native")
-    monkeypatch.setattr(regression, "is_compiled", lambda loss: False)
-    generic = solvers.solve_path(spec, lams, "native")
+    assert set(generic.engines) == {"lasso-newton"}
     for path in compiled, mixed:
         assert path.gaps.max() <= 1e-8
         np.testing.assert_allclose(path.objectives, generic.objectives, rtol=1e-8)

@@ -8,9 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 from helpers import SOLVERS
 from logratio_cvx import problems, solvers
 from logratio_cvx.problems import losses, penalties
+from logratio_cvx.solvers import engines
 from logratio_cvx.solvers.conic import backends
 from logratio_cvx.solvers.results import Answer
-from logratio_cvx.solvers.structures import STRUCTURES
 from simulated import declared_value, logs_and_response, trex_data
 
 CONIC = SOLVERS[1:]
@@ -23,14 +23,14 @@ def spec():
 
 @pytest.fixture
 def broken_engine(monkeypatch):
-    engine = STRUCTURES["l1"].engine
+    engine = engines.solve
 
-    def zeros(spec, tol, start):
+    def zeros(spec, tol, start, name=None):
         if spec.Z.shape[1] < 10:  # The polish of a conic answer, on its support.
             return engine(spec, tol, start)
         return Answer(np.zeros(10), spec.certify(np.zeros(10)), 0)
 
-    monkeypatch.setitem(STRUCTURES, "l1", STRUCTURES["l1"]._replace(engine=zeros))
+    monkeypatch.setattr(engines, "solve", zeros)
 
 
 def test_auto_takes_the_structured_engine(spec):

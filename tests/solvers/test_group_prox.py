@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from logratio_cvx.problems.penalties._shrinking import Layout
-from logratio_cvx.solvers.native._group_face import face_of
-from logratio_cvx.solvers.native._group_prox import shrink
-from logratio_cvx.solvers.native._group_state import state_of
+from logratio_cvx.solvers.native.group.held_rows import held_rows_of
+from logratio_cvx.solvers.native.group.prox import shrink
+from logratio_cvx.solvers.native.group.state import state_of
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -25,7 +25,7 @@ def test_the_step_is_the_minimum(seed):
 
     state = state_of(Layout(groups, np.full(k * a, -1), 0), t[groups], np.zeros(k * a), np.zeros(1))
     state.h[:], x, nu = h[groups], np.empty(k * a), np.zeros(k * len(C))
-    shrink(face_of(C, groups, bounds, limits, nu), state, v.ravel(), x, nu.copy(), nu.copy())
+    shrink(held_rows_of(C, groups, bounds, limits, nu), state, v.ravel(), x, nu.copy(), nu.copy())
 
     X = cp.Variable((k, a))
     value = cp.sum(X**2 @ h) / 2 - cp.sum(cp.multiply(v, X)) + t @ cp.norm(X, axis=0)

@@ -11,8 +11,8 @@ from logratio_cvx import LogRatioLasso, families, problems, solvers
 from logratio_cvx.problems import _linear_dual
 from logratio_cvx.problems.linear import MOST_ROWS
 from logratio_cvx.problems.penalties import L1, GroupL2
-from logratio_cvx.solvers.native import classes as class_engine
-from logratio_cvx.solvers.native import regression as regression_engine
+from logratio_cvx.solvers.native.lasso import classes as class_engine
+from logratio_cvx.solvers.native.lasso import working_set as regression_engine
 from own_terms import PseudoHuber
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox", "huber", PseudoHuber)
@@ -166,7 +166,7 @@ def test_conic_solvers_get_working_sets_and_the_same_certificate(solver, family)
 @pytest.mark.parametrize("kind", ["grouped", "ungrouped", "too large to factor"])
 def test_a_path_of_many_classes_is_certified_throughout(kind, monkeypatch):
     if kind == "too large to factor":
-        monkeypatch.setattr(class_engine, "_LARGE_FACE", 20)
+        monkeypatch.setattr(class_engine, "_LARGE_ACTIVE_SET", 20)
     spec = classes(np.random.default_rng(1), kind == "grouped", p=200).subject_to(
         lambda b: [b[140:] >= 0, b <= 0.3, cp.sum(b[100:120]) == -0.2, b[2] <= b[7], b[130] >= 0.1]
     )

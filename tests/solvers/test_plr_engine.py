@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import isotonic_regression
 
 from logratio_cvx import problems, solvers
-from logratio_cvx.solvers.native import plr
-from logratio_cvx.solvers.native._plr_kernel import pool
+from logratio_cvx.solvers.native.lasso import plr_steps as plr
+from logratio_cvx.solvers.native.lasso.plr_kernel import pool
 
 
 def problem(n, D, l1_ratio=1.0):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_triangular
 
-from logratio_cvx.solvers.native._triangular import divide
+from logratio_cvx.solvers.native.linalg.triangular import divide
 
 
 @pytest.mark.parametrize("transposed", [False, True])

@@ -1,61 +1,62 @@
-"""A disk cache for kernels that is never stale, and never stops a fit.
+"""A disk cache for kernels that is never stale, never stops a fit, and serves many jobs at once.
 
-numba notices a change only in the file of a kernel's entry point, and raises if the disk is full or
-a cached file is damaged. This rests on its internals: without them, nothing is cached.
+numba's own notices a change only in the file of a kernel's entry point, and raises if the disk is
+full or a file is damaged. It also numbers its files through an index, so two jobs that compile at
+once can leave one's index beside the other's code. Here each file is whole by itself. This rests on
+numba's internals: without them, nothing is cached.
 """
 
 import hashlib
+import pickle
+import sys
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from logratio_cvx._base.atomic import replacing
 
 
-@cache
-def _digest(folder: Path) -> str:
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    if not sources:
-        raise OSError(f"{folder} has no sources by which to tell that a kernel has changed.")
-    return hashlib.sha256(b"\0".join(sources)).hexdigest()
+class _Files:
+    """A file for each signature and processor. It opens with the digest of its sources."""
+
+    def __init__(self, folder: Path, name: str, sources: bytes) -> None:
+        self._folder = folder
+        self._name = name
+        self._stamp = hashlib.sha256(sources).digest()
+
+    def _path(self, key: tuple[Any, ...]) -> Path:
+        signature, processor = key[:2]
+        kind = f"{signature} {processor} {numba.__version__} {sys.version_info[:2]}"
+        return self._folder / f"{self._name}-{hashlib.sha256(kind.encode()).hexdigest()[:20]}.nbc"
+
+    def load(self, key: tuple[Any, ...]) -> Any:
+        with self._path(key).open("rb") as file:
+            return pickle.load(file) if file.read(len(self._stamp)) == self._stamp else None
+
+    def save(self, key: tuple[Any, ...], code: Any) -> None:
+        with replacing(self._path(key)) as file:
+            file.write(self._stamp + dumps(code))
 
 
 class _Cache(FunctionCache):
     def load_overload(self, *arguments: Any) -> Any:
-        try:
+        with suppress(Exception):  # Unpickling a damaged file can raise anything.
             return super().load_overload(*arguments)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            self._forget()
-            return None
+        return None
 
     def save_overload(self, *arguments: Any) -> None:
-        try:
+        with suppress(Exception):
             super().save_overload(*arguments)
-        except Exception:
-            # The index is written first, and could now name an earlier release's machine code.
-            self._forget()
-
-    def _forget(self) -> None:
-        with suppress(OSError):
-            Path(self._cache_file._index_path).unlink()
 
 
-def _files(dispatcher: Any, seen: set[str]) -> set[str]:
-    """Add the file of a compiled function, and those of the ones that its module imports."""
+def attach(dispatcher: Any, recipe: str, sources: bytes) -> None:
+    """Cache a compiled function, for as long as its ``sources`` stay the same."""
     function = dispatcher.py_func
-    if function.__code__.co_filename not in seen:
-        seen.add(function.__code__.co_filename)
-        for other in list(function.__globals__.values()):
-            if isinstance(other, type(dispatcher)):
-                _files(other, seen)
-    return seen
-
-
-def attach(dispatcher: Any) -> None:
-    """Cache a compiled function under the digest of every folder that holds a step of it."""
-    store = _Cache(dispatcher.py_func)
-    folders = sorted({Path(file).parent for file in _files(dispatcher, {__file__})})
-    index = store._cache_file
-    index._source_stamp = (index._source_stamp, *map(_digest, folders))
+    store = _Cache(function)
+    name = f"{Path(function.__code__.co_filename).stem}.{function.__name__}-{recipe}"
+    store._cache_file = _Files(Path(store.cache_path), name, sources)
     dispatcher._cache = store

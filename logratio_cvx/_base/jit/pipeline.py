@@ -1,66 +1,17 @@
-"""A compiler that marks each function with LLVM attributes. It rests on numba's internals."""
+"""A compiler that marks each function with LLVM attributes, and links each step once.
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+It rests on numba's internals, so it is used only on the releases in ``recipes.TESTED``. It touches
+nothing but the functions that it compiles.
+"""
+
+from functools import cache
 from typing import Any
 
 from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
-from numba.core.targetconfig import ConfigStack
+from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
-from numba.core.types.functions import BaseFunction
-
-from logratio_cvx._base.jit.indexing import DirectIndexing
-
-# Kernels have no closures, no with blocks and no variable that changes its type.
-_IDLE_PASSES = ("inline_closure_likes", "with_lifting", "reconstruct_ssa", "strip_phis")
-# This one releases references, which a step does not count.
-_RELEASING_PASS = "ir_legalization"
-_SIGNATURES: dict[Any, tuple[Any, Any]] = {}
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Compiling makes millions of objects, and each garbage collection would visit them all."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            if not gc.get_freeze_count():  # This counts them as old, so that their visit can wait.
-                gc.freeze()
-                gc.unfreeze()
-            gc.enable()
-
-
-@contextmanager
-def _remembered_signatures() -> Iterator[None]:
-    """Type each operator once per kind of arguments. numba would try all its templates each time.
-
-    Other threads are not affected, as the compiler holds a global lock.
-    """
-    resolve = BaseFunction.get_call_type
-
-    def remembered(function: Any, context: Any, args: Any, kws: Any) -> Any:
-        known = getattr(function, "_impl_keys", None)
-        if kws or known is None:
-            return resolve(function, context, args, kws)
-        key = (function, context, tuple(args), getattr(ConfigStack.top_or_none(), "nrt", None))
-        if key not in _SIGNATURES:
-            signature = resolve(function, context, args, kws)
-            _SIGNATURES[key] = signature, known[signature.args]
-        signature, implementation = _SIGNATURES[key]
-        known[signature.args] = implementation
-        return signature
-
-    BaseFunction.get_call_type = remembered
-    try:
-        yield
-    finally:
-        BaseFunction.get_call_type = resolve
 
 
 def _keep_for_linking(library: Any) -> None:
@@ -107,39 +58,30 @@ def _link_late(library: Any, is_step: bool) -> None:
         library.steps = steps
 
 
+@cache
 def marking(*attributes: str) -> type:
     """Return a pipeline for functions that carry these LLVM attributes."""
 
-    class Marking(DirectIndexing):
+    class Marking(Lower):
         def pre_lower(self) -> None:
             super().pre_lower()
-            with suppress(AttributeError, ValueError):
-                for attribute in attributes:
-                    set.add(self.function.attributes, attribute)  # llvmlite lists only some.
-                _link_late(self.library, self.flags.no_cpython_wrapper)
+            for attribute in attributes:
+                set.add(self.function.attributes, attribute)  # llvmlite lists only some.
+            _link_late(self.library, self.flags.no_cpython_wrapper)
 
     @register_pass(mutates_CFG=True, analysis_only=False)
     class MarkingPass(NativeLowering):
-        _name = f"logratio_cvx_lowering_{'_'.join(attributes)}_{id(Marking)}"
+        _name = f"logratio_cvx_lowering_{'_'.join(attributes)}"
         lowering_class = Marking
 
     class Pipeline(Compiler):
         def define_pipelines(self) -> Any:
-            try:
-                (manager,) = super().define_pipelines()
-                idle = _IDLE_PASSES if self.state.flags.nrt else (*_IDLE_PASSES, _RELEASING_PASS)
-                manager.passes = [
-                    (MarkingPass if stage is NativeLowering else stage, description)
-                    for stage, description in manager.passes
-                    if stage.name() not in idle
-                ]
-                manager.finalize()
-            except (AttributeError, TypeError, ValueError):
-                return super().define_pipelines()
+            (manager,) = super().define_pipelines()
+            manager.passes = [
+                (MarkingPass if stage is NativeLowering else stage, description)
+                for stage, description in manager.passes
+            ]
+            manager.finalize()
             return [manager]
-
-        def compile_extra(self, function: Any) -> Any:
-            with _no_collection(), _remembered_signatures():
-                return super().compile_extra(function)
 
     return Pipeline

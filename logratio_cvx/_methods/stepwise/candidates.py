@@ -10,7 +10,7 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit
 from logratio_cvx._methods.stepwise.rules import Rules
 from logratio_cvx._methods.stepwise.screen import Screen, by_correlation
-from logratio_cvx.solvers.additions import Bar, has_bound
+from logratio_cvx.solvers.native.search.additions import Threshold, has_bound
 
 #: Up to this many candidates, each is refitted or ruled out by a bound.
 PROVED_UP_TO = 5000
@@ -47,8 +47,10 @@ class _Leaders:
     def refit(self, j: Indices, k: Indices) -> Array:
         """Refit these ratios, keep the leaders, and return every gain."""
         screen = self.screen
-        bar = Bar(self.cutoff, 0 if self.rules.signs or self.rules.banned else self.count)
-        gains, coefs = screen.refit(j, k, None if self.rules.exhaustive else bar)
+        threshold = Threshold(
+            self.cutoff, 0 if self.rules.signs or self.rules.banned else self.count
+        )
+        gains, coefs = screen.refit(j, k, None if self.rules.exhaustive else threshold)
         for i in np.flatnonzero(gains > self.cutoff):
             pair = int(screen.parts[j[i]]), int(screen.parts[k[i]])
             if self.rules.admits(screen.fit, pair, coefs[i]):
@@ -78,7 +80,7 @@ def _examine(leaders: _Leaders, hub: int | None) -> bool:
     provable = data.family.quadratic or has_bound(data.family)
     bounded = provable and (total <= PROVED_UP_TO or data.family.quadratic)
     perfect = (1 - 1e-8) * (screen.fit.deviance - data.exact)
-    # A few candidates set the bar, and then the batches are as large as the cache allows.
+    # A few candidates set the threshold, and then the batches are as large as the cache allows.
     size, seen, excess = leaders.count + (15 if provable else _ONE_BY_ONE), 0, 1.0
     later, enough = max(_BATCH_ENTRIES // len(data.Z), 16), _LEAST_SEEN
     if not provable:

@@ -16,7 +16,7 @@ from logratio_cvx.families.base import Family
 from logratio_cvx.problems._declared import Term
 from logratio_cvx.problems._profile import profile
 from logratio_cvx.problems.losses import SmoothLoss
-from logratio_cvx.solvers.additions import Newton
+from logratio_cvx.solvers.search import Refits
 
 #: The columns of a numerator and a denominator.
 Pair = tuple[int, int]
@@ -260,7 +260,7 @@ class Data:
             gain = np.sum((null.score @ basis) ** 2)
         else:
             shared = np.hstack([null.basis, basis[:, 1:]])
-            gain = Newton(self.family, null.eta, null.score, shared).minimise(basis.T[:1])[0][0]
+            gain = Refits(self.family, null.eta, null.score, shared).minimise(basis.T[:1])[0][0]
         return max(null.deviance - float(gain), self.saturated)
 
 

@@ -13,12 +13,11 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit
-from logratio_cvx.solvers.additions import Bar, LogisticNewton, Newton, is_logistic
+from logratio_cvx.solvers.native.search.additions import Threshold
+from logratio_cvx.solvers.search import Refits
 
 # A tile of H this wide stays in the cache, and is still an efficient matrix product.
 _TILE = 256
-# With fewer parts a whole search takes less time than a first fit would wait for the compiler.
-_COMPILED_FROM = 128
 
 
 class Screen:
@@ -93,24 +92,23 @@ class Screen:
         return np.where(curvature > self.rounding[j] + self.rounding[k], curvature, 0.0)
 
     @cached_property
-    def _newton(self) -> Newton | LogisticNewton:
-        compiled = is_logistic(self.data.family) and len(self.parts) >= _COMPILED_FROM
-        method = LogisticNewton if compiled else Newton
-        return method(self.data.family, self.fit.eta, self.fit.score, self.fit.basis)
+    def _refits(self) -> Refits:
+        fit = self.fit
+        return Refits(self.data.family, fit.eta, fit.score, fit.basis, len(self.parts))
 
     @property
     def noise(self) -> float:
         """Differences in deviance below this are rounding."""
-        return 1e-14 * self.fit.deviance if self.data.family.quadratic else self._newton.noise
+        return 1e-14 * self.fit.deviance if self.data.family.quadratic else self._refits.noise
 
     @cached_property
     def _reaches(self) -> tuple[Array, Array]:
         """The reach of a unit step up and of one down, along each projected part."""
         moves, reach = self.logs - self.shares @ self.fit.basis.T, self.data.family.reach
-        return reach(moves, self._newton.mean), reach(-moves, self._newton.mean)
+        return reach(moves, self._refits.mean), reach(-moves, self._refits.mean)
 
     def ceilings(self, j: Indices, k: Indices, statistic: Array) -> Array:
-        """Bound each ratio's gain from its parts alone, by the rule in ``solvers.additions``."""
+        """Bound each ratio's gain from its parts alone, by the rule in ``search.additions``."""
         if self.data.family.quadratic:
             return statistic
         # The Newton step in the ratio's coefficient is statistic/(sⱼ − sₖ).
@@ -119,10 +117,12 @@ class Screen:
         reach = per_unit * statistic / (np.abs(slope) + 1e-150)
         return np.where(reach < 1, (1 + reach) * statistic, np.inf)
 
-    def refit(self, j: Indices, k: Indices, bar: Bar | None = None) -> tuple[Array, Array]:
+    def refit(
+        self, j: Indices, k: Indices, threshold: Threshold | None = None
+    ) -> tuple[Array, Array]:
         """Return each ratio's fall in deviance, and the coefficients of the model with it.
 
-        A redundant ratio gets −∞. One that cannot reach the ``bar`` gets an estimate below it.
+        A redundant ratio gets −∞. One that cannot reach the ``threshold`` gets less than that.
         """
         data, fit = self.data, self.fit
         curvature = self.curvature(j, k)
@@ -132,7 +132,7 @@ class Screen:
             gains, shared, theta = first**2, np.zeros_like(shares), first * scale
         else:
             own = (self.logs[j] - self.logs[k] - shares @ fit.basis.T) * scale[:, None]
-            gains, steps = self._newton.minimise(own, first, bar)
+            gains, steps = self._refits.minimise(own, first, threshold)
             shared, theta = steps[:, :-1], steps[:, -1] * scale
         coefs = np.column_stack([fit.coef + (shared - theta[:, None] * shares) @ fit.root.T, theta])
         if data.has_intercept:

@@ -13,8 +13,7 @@ from logratio_cvx._methods.stepwise.candidates import MARGIN, PROVED_UP_TO
 from logratio_cvx._methods.stepwise.data import Data
 from logratio_cvx._methods.stepwise.rules import Rules
 from logratio_cvx._methods.stepwise.search import Models, Search, Step
-from logratio_cvx.solvers.additions import is_logistic
-from logratio_cvx.solvers.native.logistic_forward import Forward
+from logratio_cvx.solvers.search import ForwardSearch
 
 
 @dataclass(eq=False)
@@ -37,13 +36,14 @@ class SecondStage:
         return Search(data, replace(self.rules, parts=parts))
 
     @cached_property
-    def _forward(self) -> Forward | None:
-        """The compiled search, if the loss is logistic and no covariate separates the classes."""
-        data, null, count = self.data, self.data.null, min(self.count, self.data.room)
-        if not is_logistic(data.family) or count < 1 or null.root.shape[1] < len(null.coef):
+    def _forward(self) -> ForwardSearch | None:
+        """The search as a task for an engine, unless a covariate separates the classes."""
+        data, null = self.data, self.data.null
+        if null.root.shape[1] < len(null.coef):
             return None
         # The first stage leaves U unpenalised, so its fitted values have the null model of y.
-        return Forward(data.U.T, data.family.weights, null.eta, count, data.least_curvature)
+        count = min(self.count, data.room)
+        return ForwardSearch(data.family, data.U.T, null.eta, count, data.least_curvature)
 
     def models(self, parts: Indices, fitted: Array | None) -> Models:
         """Return the search's models, for prediction."""
@@ -57,19 +57,20 @@ class SecondStage:
         return search.models()
 
     def _compiled(self, parts: Indices, fitted: Array | None) -> Models | None:
-        """Return the same models from the kernel, unless it cannot take the first step."""
-        if self._forward is None or len(parts) < 2:
+        """Return the same models from an engine, unless none can take the first step."""
+        if self._forward is None or not self._forward.has_engine or len(parts) < 2:
             return None
         data, parts = self.data, parts[self.rules.rank[parts].argsort()]
         many = len(parts) * (len(parts) - 1) // 2 > PROVED_UP_TO
-        steps, etas = self._forward.run(
+        found = self._forward.run(
             data.centred[parts],
             data.family.y if fitted is None else expit(fitted),
             2 * MARGIN if many else np.inf,
             _known(self._last_compiled, parts, len(data.centred)),
         )
-        if not len(steps):
+        if found is None:
             return None
+        steps, etas = found
         pairs = parts[steps]
         if fitted is None:
             self._last_compiled = pairs, parts

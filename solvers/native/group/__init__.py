@@ -1,0 +1,1 @@
+"""The engine for group norms: the group lasso, and the multinomial lasso."""

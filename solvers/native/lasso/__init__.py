@@ -1,0 +1,1 @@
+"""The engines for the lasso and the L1-plr lasso."""

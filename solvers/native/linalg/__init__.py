@@ -1,0 +1,1 @@
+"""Vectors, triangular factors and bases, for every engine."""

@@ -1,0 +1,1 @@
+"""The engines that refit candidate ratios in a forward search."""

@@ -1,0 +1,1 @@
+"""The engine for TREX subproblems, and the descent of q-TREX."""
