@@ -18,6 +18,7 @@ from scipy.special import softmax
 from logratio_cvx._base.arrays import Array, as_number, refuse
 from logratio_cvx._data import inputs
 from logratio_cvx._data.partition import Partition, read_partition
+from logratio_cvx._data.samples import as_samples
 from logratio_cvx.problems.penalties import PairwiseL1
 
 __all__ = [
@@ -222,8 +223,8 @@ def _is_labelled(X: Any) -> bool:
 
 def _frame(X: Any) -> pd.DataFrame:
     if isinstance(X, pd.Series):
-        return inputs.as_frame(X.to_frame().T)
-    return inputs.as_frame([X] if np.ndim(X) == 1 else X)
+        return as_samples(X.to_frame().T).frame
+    return as_samples([X] if np.ndim(X) == 1 else X).frame
 
 
 def _numbers(X: Any) -> Array:

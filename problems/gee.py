@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx.problems._sandwich import Errors, sandwich, unit_basis
 from logratio_cvx.problems.losses import Gaussian
 from logratio_cvx.problems.penalized import Regression
 
@@ -180,13 +181,12 @@ class Equations:
             level=0.0,
         )
 
-    def standard_errors(self, x: Array) -> tuple[Array, Array]:
+    def standard_errors(self, x: Array) -> Errors:
         """Return the sandwich and the model's standard errors of an unpenalised ``x``."""
         rho, scale = self.moments(x)
         work = self.working_problem(x, rho)
         M = np.hstack([work.U, work.terms[1].project(work.Z)])
         norms = np.append(np.linalg.norm(work.U, axis=0), np.full(work.Z.shape[1], work.Z.std()))
-        norms[norms == 0] = 1.0
-        influence = np.linalg.pinv(M / norms, rcond=1e-10).T / norms
-        scores = self.correlation.totals(influence * (work.loss.y - M @ x)[:, None])
-        return np.linalg.norm(scores, axis=0), np.sqrt(scale) * np.linalg.norm(influence, axis=0)
+        loadings = unit_basis(M, norms)[0]
+        scores = self.correlation.totals(M @ loadings * (work.loss.y - M @ x)[:, None])
+        return Errors(sandwich(scores, loadings), np.sqrt(scale) * np.linalg.norm(loadings, axis=1))

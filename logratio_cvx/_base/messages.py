@@ -2,18 +2,34 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from types import FrameType
 from typing import Any
+
+_LIBRARIES = ("logratio_cvx.", "sklearn.", "joblib.")
+#: The parts of scikit-learn that number the classes, or take their columns to be sorted.
+SCORERS = ("sklearn.metrics.", "sklearn.model_selection._validation")
+
+
+def _callers() -> Iterator[str]:
+    """Yield the modules between the user's own line and the function that asks."""
+    frame: FrameType | None = inspect.currentframe()
+    frame = frame and frame.f_back
+    while frame and (module := frame.f_globals.get("__name__", "")).startswith(_LIBRARIES):
+        yield module
+        frame = frame.f_back
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the user's own line, however deep in libraries the call is."""
-    frame, level = inspect.currentframe(), 1
-    libraries = ("logratio_cvx.", "sklearn.", "joblib.")
-    while frame and frame.f_globals.get("__name__", "").startswith(libraries):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    depth = len(list(_callers()))
+    warnings.warn(message, category, stacklevel=depth + 1)
+
+
+def is_called_by(*modules: str) -> bool:
+    """Whether the user's own line reached this one through any of these modules."""
+    return any(module.startswith(modules) for module in _callers())
 
 
 def one_of(value: Any, name: str, choices: Sequence[Any]) -> None:

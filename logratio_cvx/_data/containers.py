@@ -42,8 +42,10 @@ def values_of(X: Any) -> pd.DataFrame | None:
     if is_table(X):
         return X.parts
     if _is(X, "anndata", "AnnData"):
-        if sparse.issparse(X.X):
-            return frames.from_sparse(X.X, X.obs_names, X.var_names)
+        # A backed table is still on disk, as one of several kinds of data set.
+        values = X.X[:] if X.isbacked else X.X
+        if sparse.issparse(values):
+            return frames.from_sparse(values, X.obs_names, X.var_names)
         return X.to_df()
     if _is(X, "biom", "Table"):
         return frames.from_sparse(X.matrix_data.T, X.ids("sample"), X.ids("observation"))

@@ -9,7 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array, as_vector
 from logratio_cvx._base.messages import listed, one_of, warn
-from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import begin_fit
+from logratio_cvx._data.samples import as_samples
 from logratio_cvx._data.visits import as_times, column_of
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 
@@ -60,7 +61,7 @@ class TrajectoryMeans(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
 
     def fit(self, X: Any, y: Any = None, *, subjects: Any = None, times: Any = None) -> Self:
         """Learn the rule for zeros and the pooled ends from the samples in X."""
-        inputs.begin_fit(self, X)
+        X = begin_fit(self, X)
         one_of(self.ends, "ends", ("nearest", "pooled"))
         parts, _, when = self._read(X, subjects, times)
         window = as_vector(
@@ -122,12 +123,13 @@ class TrajectoryMeans(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
                 raise ValueError(
                     f"{argument} names a column of X. Pass the values to fit and transform instead."
                 )
-        frame = inputs.as_frame(X, [name for name, given in named if given is None])
+        samples = as_samples(X, [name for name, given in named if given is None])
+        frame = samples.frame
         columns = []
         for argument, (name, given) in zip(("subjects", "times"), named, strict=True):
             if given is None and name not in frame.columns:
                 raise ValueError(f"X has no column {name!r}. Name the right one in {argument}=.")
-            values = frame[name] if given is None else inputs.per_row(given, argument, X, frame)
+            values = frame[name] if given is None else samples.per_row(given, argument)
             columns.append(column_of(pd.DataFrame({name: values}, frame.index), name, "X"))
         parts = frame.drop(columns=[self.subjects, self.times], errors="ignore")
         return parts, columns[0], as_times(columns[1])

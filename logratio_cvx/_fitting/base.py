@@ -1,9 +1,9 @@
 """What every fitted log-contrast model can do: predict, score and describe itself."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,29 @@ from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import Doubt, StudyWarning, announce
-from logratio_cvx._base.messages import listed, warn
-from logratio_cvx._data import inputs
+from logratio_cvx._base.kinds import Fields
+from logratio_cvx._base.messages import SCORERS, is_called_by, listed, warn
+from logratio_cvx._data import outcomes
+from logratio_cvx._data.columns import (
+    begin_fit,
+    complete_columns,
+    fitted_names,
+    remember_columns,
+)
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.samples import Samples, as_samples
 from logratio_cvx._fitting.checks import study_doubts
-from logratio_cvx._fitting.curves import Curves
-from logratio_cvx._fitting.outputs import Outputs
+from logratio_cvx._fitting.curves import cumulative_hazard
+from logratio_cvx._fitting.diagnostics import refuse_identifiers
+from logratio_cvx._fitting.record import (
+    FitRecord,
+    basics,
+)
 from logratio_cvx._fitting.study import (
     Study,
     read_groups,
+    read_new_outcome,
     read_offset,
-    read_outcome,
     read_study,
     read_weights,
     split_columns,
@@ -32,21 +44,41 @@ from logratio_cvx._fitting.study import (
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.families.base import Family
 from logratio_cvx.families.binomial import Binomial
+from logratio_cvx.families.fine_gray import FineGray
+
+
+def _any_family(model: "LogContrastModel") -> Family:
+    """Return the family for scikit-learn's tags, which are read before settings may be refused."""
+    try:
+        return as_family(model.family)
+    except ValueError:
+        return as_family("gaussian")
 
 
 def _is_classifier(model: "LogContrastModel") -> bool:
-    return model._any_family.is_classifier
+    return _any_family(model).is_classifier
 
 
-class LogContrastModel(Curves, Outputs, BaseEstimator):
+def _has_incidence(model: "LogContrastModel") -> bool:
+    return _any_family(model).is_survival
+
+
+def _has_survival(model: "LogContrastModel") -> bool:
+    # With competing risks, one minus a cause's incidence is not the chance of having no event.
+    return _has_incidence(model) and not isinstance(_any_family(model), FineGray)
+
+
+class LogContrastModel(BaseEstimator):
     """A model with η = intercept + covariates·γ + Σ coefⱼ·log(partⱼ) + offset.
 
-    A subclass has the parameters ``family`` and ``covariates``, and a :meth:`_fit` that ends with
-    :meth:`_store`.
+    A subclass has the settings ``family``, ``covariates`` and ``zeros``, and a :meth:`_fit` that
+    ends with :meth:`_store`. It adds its own results to :meth:`_record`.
     """
 
     family: Any
     covariates: Any
+    zeros: Any
+    _saved: ClassVar[Mapping[str, Fields]]
     #: Reasons not to trust the fit, each with its mend. Files of earlier releases hold none.
     doubts_: Sequence[str] = ()
 
@@ -69,17 +101,13 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
         return self._family.knowing(vars(self))
 
     @property
+    def _classes(self) -> Any:
+        return vars(self).get("classes_")
+
+    @property
     def case_(self) -> Any:
         """Of two classes, the one on whose log odds the coefficients are."""
         return Binomial(getattr(self._family, "case", None)).ordered(self.classes_).tolist()[-1]
-
-    @property
-    def _any_family(self) -> Family:
-        """The family for scikit-learn's tags, which are read before settings may be refused."""
-        try:
-            return as_family(self.family)
-        except ValueError:
-            return as_family("gaussian")
 
     def fit(
         self,
@@ -110,7 +138,9 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
         strata : array-like of shape (n,), optional
             For a family that compares rows only within sets, the set of each row.
         """
-        study = self._read(X, y, sample_weight, offset, groups, strata)
+        study = self._read(
+            X, y, sample_weight=sample_weight, offset=offset, groups=groups, strata=strata
+        )
         self._check_settings()
         self._fit(study)
         return self
@@ -122,34 +152,21 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
         """Fit checked data."""
         raise NotImplementedError
 
-    def _read(
-        self, X: Any, y: Any, sample_weight: Any, offset: Any, groups: Any, strata: Any = None
-    ) -> Study:
-        inputs.begin_fit(self, X)
+    def _read(self, X: Any, y: Any, **given: Any) -> Study:
+        """Begin a fit: check the data, and raise the doubts about them."""
+        samples = begin_fit(self, X, self.covariates)
         if "family" not in self._get_param_names():
-            inputs.require_one_number(y, X, inputs.as_frame(X))
-        study = read_study(
-            X,
-            y,
-            self._family,
-            covariates=self.covariates,
-            sample_weight=sample_weight,
-            offset=offset,
-            groups=groups,
-            strata=strata,
-            keep_sparse=self._takes_sparse,
-        )
-        inputs.remember_columns(self, X, inputs.as_frame(X, self.covariates), y)
-        self.doubts_ = announce(study_doubts(study, getattr(self, "zeros", "auto")))
+            outcomes.require_one_number(y, samples)
+        given |= {"covariates": self.covariates, "keep_sparse": self._takes_sparse}
+        study = read_study(samples, y, self._family, **given)
+        refuse_identifiers(study)
+        remember_columns(self, samples, y)
+        self.doubts_ = announce(study_doubts(study, self.zeros))
         return study
 
     def _doubt(self, message: str) -> None:
         """Warn of a reason not to trust the fit, and keep it for the summary."""
         self.doubts_ = [*self.doubts_, *announce([Doubt(message)])]
-
-    def _doubts(self) -> list[str]:
-        """Return the doubts for a summary."""
-        return list(self.doubts_)
 
     def _store(
         self, study: Study, design: Design, coef: Array, intercept: Any, covariate_coef: Array
@@ -187,22 +204,27 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
             parts, columns, self.coef_, self.intercept_, self.covariate_coef_
         )
 
-    def _linear_predictor(self, X: Any, offset: Any = None, absent_as_zero: bool = False) -> Array:
+    def _new_samples(self, X: Any) -> Samples:
         check_is_fitted(self)
-        design, names = self._design, self.part_names_
+        return as_samples(X, fitted_names(self))
+
+    def _linear_predictor(self, X: Any, offset: Any = None, absent_as_zero: bool = False) -> Array:
+        samples, design, names = self._new_samples(X), self._design, self.part_names_
         optional = names if absent_as_zero else names[~self.get_support()]
-        frame, absent = inputs.complete_columns(self, X, list(optional))
+        samples, absent = complete_columns(
+            self, samples, list(optional), design.levels, ", or pass absent_as_zero=True"
+        )
         if self._has_offset and offset is None:
             raise ValueError("The model was fitted with an offset, so pass offset= here too.")
         # Unless the user says that they are zeros, absent parts may have held any share.
         unknown = [] if absent_as_zero else sorted(set(absent).intersection(names[design.kept]))
         parts, _, covariates = split_columns(
-            frame, list(design.levels), inputs.is_named(X), bool(unknown), keep_sparse=True
+            samples, list(design.levels), bool(unknown), keep_sparse=True
         )
         if unknown and design.zeros._uses_totals and self.coef_.any():
             self._warn_of_totals(parts, unknown)
         parts = design.on_own_scale(parts, self.coef_, bool(unknown))
-        return self._eta(parts, covariates) + read_offset(offset, X, frame)
+        return self._eta(parts, covariates) + read_offset(offset, samples)
 
     def _warn_of_totals(self, parts: Array, absent: list[str]) -> None:
         zeros = self._design.zeros
@@ -228,7 +250,7 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
             Read any part that X lacks as not detected, even one that the model uses.
         """
         eta = self._linear_predictor(X, offset, absent_as_zero)
-        return self._fitted_family.predict(eta, getattr(self, "classes_", None))
+        return self._fitted_family.predict(eta, self._classes)
 
     @available_if(_is_classifier)
     def decision_function(
@@ -236,19 +258,82 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
     ) -> Array:
         """Return the log odds of ``classes_[1]``, or with more classes a score for each."""
         eta = self._linear_predictor(X, offset, absent_as_zero)
-        return self._fitted_family.decision(eta)
+        return self._for_caller(self._fitted_family.decision(eta))
 
     @available_if(_is_classifier)
     def predict_proba(self, X: Any, offset: Any = None, *, absent_as_zero: bool = False) -> Array:
         """Return the probability of each of ``classes_``. The arguments are as for ``predict``."""
         eta = self._linear_predictor(X, offset, absent_as_zero)
-        return self._fitted_family.probabilities(eta)
+        return self._for_caller(self._fitted_family.probabilities(eta))
 
-    def _read_outcome(self, X: Any, y: Any) -> Array:
-        """Return a held-out y as numbers; unlike a training y, it may hold a single class."""
-        frame = inputs.as_frame(X)
-        y = read_outcome(y, X, frame, self._family)[0]
-        return self._family.read_held_out(y, frame.index, getattr(self, "classes_", None))
+    def _for_caller(self, scores: Array) -> Array:
+        """scikit-learn's scorers take the columns to follow the sorted labels, not ``classes_``."""
+        order = np.argsort(self.classes_)
+        if (np.diff(order) > 0).all() or not is_called_by(*SCORERS):
+            return scores
+        if len(order) == 2:
+            raise ValueError(
+                f"scikit-learn cannot score two classes in the order {listed(self.classes_)}. "
+                "Use family='binomial', which is the same model."
+            )
+        return scores[:, order]
+
+    @available_if(_has_survival)
+    def predict_survival(
+        self, X: Any, times: Any = None, *, strata: Any = None, offset: Any = None
+    ) -> pd.DataFrame:
+        """Return each sample's chance of having no event, up to and including each time.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like
+            The parts and covariates, which are taken to stay as they are.
+        times : float or array-like, optional
+            By default the training event times, and the end of follow-up.
+        strata, offset : array-like of shape (n,), optional
+            Needed if ``fit`` had them.
+
+        Returns
+        -------
+        DataFrame
+            A row per sample and a column per time. It is NaN beyond the follow-up of the sample's
+            stratum, of which the data say nothing.
+
+        Examples
+        --------
+        >>> from logratio_cvx import LogRatioLasso
+        >>> X = np.random.default_rng(0).lognormal(size=(4, 3))
+        >>> model = LogRatioLasso(9.0, family="cox").fit(X, [[1, 1], [2, 0], [3, 1], [4, 0]])
+        >>> model.predict_survival(X[:1], [0, 2, 5]).round(3).to_numpy().tolist()
+        [[1.0, 0.779, nan]]
+        """
+        return np.exp(-self._cumulative_hazard(X, times, strata, offset))
+
+    @available_if(_has_incidence)
+    def predict_incidence(
+        self, X: Any, times: Any = None, *, strata: Any = None, offset: Any = None
+    ) -> pd.DataFrame:
+        """Return each sample's chance of the event by each time; for Fine-Gray, of its cause.
+
+        The arguments and the table are as for ``predict_survival``.
+
+        Examples
+        --------
+        >>> from logratio_cvx import LogRatioLasso
+        >>> X = np.random.default_rng(0).lognormal(size=(4, 3))
+        >>> model = LogRatioLasso(9.0, family="cox").fit(X, [[1, 1], [2, 0], [3, 1], [4, 0]])
+        >>> model.predict_incidence(X[:1], 2).round(3).to_numpy().tolist()
+        [[0.221]]
+        """
+        return -np.expm1(-self._cumulative_hazard(X, times, strata, offset))
+
+    def _cumulative_hazard(self, X: Any, times: Any, strata: Any, offset: Any) -> Any:
+        samples = self._new_samples(X)
+        eta, table = self._linear_predictor(samples, offset), vars(self).get("baseline_hazard_")
+        if table is None:
+            raise ValueError("This model was saved without its baseline hazard. Fit it again.")
+        sets = read_groups(strata, samples, "strata")
+        return cumulative_hazard(table, eta, times, sets, samples.index)
 
     def score(
         self,
@@ -261,13 +346,11 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
         absent_as_zero: bool = False,
     ) -> float:
         """Return R², accuracy, the share of Poisson deviance explained, or Harrell's C."""
-        eta = self._linear_predictor(X, offset, absent_as_zero)
-        frame = inputs.as_frame(X)
-        weights, sets = (
-            read_weights(sample_weight, X, frame),
-            read_groups(strata, X, frame, "strata"),
-        )
-        return self._fitted_family.score_within(self._read_outcome(X, y), eta, weights, sets)
+        samples = self._new_samples(X)
+        eta = self._linear_predictor(samples, offset, absent_as_zero)
+        weights, sets = read_weights(sample_weight, samples), read_groups(strata, samples, "strata")
+        observed = read_new_outcome(y, samples, self._family, self._classes)
+        return self._fitted_family.score_within(observed, eta, weights, sets)
 
     def get_support(self, indices: bool = False) -> Any:
         """Return a mask of the parts that the model uses, or their positions among the parts.
@@ -284,26 +367,39 @@ class LogContrastModel(Curves, Outputs, BaseEstimator):
         used = self.get_support()
         return self.part_names_[used].tolist()
 
-    def _coefficient_table(self) -> pd.DataFrame:
-        return pd.DataFrame({"part": self.part_names_, "coef": self.coef_}, self.part_names_)
-
-    def _other_terms(self) -> pd.DataFrame:
-        terms = [("intercept", self.intercept_)] * self._family.has_intercept
-        terms += zip(self.covariate_names_, self.covariate_coef_, strict=True)
-        return pd.DataFrame(terms, columns=["term", "coef"])
+    def _record(self) -> FitRecord:
+        return FitRecord(
+            names=self.part_names_,
+            coefs=np.atleast_2d(self.coef_),
+            family=self._fitted_family,
+            classes=self._classes,
+            case=None if self._classes is None else self.case_,
+            design=self._design,
+            has_offset=self._has_offset,
+            checksum=vars(self).get("_y_checksum"),
+            tables=self._tables,
+            **basics(self),
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"coefficients": self._coefficient_table(), "covariates": self._other_terms()}
+        record, names = self._record(), self.part_names_
+        terms = ["intercept", *self.covariate_names_]
+        coef = np.concatenate([np.asarray(self.intercept_)[..., None], self.covariate_coef_], -1)
+        first = 0 if record.family.has_intercept else 1
+        return {
+            "coefficients": record.table("part", names, self.coef_).set_axis(names),
+            "covariates": record.table("term", terms[first:], coef[..., first:]),
+        }
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = True
         tags.target_tags.required = True
-        tags.target_tags.positive_only = self._any_family.is_positive
+        tags.target_tags.positive_only = _any_family(self).is_positive
         if _is_classifier(self):
             tags.estimator_type = "classifier"
             tags.classifier_tags = ClassifierTags(
-                poor_score=True, multi_class=self._any_family.many_classes
+                poor_score=True, multi_class=_any_family(self).many_classes
             )
         else:
             tags.estimator_type = "regressor"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.record import FitRecord, record_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +48,21 @@ def contrast_of(model: Any) -> Contrast:
     """Return the log-contrast of a fitted model, from the highest coefficient down."""
     if not isinstance(model, LogContrastModel):
         raise ValueError(f"This {type(model).__name__} has no log-contrast: it takes no logs.")
-    rows = np.atleast_2d(model.coef_).T
+    record, rows = record_of(model), np.atleast_2d(model.coef_).T
     used = np.flatnonzero(rows.any(axis=1))
     used = used[np.lexsort((-rows[used].max(axis=1), rows[used].argmax(axis=1)))]
-    columns = [str(name) for name in model.classes_] if model._family.per_class else ["coef"]
-    table = pd.DataFrame(rows[used], pd.Index(model.part_names_[used], name="part"), columns)
-    return Contrast(table, *_directions(model))
+    table = pd.DataFrame(rows[used], pd.Index(record.names[used], name="part"), record.headings)
+    return Contrast(table, *_directions(record))
 
 
-def _directions(model: LogContrastModel) -> tuple[str, str]:
+def _directions(record: FitRecord) -> tuple[str, str]:
     """Say what a lower and a higher linear predictor mean."""
-    response, classes = model._response, list(getattr(model, "classes_", ()))
-    if model._family.is_survival:
+    response, classes = record.response, [] if record.classes is None else list(record.classes)
+    if record.family.is_survival:
         return "lower risk", "higher risk"
-    if not classes or model._family.per_class:
+    if not classes or len(record.headings) > 1:
         return f"lower {response or 'outcome'}", f"higher {response or 'outcome'}"
-    classes.sort(key=lambda name: name == model.case_)
+    classes.sort(key=lambda name: name == record.case)
     low, high = str(classes[0]), str(classes[-1])
     prefix = f"{response or 'class'} = "
     return f"towards {prefix}{low}", f"towards {prefix}{high}"

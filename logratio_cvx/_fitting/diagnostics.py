@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.messages import listed
 from logratio_cvx._base.sparsity import dense
+from logratio_cvx._data.covariates import levels_by_name
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.families.cox import Survival
@@ -21,20 +22,35 @@ def redundant_columns(columns: Array, weights: Array, strata: Any = None) -> lis
     """Return the columns that are combinations of earlier ones and a constant in each stratum."""
     used = columns[weights > 0]
     sets = None if strata is None else pd.factorize(np.asarray(strata)[weights > 0])[0]
-    basis, redundant = np.empty((len(used), 0)), []
+    rows, redundant = np.empty((min(used.shape), len(used))), list[int]()
     for j, column in enumerate(used.T):
         means = (
             column.mean() if sets is None else (np.bincount(sets, column) / np.bincount(sets))[sets]
         )
-        centred = column - means
-        rest = centred - basis @ (centred @ basis)
-        rest -= basis @ (rest @ basis)
+        centred, basis = column - means, rows[: j - len(redundant)]
+        rest = centred - (basis @ centred) @ basis
+        rest -= (basis @ rest) @ basis
         size = np.linalg.norm(rest)
         if size <= 1e-9 * np.linalg.norm(centred) + 1e-13 * np.linalg.norm(column):
             redundant.append(j)
         else:
-            basis = np.column_stack([basis, rest / size])
+            rows[len(basis)] = rest / size
     return redundant
+
+
+def _saturated(columns: int, n: int) -> ValueError:
+    return ValueError(
+        f"The covariates make {columns} columns, which fit any outcome of {n} samples "
+        "exactly. If one of them identifies the sample, leave it out."
+    )
+
+
+def refuse_identifiers(study: Study) -> None:
+    """Refuse a covariate with a category for each sample, before its columns are made."""
+    used = study.covariates[study.weights > 0]
+    for levels in levels_by_name(used).values():
+        if levels and len(levels) == len(used) > 1:
+            raise _saturated(len(levels) - 1, len(used))
 
 
 def covariate_cautions(study: Study, design: Design) -> list[str]:
@@ -45,12 +61,9 @@ def covariate_cautions(study: Study, design: Design) -> list[str]:
         sets = study.family.compared(study.y, study.weights, study.strata)
         within = "the same for all rows at risk at one time"
     redundant = redundant_columns(columns, study.weights, sets)
-    n = np.count_nonzero(study.weights)
+    n = int(np.count_nonzero(study.weights))
     if names and len(names) - len(redundant) >= n - 1:
-        raise ValueError(
-            f"The covariates make {len(names)} columns, which fit any outcome of {n} samples "
-            "exactly. If one of them identifies the sample, leave it out."
-        )
+        raise _saturated(len(names), n)
     flat = np.ptp(columns[study.weights > 0], axis=0) == 0
     constant = [name for name, levels in design.levels.items() if levels and len(levels) == 1]
     constant += [names[j] for j in redundant if flat[j]]

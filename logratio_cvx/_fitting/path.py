@@ -1,5 +1,6 @@
 """A model at each of several penalties, and the grid of those penalties."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +19,6 @@ from logratio_cvx._base.kinds import (
     same,
 )
 from logratio_cvx._fitting import saved
-from logratio_cvx.problems import Regression
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,9 @@ class PenaltyPath:
 
 
 def penalty_grid(
-    spec: Regression, n: float, alphas: Any = None, ratio: float | None = None
+    largest: Callable[[], float], is_tall: bool, alphas: Any, ratio: float | None
 ) -> Array:
-    """Return the user's penalties, or a geometric run down from the largest useful one."""
+    """Return the user's penalties, or a geometric run down from the ``largest()``."""
     if not (alphas is None or isinstance(alphas, int | np.integer)):
         alphas = as_vector(alphas, "alphas")
         refuse(alphas < 0, alphas, "alphas", "a penalty cannot be negative.")
@@ -79,10 +79,9 @@ def penalty_grid(
     if count < 1:
         raise ValueError(f"alphas must ask for at least 1 penalty, but is {count}.")
     if ratio is None:
-        ratio = 1e-3 if spec.Z.shape[0] > spec.Z.shape[1] else 1e-2
+        ratio = 1e-3 if is_tall else 1e-2
     ratio = as_number(ratio, "alpha_min_ratio", positive=True, most=1.0)
-    # If nothing is left to explain, every penalty gives the empty model.
-    return (spec.lam_max() or 1.0) / n * np.geomspace(1, ratio, count)
+    return largest() * np.geomspace(1, ratio, count)
 
 
 _ROWS, _NUMBERS = or_per_class(MATRIX, 2, along=1), or_per_class(NUMBERS, 1, along=1)

@@ -1,35 +1,37 @@
 """The fit that the lassos share: a given penalty, or a cross-validated one along a path."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from logratio_cvx._base.arrays import Array, as_number
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.design import Design
-from logratio_cvx._fitting import diagnostics
-from logratio_cvx._fitting.cross_validation import cross_validate
-from logratio_cvx._fitting.path import PENALIZED, PenaltyPath, penalty_grid
-from logratio_cvx._fitting.penalized_results import PenalizedResults, free_coef
+from logratio_cvx._fitting import describing, diagnostics
+from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.path import PenaltyPath
+from logratio_cvx._fitting.record import FitRecord, Tuning
 from logratio_cvx._fitting.study import Study, learn_design, read_study
-from logratio_cvx._fitting.twins import share_among_twins
+from logratio_cvx._fitting.summary import describe_gap
+from logratio_cvx._fitting.training import PathSolver, Solution, Training
+from logratio_cvx._fitting.tuning import tune
 from logratio_cvx.families.base import Family
 from logratio_cvx.families.huber import Huber
 from logratio_cvx.families.scaled import Scaled
 from logratio_cvx.problems import Regression
 from logratio_cvx.problems.multinomial import by_class
-from logratio_cvx.solvers import Fit, solve, solve_path
-from logratio_cvx.solvers.dispatch import Session
-from logratio_cvx.solvers.results import Path
-
-__all__ = ["PENALIZED", "PenalizedModel", "PenaltyPath", "free_coef", "penalty_grid"]
+from logratio_cvx.solvers import Fit
 
 
-class PenalizedModel(PenalizedResults):
-    """A log-contrast model whose subclass supplies :meth:`_problem`."""
+class PenalizedModel(LogContrastModel):
+    """A log-contrast model whose subclass declares its :meth:`_problem`."""
+
+    _gap_source: str
+    _fit_notes: list[str]
 
     def __init__(
         self,
@@ -82,20 +84,16 @@ class PenalizedModel(PenalizedResults):
         """Return the problem at any penalty. Its first columns are the kept parts."""
         raise NotImplementedError
 
-    def _describe(self, fit: Fit, study: Study, design: Design) -> None:
+    def _on_parts(self, study: Study, design: Design) -> Callable[[Array], Array]:
+        """Return what turns the problem's coefficients into those of the kept parts."""
+        return lambda coefs: coefs[..., : len(design.kept)]
+
+    def _path_solver(self) -> PathSolver:
+        """Return what solves the problem at its penalties."""
+        return PathSolver(self.solver, self.tol)
+
+    def _describe(self, fit: Fit, training: Training) -> None:
         """Set the subclass's own results."""
-
-    def _on_parts(self, coefs: Array, study: Study, design: Design) -> Array:
-        """Return the kept parts' coefficients from the problem's, along the last axis."""
-        return coefs[..., : len(design.kept)]
-
-    def _for_all_parts(
-        self, path: Path, alphas: Array, study: Study, design: Design
-    ) -> PenaltyPath:
-        coefs = design.expand(self._on_parts(path.coefs, study, design))
-        classes = [str(label) for label in study.classes] if study.family.per_class else []
-        rest = (path.intercepts, path.covariate_coefs, path.gaps, study.part_names, classes)
-        return PenaltyPath(alphas, coefs, *rest)
 
     def _shared_arguments(self, study: Study, design: Design) -> dict[str, Any]:
         """Return the arguments that both factories take."""
@@ -112,96 +110,33 @@ class PenalizedModel(PenalizedResults):
             "offset": study.offset,
         }
 
-    def _prepare(self, study: Study) -> tuple[Design, Regression]:
-        design = learn_design(study, self.zeros, self.min_prevalence)
-        return design, by_class(self._problem(study, design))
+    def _pose(self, study: Study, design: Design | None = None) -> Training:
+        """Declare the problem on these rows, by default with a design that is learned from them."""
+        design = design or learn_design(study, self.zeros, self.min_prevalence)
+        spec = by_class(self._problem(study, design))
+        return Training(study, design, spec, self._path_solver(), self._on_parts(study, design))
 
-    def _grid(self, study: Study, spec: Regression) -> Array:
-        first = self._first_problem(study, spec)
-        return penalty_grid(first, study.weights.sum(), self.alphas, self.alpha_min_ratio)
+    def _descending_grid(self, training: Training) -> Array:
+        return -np.sort(-training.grid(self.alphas, self.alpha_min_ratio))
 
-    def _first_problem(self, study: Study, spec: Regression) -> Regression:
-        """Return the problem whose ``lam_max`` starts the path."""
-        return spec
+    @property
+    def _folds(self) -> dict[str, Any]:
+        """The arguments of ``cross_validate`` that are settings."""
+        names = ("cv", "scoring", "random_state", "n_jobs", "verbose")
+        return {name: vars(self)[name] for name in names}
 
-    def _solve_lams(self, study: Study, spec: Regression, lams: Array, verbose: bool) -> Path:
-        return solve_path(spec, lams, self.solver, tol=self.tol, verbose=verbose)
-
-    def _solve_one(self, study: Study, spec: Regression, start: Array | None) -> Fit:
-        return solve(spec, self.solver, tol=self.tol, start=start)
-
-    def _path(
-        self, study: Study, design: Design, spec: Regression, alphas: Array, verbose: bool = False
-    ) -> PenaltyPath:
-        return self._for_all_parts(
-            self._solve_path(study, spec, alphas, verbose), alphas, study, design
-        )
-
-    def _solve_path(self, study: Study, spec: Regression, alphas: Array, verbose: bool) -> Path:
-        path = self._solve_lams(study, spec, alphas * study.weights.sum(), verbose)
-        coefs, intercepts = _tidy(spec, path.coefs, path.intercepts)
-        return replace(path, coefs=coefs, intercepts=intercepts)
-
-    def _check(self, study: Study, design: Design, spec: Regression, least: float) -> list[str]:
+    def _check(self, training: Training, least: float) -> list[str]:
         """Refuse data with no finite fit at the penalty ``least``; warn of lesser troubles."""
+        for doubt in training.solver.doubts(training):
+            self._doubt(doubt)
+        study, design = training.study, training.design
         cautions = diagnostics.covariate_cautions(study, design)
-        doubts = diagnostics.separation_cautions(study, design, spec, least)
+        doubts = diagnostics.separation_cautions(study, design, training.spec, least)
         for caution in cautions:
             warn(caution)
         for doubt in doubts:
             self._doubt(doubt)
         return cautions + doubts
-
-    def _fit_path(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
-        offset: Any = None,
-        groups: Any = None,
-        strata: Any = None,
-    ) -> PenaltyPath:
-        study = self._read(X, y, sample_weight, offset, groups, strata)
-        self._check_settings()
-        design, spec = self._prepare(study)
-        alphas = self._grid(study, spec)
-        self._check(study, design, spec, alphas.min())
-        design.zeros._warn()
-        return self._path(study, design, spec, alphas, self.verbose)
-
-    def _walk(self, study: Study, spec: Regression, lams: Array) -> Iterator[Fit]:
-        """Yield the fit at each of the descending ``lams``."""
-        return Session(self.solver, self.tol).walk(spec, lams)
-
-    def _alpha_for(self, study: Study, most: int) -> float:
-        """Return the last penalty on the path before more than ``most`` parts are in the model."""
-        design, spec = self._prepare(study)
-        alphas = np.sort(self._grid(study, spec))[::-1]
-        # The engine solves a whole stretch before it answers, and small penalties cost the most.
-        stretches = np.split(alphas * study.weights.sum(), range(25, len(alphas), 25))
-        for at, fit in enumerate(x for lams in stretches for x in self._walk(study, spec, lams)):
-            coef = self._on_parts(fit.coef.reshape(-1, spec.Z.shape[1]), study, design)
-            if coef.any(axis=0).sum() > most:
-                # The margin keeps rounding from letting a part in at the largest useful penalty.
-                return float(alphas[max(at - 1, 0)]) * (1 + 1e-9)
-        return float(alphas[-1])
-
-    def _candidates(self, alphas: Array, train: Study, whole: Study) -> tuple[Array, Family]:
-        design, spec = self._prepare(train)
-        path = self._path(train, design, spec, alphas)
-        columns = design.encode(whole.covariates, strict=False)
-        etas = design.linear_predictor(
-            whole.parts, columns, path.coefs, path.intercepts, path.covariate_coefs
-        )
-        return etas + whole.offset, train.family.like(spec.loss)
-
-    def _solve_at_alpha(self, study: Study, spec: Regression, start: Array | None = None) -> Fit:
-        lam = self.alpha_ * study.weights.sum()
-        fit = self._solve_one(study, spec.at(lam), start)
-        self.gap_, self.solver_ = fit.gap, fit.solver
-        self.alpha_max_ = self._first_problem(study, spec).lam_max() / study.weights.sum()
-        coefs, intercepts = _tidy(spec, fit.coef[None], np.array([fit.intercept]))
-        return replace(fit, coef=coefs[0], intercept=intercepts[0])
 
     def _check_settings(self) -> None:
         one_of(self.rule, "rule", ("min", "1se"))
@@ -217,52 +152,92 @@ class PenalizedModel(PenalizedResults):
         return study.family.theoretical_alpha(study.weights.sum(), len(design.kept))
 
     def _fit(self, study: Study) -> None:
-        design, spec = self._prepare(study)
+        training, start = self._pose(study), None
         if self.alpha is None:
-            alphas = np.sort(self._grid(study, spec))[::-1]
+            alphas = self._descending_grid(training)
         else:
-            alphas = np.array([self._given_alpha(study, design)])
-        cautions = self._check(study, design, spec, alphas[-1])
-        self.alpha_, start = float(alphas[0]), None
+            alphas = np.array([self._given_alpha(study, training.design)])
+        cautions, chosen = self._check(training, alphas[-1]), 0
         if self.alpha is None:
-            start = self._choose_alpha(study, design, spec, alphas)
-        fit = self._solve_at_alpha(study, spec, start)
-        coef = self._on_parts(fit.coef, study, design)
-        self._store(study, design, coef, fit.intercept, fit.covariate_coef)
+            self.alphas_ = alphas
+            self.cv_results_ = tune(self._pose, study, alphas, **self._folds)
+            chosen, path = self.cv_results_.choose(self.rule), training.solve_path(alphas)
+            self.path_, start = training.for_all_parts(path, alphas), path.coefs[chosen].ravel()
+        solution = self._solve(training, float(alphas[chosen]), start)
+        fit = solution.fit
+        coef = training.on_parts(fit.coef)
+        self._store(study, training.design, coef, fit.intercept, fit.covariate_coef)
         self.objective_, self._gap_source = fit.objective, fit.gap_source
-        self._fit_notes = cautions + self._remarks(study, spec, fit)
-        self._describe(fit, study, design)
+        notes, doubts = describing.remarks(training, fit, self.alpha_, self.alpha_max_, alphas)
+        self._fit_notes = [*cautions, *notes, *solution.notes]
+        for doubt in (*solution.doubts, *doubts):
+            self._doubt(doubt)
+        self._describe(fit, training)
 
-    def _choose_alpha(self, study: Study, design: Design, spec: Regression, alphas: Array) -> Array:
-        """Cross-validate, and return the problem's answer at the chosen penalty."""
-        self.alphas_ = alphas
-        self.cv_results_ = cross_validate(
-            partial(self._candidates, self.alphas_),
-            study,
-            cv=self.cv,
-            scoring=self.scoring,
-            random_state=self.random_state,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-        )
-        chosen = self.cv_results_.choose(self.rule)
-        self.alpha_ = float(self.alphas_[chosen])
-        path = self._solve_path(study, spec, alphas, False)
-        self.path_ = self._for_all_parts(path, alphas, study, design)
-        return path.coefs[chosen].ravel()
+    def _solve(self, training: Training, alpha: float, start: Array | None = None) -> Solution:
+        """Solve at the final penalty, and keep it with its certificate."""
+        solution = training.solve(alpha, start)
+        self.alpha_, self.alpha_max_ = alpha, training.alpha_max()
+        self.gap_, self.solver_ = solution.fit.gap, solution.fit.solver
+        self.__dict__.update(solution.results)
+        return solution
 
     def _representative(self, X: Any, y: Any, **keywords: Any) -> tuple[Regression, str]:
         study = read_study(X, y, self._family, covariates=self.covariates, **keywords)
-        spec, name = self._problem_at_alpha(study)
-        chosen = " (cross-validated)" * (self.alpha is None)
-        return spec, f"the {name} at alpha = {self.alpha_:.4g}{chosen}"
+        training = self._pose(study, self._design)
+        problem = training.solve(self.alpha_).problem
+        which = "the" if problem.loss is training.spec.loss else "the last working"
+        words = f"{which} {study.family.label} problem at alpha = {self.alpha_:.4g}"
+        return problem, words if self.alpha is not None else f"{words} (cross-validated)"
 
-    def _problem_at_alpha(self, study: Study) -> tuple[Regression, str]:
-        spec = by_class(self._problem(study, self._design)).at(self.alpha_ * study.weights.sum())
-        return spec, f"{study.family.label} problem"
+    def _record(self) -> FitRecord:
+        fitted, tuning, figures = vars(self), None, {}
+        if "cv_results_" in fitted:
+            path, grid = fitted.get("path_"), fitted.get("cv_errors_")
+            tuning = Tuning(self.cv_results_, self.alphas_, path, grid)
+            figures = {"cross_validation": "plot_cross_validation", "path": "plot_path"}
+        return replace(
+            super()._record(),
+            tuning=tuning,
+            tuned={"alpha": self.alpha_},
+            figures=figures,
+            representative=self._representative,
+        )
 
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables, tuning = super()._tables(), self._record().tuning
+        if tuning and tuning.path:
+            sizes = tuning.path.sizes
+            tables["cross_validation"] = tuning.results.table(alpha=tuning.alphas, n_nonzero=sizes)
+        return tables
 
-def _tidy(spec: Regression, coefs: Array, intercepts: Array) -> tuple[Array, Array]:
-    """Share among twins, and give the solvers' flat coefficients an axis for any classes."""
-    rows, moved = share_among_twins(spec, coefs.reshape(-1, spec.Z.shape[1]), intercepts.ravel())
-    return rows.reshape(*intercepts.shape, -1), moved.reshape(intercepts.shape)
+    def _facts(self, record: FitRecord) -> dict[str, str]:
+        certificate = describe_gap(self.gap_, self.solver_, self._gap_source)
+        return describing.facts(self, record, certificate)
+
+    def _notes(self, record: FitRecord, why_empty: str = "") -> list[str]:
+        """Return the notes that every penalised model's summary shows."""
+        notes = self._design.notes() + self._fit_notes + record.family.reading(record.classes)
+        if not record.support.any():
+            notes.append(f"The model is empty: {why_empty or describing.why_empty(self)}.")
+        elif self.alpha is None:
+            notes.append(
+                "The held-out error also chose alpha, so it is optimistic. For an honest one, pass "
+                "the estimator to held_out_accuracy."
+            )
+        return notes
+
+    def _fit_path(self, X: Any, y: Any, **given: Any) -> PenaltyPath:
+        """Return the model at each of ``alphas``, with no choice among them."""
+        study = self._read(X, y, **given)
+        self._check_settings()
+        training = self._pose(study)
+        alphas = training.grid(self.alphas, self.alpha_min_ratio)
+        self._check(training, alphas.min())
+        training.design.zeros._warn()
+        return training.for_all_parts(training.solve_path(alphas, self.verbose), alphas)
+
+    def _alpha_for(self, most: int, X: Any, y: Any, **given: Any) -> float:
+        """Return the last penalty on the path before more than ``most`` parts are in the model."""
+        training = self._pose(self._read(X, y, **given))
+        return training.last_alpha_with(most, self._descending_grid(training))

@@ -6,13 +6,14 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import Doubt
-from logratio_cvx._data import inputs
+from logratio_cvx._data import inputs, outcomes
 from logratio_cvx._data.covariates import (
     check_covariates,
     encode_covariates,
     find_covariates,
     levels_by_name,
 )
+from logratio_cvx._data.samples import as_samples
 from logratio_cvx._fitting.checks.values import composition_doubt
 from logratio_cvx._fitting.study import read_outcome
 from logratio_cvx.families._choice import as_family
@@ -36,15 +37,16 @@ def read_predictors(
     ``family`` is None for a method that has no such setting, so that no message advises it.
     ``instead`` tells a user who has passed parts of a whole what takes those.
     """
-    frame, kind = inputs.as_frame(X, covariates), as_family(family or "gaussian")
+    samples, kind = as_samples(X, covariates), as_family(family or "gaussian")
+    frame = samples.frame
     others = frame.iloc[:, sorted(find_covariates(frame, covariates))]
     if others.shape[1] == frame.shape[1]:
         raise ValueError("Every column of X is a covariate, so there is nothing to select.")
     columns = frame.drop(columns=others.columns) if others.shape[1] else frame
-    values = inputs.numbers(columns, inputs.is_named(X))
+    values = inputs.numbers(columns, samples.is_named)
     if family is None:
-        inputs.require_one_number(y, X, frame)
-    y, doubts = read_outcome(y, X, frame, kind)
+        outcomes.require_one_number(y, samples)
+    y, doubts = read_outcome(y, samples, kind)
     target = kind.read(y, frame.index)[0]
     if len(target) < 2:
         raise ValueError("X has 1 sample, but a fit needs at least 2.")

@@ -11,9 +11,10 @@ from sklearn.base import clone
 
 from logratio_cvx._base.arrays import Array, Indices, as_vector, as_weights, columns_of, refuse
 from logratio_cvx._base.doubts import Doubt
-from logratio_cvx._data import containers, inputs
+from logratio_cvx._data import containers, inputs, outcomes
 from logratio_cvx._data.covariates import check_covariates, find_covariates, levels_by_name
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.samples import Samples, as_samples
 from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros.prevalence import prevalent_parts
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
@@ -27,7 +28,8 @@ class Study:
     ``classes`` holds the labels behind a binomial y, and ``groups`` ties rows together. Within each
     of the ``strata`` the loss compares rows with each other, and with no others. ``doubts`` and
     ``notes`` arose in reading, and ``limits`` are the detection limits that the table states.
-    ``metadata`` is whatever else it knows of the samples, for the checks alone.
+    ``metadata`` is whatever else it knows of the samples, for the checks alone, and ``tree`` its
+    own tree or taxonomy.
     """
 
     parts: Array
@@ -44,6 +46,7 @@ class Study:
     notes: tuple[str, ...] = ()
     limits: dict[str, float] | None = None
     metadata: pd.DataFrame | None = None
+    tree: Any = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -88,17 +91,17 @@ class Study:
 
 
 def split_columns(
-    frame: pd.DataFrame,
+    samples: Samples,
     covariates: Any,
-    named: bool,
     partial: bool = False,
     keep_sparse: bool = False,
 ) -> tuple[Array, list[str], pd.DataFrame]:
     """Return the parts, their names and the covariates of a table."""
+    frame = samples.frame
     positions = find_covariates(frame, covariates)
     others = frame.iloc[:, positions]
     parts = frame.drop(columns=others.columns) if positions else frame
-    values = inputs.parts(parts, named or bool(positions), partial, keep_sparse)
+    values = inputs.parts(parts, samples.is_named or bool(positions), partial, keep_sparse)
     return values, parts.columns.tolist(), others
 
 
@@ -115,21 +118,20 @@ def read_study(
     keep_sparse: bool = False,
 ) -> Study:
     """Check the arguments of ``fit``. With ``keep_sparse``, large sparse parts stay so."""
-    frame = inputs.as_frame(X, covariates)
-    n = len(frame)
-    family = family.for_response(containers.with_order(inputs.from_metadata(y, "y", X)))
-    y, doubts = read_outcome(y, X, frame, family)
-    if n < 2:
+    samples = as_samples(X, covariates)
+    family = family.for_response(containers.with_order(samples.look_up(y, "y")))
+    y, doubts = read_outcome(y, samples, family)
+    if len(samples) < 2:
         raise ValueError("X has 1 sample, but a fit needs at least 2.")
-    values, classes = family.read(y, frame.index)
-    parts, names, others = split_columns(frame, covariates, inputs.is_named(X), False, keep_sparse)
+    values, classes = family.read(y, samples.index)
+    parts, names, others = split_columns(samples, covariates, keep_sparse=keep_sparse)
     check_covariates(others)
-    weights = read_weights(sample_weight, X, frame)
+    weights = read_weights(sample_weight, samples)
     if not weights.any():
         raise ValueError("All sample weights are zero: at least one must be positive.")
     if not weights.all():
-        family.check(values[weights > 0], classes, frame.index[weights > 0])
-    groups, offset = read_groups(groups, X, frame), read_offset(offset, X, frame)
+        family.check(values[weights > 0], classes, samples.index[weights > 0])
+    groups, offset = read_groups(groups, samples), read_offset(offset, samples)
     if family.per_class and offset.any():
         raise ValueError(
             f"The {family.label} family takes no offset: added to every class, it changes nothing."
@@ -139,17 +141,21 @@ def read_study(
             f"The {family.label} family has no strata. Name that column in covariates= to adjust "
             "for it, or pass it as groups= to keep its rows together."
         )
-    strata = read_groups(strata, X, frame, "strata")
+    strata = read_groups(strata, samples, "strata")
     notes = tuple(family.review(values, weights, strata, groups, classes))
     if family.is_matched and strata is not None:
         groups = strata if groups is None else _joined(groups, strata)
     study = Study(parts, names, others, family, values, classes, weights, offset, groups, strata)
-    study = replace(study, notes=notes, metadata=containers.metadata_of(X))
-    if not containers.is_table(X):
-        return replace(study, doubts=tuple(doubts))
-    doubts += [Doubt(message) for message in getattr(X, "doubts", ())]
-    limits = X.detection_limits[X.detection_limits.index.isin(names)].to_dict()
-    return replace(study, doubts=tuple(doubts), limits=limits or None)
+    doubts += map(Doubt, samples.doubts)
+    limits = {name: samples.limits[name] for name in names if name in samples.limits}
+    return replace(
+        study,
+        doubts=tuple(doubts),
+        notes=notes,
+        limits=limits or None,
+        metadata=samples.metadata,
+        tree=samples.tree,
+    )
 
 
 def _joined(groups: Any, strata: Any) -> Indices:
@@ -160,9 +166,9 @@ def _joined(groups: Any, strata: Any) -> Indices:
     return connected_components(links, directed=False)[1][one]
 
 
-def read_outcome(y: Any, X: Any, frame: pd.DataFrame, family: Family) -> tuple[Any, list[Doubt]]:
+def read_outcome(y: Any, samples: Samples, family: Family) -> tuple[Any, list[Doubt]]:
     """Return y lined up with X, and the doubt about a survival status that had to be recoded."""
-    y = inputs.response(y, X, frame, family.width)
+    y = outcomes.response(y, samples, family.width)
     if family.name != "cox" or y.ndim != 2 or set(y[:, -1].tolist()) != {1, 2}:
         return y, []
     events = y[:, -1] == 2
@@ -174,39 +180,44 @@ def read_outcome(y: Any, X: Any, frame: pd.DataFrame, family: Family) -> tuple[A
     return np.column_stack([y[:, :-1], events]), [Doubt(message)]
 
 
-def read_weights(sample_weight: Any, X: Any, frame: pd.DataFrame) -> Array:
+def read_new_outcome(y: Any, samples: Samples, family: Family, classes: Any) -> Array:
+    """Return a held-out y as numbers; unlike a training y, it may hold a single class."""
+    return family.read_held_out(read_outcome(y, samples, family)[0], samples.index, classes)
+
+
+def read_weights(sample_weight: Any, samples: Samples) -> Array:
     """Return the rows' weights, one by default."""
     return as_weights(
-        _complete(sample_weight, "sample_weight", X, frame), "sample_weight", len(frame)
+        _complete(sample_weight, "sample_weight", samples), "sample_weight", len(samples)
     )
 
 
-def _complete(values: Any, name: str, X: Any, frame: pd.DataFrame) -> Any:
-    array = inputs.per_row(values, name, X, frame)
+def _complete(values: Any, name: str, samples: Samples) -> Any:
+    array = samples.per_row(values, name)
     if array is not None:
-        refuse(pd.isna(array), array, name, "every value must be finite.", frame.index)
+        refuse(pd.isna(array), array, name, "every value must be finite.", samples.index)
     return array
 
 
-def read_groups(groups: Any, X: Any, frame: pd.DataFrame, name: str = "groups") -> Any:
+def read_groups(groups: Any, samples: Samples, name: str = "groups") -> Any:
     """Return a label for each row, or None."""
-    labels = inputs.per_row(groups, name, X, frame)
+    labels = samples.per_row(groups, name)
     if labels is not None:
         if labels.ndim != 1:
             raise ValueError(
                 f"{name} must have one label per sample, but has shape {labels.shape}."
             )
-        refuse(pd.isna(labels), labels, name, "every sample needs a group.", frame.index)
+        refuse(pd.isna(labels), labels, name, "every sample needs a group.", samples.index)
         if labels.dtype.kind == "O" and len(set(map(type, labels))) > 1:
             return labels.astype(str)  # splitters sort the labels
     return labels
 
 
-def read_offset(offset: Any, X: Any, frame: pd.DataFrame) -> Array:
+def read_offset(offset: Any, samples: Samples) -> Array:
     """Return the offset, zero by default."""
     if offset is None:
-        return np.zeros(len(frame))
-    return as_vector(_complete(offset, "offset", X, frame), "offset")
+        return np.zeros(len(samples))
+    return as_vector(_complete(offset, "offset", samples), "offset")
 
 
 def as_replacer(zeros: str | ZeroReplacer) -> ZeroReplacer:

@@ -1,6 +1,7 @@
 """What a section is made of. Each block has a macro of its ``kind`` in the template."""
 
 import io
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
@@ -14,6 +15,8 @@ from matplotlib.ticker import MaxNLocator
 from logratio_cvx._fitting.summary import Summary
 
 _SHORT = 12
+# matplotlib's settings are global, so two threads would each put back the other's.
+_SETTINGS_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,7 @@ class Section:
 def svg(plot: Callable[..., Any], result: Any) -> str:
     """Draw without pyplot, so that a notebook shows the figure only within the page."""
     figure, file = Figure((4.6, 4.2), layout="constrained"), io.StringIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
+    with _SETTINGS_LOCK, mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
         plot(result, figure.subplots())
         bare = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         figure.savefig(file, format="svg", metadata=bare)

@@ -11,6 +11,8 @@ from logratio_cvx._assessment.robustness.stability import StabilitySelection
 from logratio_cvx._base.messages import counted
 from logratio_cvx._base.sparsity import positives, zero_share
 from logratio_cvx._data.scale import is_whole
+from logratio_cvx._fitting.models import design_of
+from logratio_cvx._fitting.record import as_tuned
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._report.blocks import Chart, Listing, Row, Text, of_summary
 from logratio_cvx._report.results import NO_SIGNAL
@@ -44,7 +46,7 @@ def stability(subject: Subject, found: Findings) -> list[Any]:
     # of its own ties parts into groups, which a cut would split.
     most = min(len(chosen), _STRONGEST, max(len(subject.model.get_support()) // 3, 2))
     halves = StabilitySelection(
-        subject.silent(subject.model._as_tuned()),
+        subject.silent(as_tuned(subject.model)),
         max_selected=None if found.has_verdicts else most,
         n_resamples=_SUBSAMPLES,
         n_jobs=subject.n_jobs,
@@ -84,11 +86,9 @@ def stability(subject: Subject, found: Findings) -> list[Any]:
 
 def verdicts(subject: Subject, found: Findings) -> list[Any]:
     """Show the method's own test of its fit. Most have none, and then there is no section."""
-    if subject.quick:
+    if subject.quick or subject.record.verdicts is None:
         return []
-    summary = subject.model._verdicts(subject.X, subject.y, **subject.keywords)
-    if summary is None:
-        return []
+    summary = subject.record.verdicts(subject.X, subject.y, **subject.keywords)
     found.doubts, found.has_verdicts = found.doubts + summary.doubts, True
     return [Text(summary.title, "lead"), *of_summary(summary, "verdicts")]
 
@@ -130,7 +130,7 @@ def depth(subject: Subject, found: Findings) -> list[Any]:
         )
     elif doubt is not None:
         lead = "Depth follows the outcome: see the doubts at the top."
-    elif subject.model._design.zeros.method_ == "thinned":
+    elif design_of(subject.model).zeros.method_ == "thinned":
         lead = "The counts were thinned to a common depth for the fit."
     else:
         lead = "No sign was found that depth could explain the result."
@@ -148,7 +148,7 @@ def zeros(subject: Subject, found: Findings) -> list[Any]:
         raise Absent("The table has no zeros.")
     coef = _selected(subject)
     subject.must_refit()
-    tuned = subject.silent(subject.model._as_tuned())
+    tuned = subject.silent(as_tuned(subject.model))
     result = zero_sensitivity(
         tuned, subject.X, subject.y, n_jobs=subject.n_jobs, **subject.keywords
     )

@@ -12,13 +12,14 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 from tqdm.auto import tqdm
 
+from logratio_cvx._assessment import wrappers
 from logratio_cvx._base.arrays import as_number
 from logratio_cvx._base.atomic import replacing
 from logratio_cvx._base.doubts import StudyWarning
-from logratio_cvx._data.io.table import Table
 from logratio_cvx._data.labels import part_labels, relabel
+from logratio_cvx._data.samples import as_samples
 from logratio_cvx._data.zeros.replacer import ZeroWarning
-from logratio_cvx._fitting.outputs import Outputs
+from logratio_cvx._fitting.record import Recorded, show_as
 from logratio_cvx._fitting.summary import Report, Summary
 from logratio_cvx._report import checks, record, results
 from logratio_cvx._report.answer import Answer, write_answer
@@ -159,7 +160,7 @@ def report(
     >>> report(LogRatioLasso(alpha=0.1), X, ph).answer[:19]
     'Nothing predicts pH'
     """
-    if not isinstance(estimator, Outputs):
+    if not isinstance(estimator, Recorded):
         raise ValueError(
             f"report takes one of this package's estimators, such as LogRatioLasso(), but got "
             f"{type(estimator).__name__}. held_out_accuracy takes pipelines and others too."
@@ -169,19 +170,17 @@ def report(
     keywords = {name: values for name, values in given.items() if values is not None}
     if unusable := [name for name in keywords if not has_fit_parameter(estimator, name)]:
         raise ValueError(f"{type(estimator).__name__} does not take {unusable[0]}.")
+    samples = as_samples(X, wrappers.covariates_of(estimator))
     with caught_warnings() as caught:
-        model = clone(estimator).fit(X, y, **keywords)
+        model = clone(estimator).fit(samples, y, **keywords)
     if taxonomy is not None:
-        model._labels = part_labels(taxonomy)
+        show_as(model, part_labels(taxonomy))
     doubts = [str(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning]
     subject = Subject(
         model,
-        X,
+        samples,
         y,
         keywords,
-        model._response,
-        model._labels,
-        X.notes if isinstance(X, Table) else (),
         doubts + _another_fit(estimator, model),
         quick=quick,
         cv=cv,

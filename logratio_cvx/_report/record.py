@@ -9,6 +9,7 @@ from sklearn import config_context
 import logratio_cvx
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._base.sparsity import zero_share
+from logratio_cvx._fitting.models import design_of
 from logratio_cvx._methods.records import METHODS
 from logratio_cvx._report.blocks import Facts, Items, Text, of_summary
 from logratio_cvx._report.subject import Absent, Findings, Subject
@@ -44,7 +45,7 @@ def what_was_read(subject: Subject, found: Findings) -> list[Any]:
         facts["Groups"] = f"{len(pd.unique(np.asarray(groups))):,}, each kept whole"
     if others := [name for name in subject.keywords if name != "groups"]:
         facts["Also given"] = ", ".join(others)
-    return [Facts(facts), Items(subject.read)]
+    return [Facts(facts), Items(subject.X.notes)]
 
 
 def _counts(subject: Subject) -> str:
@@ -65,7 +66,7 @@ def certificate(subject: Subject, found: Findings) -> list[Any]:
         "The gap bounds how far the solver stopped from the best answer to the problem that it was "
         "given; near zero, the arithmetic is right. It says nothing of whether the model is true."
     )
-    if subject.model._chooses_ratios:
+    if subject.record.chooses_ratios:
         scope += " The ratios were chosen one at a time, and a better set of them may exist."
     return [Facts({"Certificate": subject.summary.facts["Certificate"]}), Text(scope)]
 
@@ -112,9 +113,9 @@ def _of_the_fit(subject: Subject) -> list[str]:
     sentences = [
         f"We related {subject.outcome} to {size} with {method}, for the {study.family.label} "
         f"family{adjusted}.",
-        *model._design.notes(),
+        *design_of(model).notes(),
     ]
-    tuned = model._as_tuned().get_params(deep=False)
+    tuned = subject.record.tuned
     if "alpha" in settings and tuned["alpha"] != settings["alpha"]:
         how = "theory" if settings["alpha"] == "theory" else "cross-validation"
         sentences.append(f"The penalty, alpha = {tuned['alpha']:.3g}, was chosen by {how}.")

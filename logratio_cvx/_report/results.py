@@ -90,7 +90,7 @@ def log_contrast(subject: Subject, found: Findings) -> list[Any]:
     )
     for column in table:
         keys = {"down": contrast.lower, "up": contrast.higher}
-        if study.family.per_class:
+        if len(table.columns) > 1:
             keys = {"down": f"away from {column}", "up": f"towards {column}"}
             blocks.append(Text(f"{subject.response or 'Class'}: {column}", "lead"))
         blocks.append(_signed_chart(shown, column, keys))
@@ -158,7 +158,7 @@ def _q(value: float) -> str:
 def named_ratios(subject: Subject, found: Findings) -> list[Any]:
     """Give a short model: the method's own ratios, or else a few that follow the lasso."""
     family = subject.study.family
-    if subject.model._chooses_ratios:
+    if subject.record.chooses_ratios:
         ratios, origin = subject.model.ratios_, "These ratios are the model itself."
     else:
         ratios, origin = _short_model(subject, found)

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
-from sklearn.feature_selection import SelectorMixin
 
 from logratio_cvx._assessment.held_out.accuracy import held_out_accuracy
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
 from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._base.sparsity import zero_share
-from logratio_cvx._data import inputs
-from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._data.samples import Samples
 from logratio_cvx._fitting.checks.depth import depth_doubt
+from logratio_cvx._fitting.models import design_of, study_of
+from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary
 
@@ -28,17 +28,14 @@ class Absent(ValueError):
 class Subject:
     """A ``model`` that ``fit(X, y, **keywords)`` has fitted, and how to report on it.
 
-    ``read`` holds the notes on the files, and ``doubts`` any beyond the model's own. ``reword``
-    puts advice into the terms of the ``command``, if there was one.
+    ``doubts`` are any beyond the model's own. ``reword`` puts advice into the terms of the
+    ``command``, if there was one.
     """
 
     model: Any
-    X: Any
+    X: Samples
     y: Any
     keywords: dict[str, Any]
-    response: str = ""
-    labels: Mapping[str, str] = field(default_factory=dict)
-    read: Sequence[str] = ()
     doubts: Sequence[str] = ()
     command: str = ""
     reword: Callable[[str], str] = str
@@ -53,8 +50,20 @@ class Subject:
         return self.model.summary()
 
     @cached_property
+    def record(self) -> FitRecord:
+        return record_of(self.model)
+
+    @property
     def frame(self) -> pd.DataFrame:
-        return inputs.as_frame(self.X, self.settings.get("covariates"))
+        return self.X.frame
+
+    @property
+    def response(self) -> str:
+        return self.record.response
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        return self.record.labels
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -63,12 +72,12 @@ class Subject:
     @property
     def has_parts(self) -> bool:
         """Whether the columns are parts of a whole, and not ordinary predictors."""
-        return isinstance(self.model, LogContrastModel)
+        return self.record.has_parts
 
     @property
     def predicts(self) -> bool:
         """Whether the method makes predictions, and does not only select."""
-        return not isinstance(self.model, SelectorMixin)
+        return self.record.predicts
 
     @property
     def noun(self) -> str:
@@ -83,8 +92,7 @@ class Subject:
         """The checked data. Only a model of parts has them."""
         if not self.has_parts:
             raise Absent("This method takes ordinary predictors, not parts of a whole.")
-        order = ("sample_weight", "offset", "groups", "strata")
-        return clone(self.model)._read(self.X, self.y, *map(self.keywords.get, order))
+        return study_of(self.model, self.X, self.y, **self.keywords)
 
     @cached_property
     def depth_doubt(self) -> Doubt | None:
@@ -93,7 +101,7 @@ class Subject:
     @property
     def needs_thinning(self) -> bool:
         """Whether depth follows the outcome, and the report can itself take the cure."""
-        if self.depth_doubt is None or self.model._design.zeros.method_ == "thinned":
+        if self.depth_doubt is None or design_of(self.model).zeros.method_ == "thinned":
             return False
         return zero_share(self.study.parts) > 0
 

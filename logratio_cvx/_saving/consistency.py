@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from logratio_cvx._base.kinds import Damaged
+from logratio_cvx._data.columns import fitted_names
 from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.models import design_of, family_of
 
 
 def check_consistent(model: Any) -> None:
@@ -19,7 +21,7 @@ def check_consistent(model: Any) -> None:
 
 
 def _rules(model: Any) -> Iterator[tuple[Any, str, str]]:
-    width, columns = model.n_features_in_, getattr(model, "feature_names_in_", None)
+    width, columns = model.n_features_in_, fitted_names(model)
     if columns is not None:
         yield len(columns) == len(set(columns)) == width, "data.columns", _each("column")
     if isinstance(model, LogContrastModel):
@@ -31,13 +33,13 @@ def _rules(model: Any) -> Iterator[tuple[Any, str, str]]:
 
 
 def _log_contrast_rules(model: Any, columns: Any) -> Iterator[tuple[Any, str, str]]:
-    design, parts = model._design, list(model.part_names_)
+    design, parts = design_of(model), list(model.part_names_)
     kept, size = design.kept, len(parts)
     yield size + len(design.levels) == model.n_features_in_, "model.parts", _each("part")
     columns = [f"x{j}" for j in range(model.n_features_in_)] if columns is None else columns
     others = [name for name in columns if name not in design.levels]
     yield others == parts, "model.parts", "should be the columns that are not covariates"
-    family, classes = model._family, getattr(model, "classes_", None)
+    family, classes = family_of(model), getattr(model, "classes_", None)
     has_classes = (classes is not None) == family.is_classifier
     has_classes = has_classes or family.is_matched or family.name == "custom"
     yield has_classes, "model.classes", "should be given for a family of classes, and no other"

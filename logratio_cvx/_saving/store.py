@@ -12,6 +12,8 @@ import logratio_cvx
 from logratio_cvx._base import kinds, settings
 from logratio_cvx._base.atomic import write_atomically
 from logratio_cvx._base.limits import check_json_depth
+from logratio_cvx._fitting.models import family_of
+from logratio_cvx._fitting.record import saved_sections
 from logratio_cvx._methods.records import METHODS
 from logratio_cvx._saving.consistency import check_consistent
 from logratio_cvx._saving.versions import NEWEST, oldest_form
@@ -94,10 +96,12 @@ def model_text(model: Any, **more: Any) -> str:
     check_is_fitted(model)
     head = {"format": FORMAT, "version": NEWEST, "written_by": logratio_cvx.__version__}
     # A loss is code, but what it means for predictions is its family, which a file can hold.
-    given = getattr(model, "family", "")
-    shown = model if isinstance(given, str) else copy(model).set_params(family=model._family)
+    given = model.get_params(deep=False).get("family", "")
+    shown = model if isinstance(given, str) else copy(model).set_params(family=family_of(model))
     head |= {"method": named[0].name, "settings": settings.write(shown)}
-    sections = {key: kinds.write_fields(model, fields) for key, fields in model._saved.items()}
+    sections = {
+        key: kinds.write_fields(model, fields) for key, fields in saved_sections(model).items()
+    }
     return _lay_out(oldest_form(head | more | sections, type(model))) + "\n"
 
 
@@ -161,7 +165,7 @@ def _restore(document: dict[str, Any]) -> Any:
         raise kinds.Damaged("should be at least 1", "version")
     method = METHODS[kinds.member(document, "method", kinds.choice(*METHODS).read)]
     model = settings.read(method.estimator, document)
-    for key, fields in model._saved.items():
+    for key, fields in saved_sections(model).items():
         vars(model).update(kinds.member(document, key, kinds.record(dict, **fields).read))
     check_consistent(model)
     return model

@@ -12,8 +12,9 @@ from logratio_cvx import Table, ZeroReplacer
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data import frames
 from logratio_cvx._data.io.cells import as_text
-from logratio_cvx._data.labels import is_opaque
+from logratio_cvx._data.labels import is_opaque, part_labels
 from logratio_cvx._data.missing import missing_words
+from logratio_cvx._data.samples import Samples, as_samples
 from logratio_cvx._fitting.checks.subjects import subjects_doubt
 from logratio_cvx.cli import options, reading
 from logratio_cvx.cli.response import as_numbers, is_numeric, read_response
@@ -31,6 +32,13 @@ class Analysis:
     y: Any
     keywords: dict[str, Any]
     table: Table
+
+    @property
+    def samples(self) -> Samples:
+        """X, with what the table says of it."""
+        labels = part_labels(self.table.taxonomy)
+        about = {"units": self.table.units.to_dict(), "labels": labels, "notes": self.table.notes}
+        return replace(as_samples(self.X), **about)
 
 
 def prepare(arguments: Namespace) -> Analysis:

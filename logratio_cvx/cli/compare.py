@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from logratio_cvx import solvers
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx.cli import terminal, writing
 from logratio_cvx.cli.analysis import prepare
 from logratio_cvx.cli.fit import fit_model
@@ -18,7 +19,9 @@ def run(arguments: Namespace) -> None:
     analysis = prepare(arguments)
     terminal.say(terminal.bulleted(f"Assumed for {arguments.table.name}", analysis.table.notes))
     fit_model(analysis)
-    spec, what = analysis.model._representative(analysis.X, analysis.y, **analysis.keywords)
+    representative = record_of(analysis.model).representative
+    assert representative is not None  # The parser offers only the methods that have one.
+    spec, what = representative(analysis.X, analysis.y, **analysis.keywords)
     samples, parts = analysis.table.parts.shape
     terminal.say(f"Solving {what}, on {samples} samples and {parts} columns.\n")
     table = solvers.compare(spec, arguments.solvers, tol=arguments.tol, repeats=arguments.repeats)

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from logratio_cvx import ZeroWarning, trex_landscape
-from logratio_cvx._data.labels import part_labels, relabel
+from logratio_cvx._data.labels import relabel
+from logratio_cvx._fitting.record import record_of, show_as
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._report.page import StudyReport, build
 from logratio_cvx._report.subject import Subject
@@ -61,7 +62,7 @@ def fit_model(analysis: Analysis) -> list[str]:
         warnings.simplefilter("always", UserWarning)
         # The summary says how zeros were replaced.
         warnings.simplefilter("ignore", ZeroWarning)
-        analysis.model.fit(analysis.X, analysis.y, **analysis.keywords)
+        analysis.model.fit(analysis.samples, analysis.y, **analysis.keywords)
     messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     for message in messages:
         terminal.complain("warning", message)
@@ -71,10 +72,10 @@ def fit_model(analysis: Analysis) -> list[str]:
 def _fit(analysis: Analysis, arguments: Namespace) -> Summary:
     """Fit the model. Return its summary, with every doubt so far, in the command line's terms."""
     model, warned = analysis.model, fit_model(analysis)
-    model._labels = part_labels(analysis.table.taxonomy)
-    model._response = f"the time to {arguments.event}" if arguments.event else arguments.response
+    response = f"the time to {arguments.event}" if arguments.event else arguments.response
+    show_as(model, response=response)
     summary = model.summary()
-    raised = relabel([*analysis.table.doubts, *summary.doubts, *warned], model._labels)
+    raised = relabel([*analysis.table.doubts, *summary.doubts, *warned], record_of(model).labels)
     doubts = list(dict.fromkeys(map(terminal.with_flags, raised)))
     notes = [note for note in map(terminal.with_flags, summary.notes) if note not in doubts]
     return replace(summary, notes=notes, doubts=doubts)
@@ -103,12 +104,9 @@ def _report(analysis: Analysis, arguments: Namespace, doubts: list[str]) -> Stud
     model = analysis.model
     subject = Subject(
         model,
-        analysis.X,
+        analysis.samples,
         analysis.y,
         analysis.keywords,
-        model._response,
-        model._labels,
-        analysis.table.notes,
         doubts,
         arguments.command_line,
         terminal.with_flags,

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from logratio_cvx import Table, families
+from logratio_cvx import Table
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data import frames
 from logratio_cvx._data.io.cells import as_text
 from logratio_cvx._data.io.vocabulary import scale
-from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx._saving.store import read_model
 from logratio_cvx.cli import reading, terminal, writing
 from logratio_cvx.cli.origin import MEANINGS, read_origin
@@ -27,15 +27,16 @@ def run(arguments: Namespace) -> None:
     if arguments.out is not None:
         writing.check_targets(arguments, [arguments.out])
     model, document = read_model(arguments.model)
-    if not hasattr(model, "predict"):
+    record = record_of(model)
+    if not record.predicts:
         raise ValueError(
             f"{arguments.model} holds a knockoff filter, which only selects variables."
         )
     origin = read_origin(document)
     offset_name = arguments.offset or origin.offset
-    if getattr(model, "_has_offset", False) and offset_name is None:
+    if record.has_offset and offset_name is None:
         raise ValueError("The model was fitted with an offset: name its column with --offset.")
-    if offset_name is not None and not isinstance(model, LogContrastModel):
+    if offset_name is not None and not record.has_parts:
         raise ValueError("--offset does not apply to a TREX on ordinary predictors.")
     table = _read(arguments, model, origin, offset_name)
     X = _predictors(table, model, arguments.absent_as_zero)
@@ -69,7 +70,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _strata(arguments: Namespace, model: Any, table: Table) -> pd.Series | None:
-    if arguments.times and not hasattr(model, "predict_incidence"):
+    if arguments.times and not record_of(model).family.is_survival:
         raise ValueError("--times is for a survival model, which this is not.")
     if arguments.strata is None:
         return None
@@ -87,14 +88,14 @@ def _curves(model: Any, X: Any, times: list[float], strata: Any, offset: Any) ->
 
 def _keeps_label(model: Any, case: str) -> bool:
     """Whether the classes go by their own labels. Earlier releases saved them as 0 and 1."""
-    return hasattr(model, "classes_") and as_text(model.case_) == case
+    return (own := record_of(model).case) is not None and as_text(own) == case
 
 
 def predictions(model: Any, X: Any, offset: Any, y: Any = None) -> pd.DataFrame:
     """Return each sample's id, any observed response, and what the model predicts."""
     extra = {} if offset is None else {"offset": offset}
     columns: dict[str, Any] = {"sample": X.index}
-    family = model._family if isinstance(model, LogContrastModel) else families.Gaussian()
+    family = record_of(model).family
     if y is not None:
         observed = pd.DataFrame(y)
         names = ("start", "time", "event") if family.is_survival else ("observed",)
@@ -102,7 +103,7 @@ def predictions(model: Any, X: Any, offset: Any, y: Any = None) -> pd.DataFrame:
             columns[name] = column.to_numpy()
     name = "log_odds_within_set" if family.is_matched else "prediction"
     columns["log_relative_hazard" if family.is_survival else name] = model.predict(X, **extra)
-    if hasattr(model, "predict_proba"):
+    if family.is_classifier:
         chances = model.predict_proba(X, **extra).T
         for label, chance in zip(model.classes_.tolist(), chances, strict=True):
             if family.many_classes or label == model.case_:
@@ -112,16 +113,15 @@ def predictions(model: Any, X: Any, offset: Any, y: Any = None) -> pd.DataFrame:
 
 def _columns(model: Any) -> tuple[list[str], list[str], dict[str, list[str] | None]]:
     """Return the model's parts, those of them that it reads, and its covariates' levels."""
-    if not isinstance(model, LogContrastModel):
-        return list(model._names), list(model._names), {}
-    parts, design = model.part_names_, model._design
-    return list(parts), list(parts[design.kept]), design.levels
+    record = record_of(model)
+    levels = record.design.levels if record.design else {}
+    return list(record.names), list(record.names[record.candidates]), levels
 
 
 def _read(arguments: Namespace, model: Any, origin: SimpleNamespace, offset: str | None) -> Table:
     """Read as ``fit`` would. If that misses a part that the file has, ask for them by name."""
     _, used, levels = _columns(model)
-    how = {} if isinstance(model, LogContrastModel) else {"negatives": "keep"}
+    how = {} if record_of(model).has_parts else {"negatives": "keep"}
     how |= {name: value for name in MEANINGS if (value := getattr(origin, name)) is not None}
     how |= reading.reading_options(arguments)
     named = (origin.response, origin.event, offset, arguments.strata, *levels)
@@ -143,7 +143,7 @@ def _read(arguments: Namespace, model: Any, origin: SimpleNamespace, offset: str
 def _predictors(table: Table, model: Any, absent_as_zero: bool) -> pd.DataFrame:
     """Return the model's columns in its order, less any unused ones that the table lacks."""
     (parts, used, levels), amounts = _columns(model), table.parts
-    if not hasattr(model, "feature_names_in_") and not set(used) <= set(amounts):
+    if record_of(model).columns is None and not set(used) <= set(amounts):
         if levels or amounts.shape[1] != len(parts):
             raise ValueError(
                 "The model was fitted on columns without names. Call them x0, x1, … in the table."
@@ -167,12 +167,12 @@ def _predictors(table: Table, model: Any, absent_as_zero: bool) -> pd.DataFrame:
             )
         fate = "were read as zeros" if absent_as_zero else "have no coefficient"
         table.notes.append(f"{lacks}, which {fate}: {listed(absent)}.")
-    if len(table.detection_limits) and isinstance(model, LogContrastModel):
+    if len(table.detection_limits) and record_of(model).has_parts:
         table.notes.append("Zeros are replaced as in the fit, whatever this table's limits are.")
     known = amounts.reindex(columns=used, fill_value=0.0).reindex(columns=parts, fill_value=0.0)
     covariates = [_covariate(table, name, found) for name, found in levels.items()]
     X = pd.concat([known, *covariates], axis=1)
-    if not hasattr(model, "feature_names_in_"):
+    if record_of(model).columns is None:
         return X[[f"x{j}" for j in range(X.shape[1])]]
     return X[model.feature_names_in_].drop(columns=[] if absent_as_zero else absent)
 
@@ -200,7 +200,7 @@ def _usable(table: Table, model: Any, X: pd.DataFrame, others: list[pd.Series]) 
     # The formats that are read sparse have no blank cells.
     blanks = pd.concat([X.loc[:, ~frames.sparse_columns(X)], *others], axis=1).isna()
     flaws = {"with a blank cell": blanks.any(axis=1).to_numpy(dtype=bool)}
-    if isinstance(model, LogContrastModel):
+    if record_of(model).has_parts:
         flaws["with none of the model's parts"] = ~frames.filled_rows(X.filter(_columns(model)[1]))
     for why, rows in flaws.items():
         if rows.any():

@@ -3,14 +3,13 @@
 import io
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
 from logratio_cvx import plots
-from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx._methods.trex.landscape import Landscape
 from logratio_cvx._report import page as reporting
 from logratio_cvx._report.cells import with_labels
@@ -41,32 +40,28 @@ RESULT_FILES = (
 
 def tables(analysis: Analysis, landscape: Landscape | None) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield each table of the fitted model with its name."""
-    model = analysis.model
-    for name, table in model._tables().items():
+    model, record = analysis.model, record_of(analysis.model)
+    for name, table in record.tables().items():
         if name == "coefficients":
             sizes = np.abs(np.atleast_2d(model.coef_)).max(axis=0)
             table = table.iloc[np.argsort(-sizes, kind="stable")]
             table = table.join(analysis.table.taxonomy.reindex(table.index))
-        yield name, with_labels(table, model._labels)
-    if _predicts(model):
+        yield name, with_labels(table, record.labels)
+    if record.predicts:
         yield "fitted", predictions(model, analysis.X, analysis.keywords.get("offset"), analysis.y)
     if landscape is not None:
         yield "landscape", landscape.to_frame()
 
 
-def _predicts(model: Any) -> bool:
-    return hasattr(model, "predict")
-
-
 def figures(analysis: Analysis, landscape: Landscape | None) -> Iterator[tuple[str, Callable]]:
     """Yield the name of each figure that the fitted model has, and a function that draws it."""
-    model = analysis.model
-    if _predicts(model):
+    model, record = analysis.model, record_of(analysis.model)
+    if record.predicts:
         offset = analysis.keywords.get("offset")
         yield "fit", partial(plots.plot_fit, model, analysis.X, analysis.y, offset=offset)
-    has_contrast = isinstance(model, LogContrastModel) and model.coef_.any()
+    has_contrast = record.has_parts and record.support.any()
     shared = {"contrast": "plot_contrast"} if has_contrast else {}
-    for name, function in (shared | model._figures()).items():
+    for name, function in {**shared, **record.figures}.items():
         yield name, partial(getattr(plots, function), model)
     if landscape is not None:
         restarts = model if model.method == "q" else None
@@ -81,7 +76,7 @@ def report_figures(page: reporting.StudyReport) -> Iterator[tuple[str, Callable]
     if page._found.q_values is not None:
         yield (
             "q_values",
-            partial(plots.plot_forest, page._found.q_values, labels=page.model._labels),
+            partial(plots.plot_forest, page._found.q_values, labels=record_of(page.model).labels),
         )
 
 

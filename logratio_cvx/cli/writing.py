@@ -63,12 +63,14 @@ def write_folder(folder: Path, files: Mapping[str, bytes], earlier: Collection[s
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    done = []
+    begun = []
     try:
         for source, target in moves:
+            begun.append((source, target))
             move(source, target)
-            done.append((source, target))
     except BaseException:
-        for source, target in reversed(done):
-            move(target, source)
+        # Ctrl-C can come just before a move or just after it, so the disk says which happened.
+        for source, target in reversed(begun):
+            if not source.exists():
+                move(target, source)
         raise

@@ -8,7 +8,7 @@ import pandas as pd
 
 from logratio_cvx._base.arrays import Array, refuse
 from logratio_cvx._base.messages import listed
-from logratio_cvx._data import inputs
+from logratio_cvx._data import outcomes
 from logratio_cvx.families.base import Family
 
 # With more classes than this, most of them single samples, y is a measurement or an id.
@@ -35,7 +35,7 @@ class ManyClasses(Family):
         return found
 
     def read(self, y: Any, rows: pd.Index) -> tuple[Array, Any]:
-        y = inputs.class_labels(y, rows)
+        y = outcomes.class_labels(y, rows)
         found = np.unique(y)
         if len(found) == 1:
             raise ValueError(f"y has only one class, {listed(found)}: at least two are needed.")

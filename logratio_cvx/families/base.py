@@ -11,7 +11,7 @@ from sklearn.metrics import r2_score
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.names import FAMILIES
-from logratio_cvx._data import inputs
+from logratio_cvx._data import outcomes
 from logratio_cvx.problems import losses
 
 
@@ -132,7 +132,7 @@ class Family:
 
     def read_held_out(self, y: Any, rows: pd.Index, classes: Any) -> Array:
         """Return a held-out y as numbers. It may lack a class, or have no event."""
-        return inputs.numeric_response(y, rows)
+        return outcomes.numeric_response(y, rows)
 
     def review(self, y: Array, weights: Array, strata: Any, groups: Any, classes: Any) -> list[str]:
         """Refuse a design that the family cannot fit, and return notes on it for the summary."""

@@ -11,8 +11,8 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import type_of_target
 
 from logratio_cvx._base.arrays import Array, Indices, refuse
-from logratio_cvx._base.messages import listed
-from logratio_cvx._data import inputs
+from logratio_cvx._base.messages import SCORERS, is_called_by, listed
+from logratio_cvx._data import outcomes
 from logratio_cvx.families.base import Family
 
 
@@ -68,7 +68,7 @@ class Binomial(Family):
         return super().reading(self.ordered(classes))
 
     def read(self, y: Any, rows: pd.Index) -> tuple[Array, Any]:
-        y = inputs.class_labels(y, rows)
+        y = outcomes.class_labels(y, rows)
         classes = np.unique(y)
         if len(classes) == 1:
             raise ValueError(f"y has only one class, {listed(classes)}: two are needed.")
@@ -79,7 +79,9 @@ class Binomial(Family):
                 f"Only binary classification is supported. y has {len(classes)} "
                 f"{kind or 'different'} values: {listed(classes)}.{mend}"
             )
-        if self.case is not None and not any(map(self._is_case, classes.tolist())):
+        # cross_val_predict numbers the classes, and its probabilities do not depend on the case.
+        numbered = classes.tolist() == [0, 1] and is_called_by(*SCORERS)
+        if self.case is not None and not (numbered or any(map(self._is_case, classes.tolist()))):
             raise ValueError(f"case is {self.case!r}, but the classes of y are {listed(classes)}.")
         classes = self.ordered(classes)
         return (y == classes[1]).astype(float), classes

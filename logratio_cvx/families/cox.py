@@ -8,7 +8,7 @@ import pandas as pd
 
 from logratio_cvx._base.arrays import Array, Indices, refuse
 from logratio_cvx._base.messages import counted, listed, one_of
-from logratio_cvx._data import inputs
+from logratio_cvx._data import outcomes
 from logratio_cvx._data.visits import as_names
 from logratio_cvx.families._concordance import share_in_order
 from logratio_cvx.families.base import Family
@@ -150,7 +150,7 @@ class Cox(Survival):
         return values, None
 
     def read_held_out(self, y: Any, rows: pd.Index, classes: Any) -> Array:
-        y = inputs.numeric_response(y, rows)
+        y = outcomes.numeric_response(y, rows)
         if y.shape[1:] not in ((2,), (3,)):
             raise ValueError(
                 "A Cox y has two columns, time then event, or three: start, stop and event. But it "

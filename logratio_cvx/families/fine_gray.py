@@ -8,7 +8,7 @@ import pandas as pd
 
 from logratio_cvx._base.arrays import Array, as_count, refuse
 from logratio_cvx._base.messages import listed
-from logratio_cvx._data import inputs
+from logratio_cvx._data import outcomes
 from logratio_cvx.families.cox import Survival
 
 
@@ -54,7 +54,7 @@ class FineGray(Survival):
             text = pd.isna(pd.to_numeric(y[:, 1], errors="coerce"))
             rule = "number the causes 1, 2, and so on, with 0 for censoring."
             refuse(text, y[:, 1], "The status column", rule, rows)
-        y = inputs.numeric_response(y, rows)
+        y = outcomes.numeric_response(y, rows)
         if y.shape[1:] != (2,):
             hint = (
                 " Parts have no value after a competing event, so for start-stop rows use "

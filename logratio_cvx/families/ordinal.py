@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import log_expit
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx._base.messages import listed
+from logratio_cvx._base.messages import SCORERS, is_called_by, listed
 from logratio_cvx.families._classes import ManyClasses
 from logratio_cvx.problems.losses import ordinal
 
@@ -60,6 +60,13 @@ class Ordinal(ManyClasses):
         order = list(self.order) if pd.api.types.is_list_like(self.order, allow_sets=False) else []
         if len(set(order)) != len(order) or not order:
             raise ValueError(f"order must list each class once, but is {self.order!r:.80}.")
+        if not set(found.tolist()) <= set(order) and is_called_by(*SCORERS):
+            # cross_val_predict has numbered the classes in the order of their sorted labels.
+            order = (
+                [sorted(order).index(label) for label in order]
+                if found.dtype.kind == "i"
+                else order
+            )
         if unknown := [label for label in found.tolist() if label not in order]:
             raise ValueError(f"y holds {listed(unknown)}, but order lists only {listed(order)}.")
         return found[np.argsort([order.index(label) for label in found.tolist()])]

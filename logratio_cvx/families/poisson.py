@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.metrics import d2_tweedie_score
 
 from logratio_cvx._base.arrays import Array, refuse
-from logratio_cvx._data import inputs
+from logratio_cvx._data import outcomes
 from logratio_cvx.families.base import Family
 from logratio_cvx.problems import losses
 
@@ -32,7 +32,7 @@ class Poisson(Family):
     is_positive = True
 
     def read(self, y: Any, rows: pd.Index) -> tuple[Array, None]:
-        counts = inputs.numeric_response(y, rows)
+        counts = outcomes.numeric_response(y, rows)
         refuse(counts < 0, counts, "y", "a Poisson response cannot be negative.", rows)
         if not counts.any():
             raise ValueError("Every count in y is zero, so there is no rate to model.")

@@ -10,10 +10,13 @@ from sklearn.metrics import auc, roc_curve
 from logratio_cvx._assessment.held_out.forecast import class_probabilities
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
 from logratio_cvx._base.arrays import Array, as_count
-from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._data.samples import as_samples
+from logratio_cvx._fitting.models import linear_predictor
+from logratio_cvx._fitting.record import FitRecord, Recorded, record_of
+from logratio_cvx._fitting.study import read_new_outcome
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.families.base import Family
-from logratio_cvx.plots._style import BLUE, COLOURS, GREY, VERMILION, axes, label, response_name
+from logratio_cvx.plots._style import BLUE, COLOURS, GREY, VERMILION, axes, label
 
 TRAINING = "Training samples: new ones will fit less well"
 _GUIDE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8}
@@ -109,40 +112,40 @@ def plot_fit(
     """
     if not hasattr(model, "predict"):
         raise ValueError(f"This {type(model).__name__} does not predict.")
+    # An estimator from elsewhere is taken for a regression, whose training rows are not known.
+    record = record_of(model) if isinstance(model, Recorded) else None
+    family, classes = (record.family, record.classes) if record else (as_family("gaussian"), None)
+    response = label(record.response, 32) if record else ""
     extra = {} if offset is None else {"offset": offset}
-    if isinstance(model, LogContrastModel):
-        family, observed = model._family, model._read_outcome(X, y)
-    else:
-        family, observed = as_family("gaussian"), np.ravel(y).astype(float)
+    observed = read_new_outcome(y, as_samples(X), family, classes)
     ones = np.ones(len(observed))
     if family.is_survival:
-        eta = model._linear_predictor(X, offset)
+        eta = linear_predictor(model, X, offset)
         _survival(ax := axes(ax), family, observed, eta, ones, n_groups)
         score = f"concordance {family.score(observed, eta, ones):.3f}"
         ax.legend(title=score, title_fontsize="small", **_LEGEND)
     elif family.many_classes:
         risks = class_probabilities(model, X, model.classes_, extra)
         _rocs_by_class(ax := axes(ax, 4.8, 4.6), observed, risks, model.classes_)
-    elif hasattr(model, "classes_"):
-        eta, name = model._linear_predictor(X, offset), type(model).__name__
+    elif classes is not None:
+        eta, name = linear_predictor(model, X, offset), type(model).__name__
         name += ", across sets" * family.is_matched
         _roc(ax := axes(ax, 4.8, 4.6), observed > 0, eta, f"{name}: {{AUC}}")
         case = label(model.case_, 24)
-        ax.set_ylabel(f"true positive rate ({response_name(model) or 'class'} = {case})")
+        ax.set_ylabel(f"true positive rate ({response or 'class'} = {case})")
     else:
         score, fitted = model.score(X, y, **extra), model.predict(X, **extra)
-        _scatter(ax := axes(ax, 4.8, 4.6), fitted, observed, "fitted", response_name(model))
+        _scatter(ax := axes(ax, 4.8, 4.6), fitted, observed, "fitted", response)
         ax.legend(title=f"{family.score_name} {score:.3f}", title_fontsize="small", **_LEGEND)
-    if _are_training_rows(model, observed):
+    if record and _are_training_rows(record, observed):
         ax.set_title(TRAINING, fontsize="medium", color=VERMILION)
     return ax
 
 
-def _are_training_rows(model: Any, y: Array) -> bool:
+def _are_training_rows(record: FitRecord, y: Array) -> bool:
     """Go by the outcomes. A model from a file knows only how many there were."""
     checksum = zlib.crc32(np.ascontiguousarray(y).tobytes())
-    same_size = len(y) == getattr(model, "n_samples_", None)
-    return same_size and getattr(model, "_y_checksum", checksum) == checksum
+    return len(y) == record.n_samples and record.checksum in (None, checksum)
 
 
 def _held_out(result: Any) -> HeldOutAccuracy:

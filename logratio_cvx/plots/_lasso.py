@@ -3,14 +3,17 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
+from logratio_cvx._assessment.robustness.stability import StabilitySelection
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._data.labels import labelled
-from logratio_cvx._fitting.penalized import PenaltyPath
+from logratio_cvx._fitting.path import PenaltyPath
+from logratio_cvx._fitting.record import (
+    record_of,
+)
 from logratio_cvx.plots._style import (
     BLACK,
     BLUE,
@@ -24,12 +27,8 @@ from logratio_cvx.plots._style import (
 )
 
 
-def _result(model: Any, attribute: str, lack: str) -> Any:
-    """Return a fitted attribute, or say why this model has none."""
-    check_is_fitted(model)
-    if not hasattr(model, attribute):
-        raise ValueError(f"This {type(model).__name__} has no {attribute}: {lack}")
-    return getattr(model, attribute)
+def _lacking(model: Any, attribute: str, mend: str) -> ValueError:
+    return ValueError(f"This {type(model).__name__} has no {attribute}: {mend}")
 
 
 def _penalty_axis(ax: Axes, alphas: Array) -> None:
@@ -77,12 +76,16 @@ def plot_path(model: Any, ax: Axes | None = None, *, n_labels: int = 8) -> Axes:
     'alpha'
     """
     lack = "fit a lasso with alpha=None, or pass the result of log_ratio_path or plr_path."
-    path = model if isinstance(model, PenaltyPath) else _result(model, "path_", lack)
+    if isinstance(model, PenaltyPath):
+        path, chosen = model, np.zeros(len(model.part_names))
+    elif (tuning := record_of(model).tuning) and tuning.path:
+        path, chosen = tuning.path, np.abs(np.atleast_2d(model.coef_)).max(axis=0)
+    else:
+        raise _lacking(model, "path_", lack)
     order = np.argsort(-path.alphas, kind="stable")
     alphas, coefs = path.alphas[order], path.magnitudes[order]
     used = np.flatnonzero(coefs.any(axis=0))
     entry = (coefs[:, used] != 0).argmax(axis=0)
-    chosen = np.abs(np.atleast_2d(getattr(model, "coef_", np.zeros(coefs.shape[1])))).max(axis=0)
     ranked = used[np.lexsort((-np.abs(coefs[:, used]).sum(axis=0), entry, -chosen[used]))]
     ax, lines = axes(ax, 8.0, 4.4), []
     ax.axhline(0, color=GREY, linewidth=0.6)
@@ -123,13 +126,14 @@ def plot_cross_validation(model: Any, ax: Axes | None = None) -> Axes:
     >>> plot_cross_validation(LogRatioLasso(cv=3).fit(X, np.log(X[:, 0] / X[:, 3]))).get_ylabel()
     'held-out mean deviance'
     """
-    results = _result(model, "cv_results_", "fit it with alpha=None, or stop='cv'.")
+    if (tuning := record_of(model).tuning) is None:
+        raise _lacking(model, "cv_results_", "fit it with alpha=None, or stop='cv'.")
+    results, grid = tuning.results, tuning.grid
     mean, error, ax = results.mean, results.standard_error, axes(ax)
-    by_penalty = hasattr(model, "alphas_")
+    by_penalty = tuning.alphas is not None
     x = model.alphas_ if by_penalty else np.arange(len(mean), dtype=float)
     name = "mean ± standard error"
-    if hasattr(model, "cv_errors_") and model.cv_errors_.shape[1] > 1:
-        grid = model.cv_errors_
+    if grid is not None and grid.shape[1] > 1:
         if len(grid) == 1:
             sizes = grid.columns.to_numpy()
             ax.plot(sizes, grid.iloc[0], "o-", color=BLUE, markersize=3, label="mean")
@@ -149,8 +153,8 @@ def plot_cross_validation(model: Any, ax: Axes | None = None) -> Axes:
     if by_penalty:
         _penalty_axis(ax, x)
     ax.set_title("These errors chose the model, so the least is optimistic", fontsize="small")
-    if hasattr(model, "path_"):
-        _sizes_on_top(ax, x, model.path_.magnitudes)
+    if tuning.path:
+        _sizes_on_top(ax, x, tuning.path.magnitudes)
     return _finish_errors(ax, results.measure, None if by_penalty else "steps of the search")
 
 
@@ -182,7 +186,9 @@ def plot_ratios(model: Any, ax: Axes | None = None, *, top: int = 20) -> Axes:
     >>> ax.get_yticklabels()[0].get_text()
     'x0 / x3'
     """
-    ratios = _result(model, "ratios_", "it is not a model of pairwise ratios.")
+    record = record_of(model)
+    if (ratios := record.ratios) is None:
+        raise _lacking(model, "ratios_", "it is not a model of pairwise ratios.")
     pairs = ratios[["numerator", "denominator", "coef"]].to_numpy()
     heads = (
         [f"{label(x, 16)}: " for x in ratios["class"]] if "class" in ratios else [""] * len(pairs)
@@ -191,14 +197,15 @@ def plot_ratios(model: Any, ax: Axes | None = None, *, top: int = 20) -> Axes:
         (f"{head}{label(a, 36)} / {label(b, 36)}", size, BLUE)
         for head, (a, b, size) in zip(heads, pairs, strict=True)
     ]
-    alone = getattr(model, "unpaired_", pd.DataFrame()).to_numpy()
-    terms += [(f"{label(part)} (unpaired)", size, ORANGE) for part, size in alone]
+    if record.unpaired is not None:
+        alone = record.unpaired[["part", "coef"]].to_numpy()
+        terms += [(f"{label(part)} (unpaired)", size, ORANGE) for part, size in alone]
     shown = sorted(terms, key=lambda term: -abs(term[1]))[:top]
     names, sizes, colours = ([term[k] for term in shown] for k in range(3))
     ax = bars(ax, names, sizes, colours, len(terms))
     if terms:
         ax.axvline(0, color=BLACK, linewidth=0.6)
-    is_one_of_many = len(pairs) > 1 and not getattr(model, "_chooses_ratios", True)
+    is_one_of_many = len(pairs) > 1 and not record.chooses_ratios
     caveat = "\n(one of many pairings of the same model)" * is_one_of_many
     ax.set_xlabel(f"coefficient of the log-ratio{caveat}")
     return ax
@@ -223,8 +230,10 @@ def plot_stability(model: Any, ax: Axes | None = None, *, top: int = 20) -> Axes
     >>> len(plot_stability(model).patches)
     2
     """
-    stable = _result(model, "support_", "pass a fitted StabilitySelection.")
-    shares = _result(model, "frequencies_", "pass a fitted StabilitySelection.")
+    check_is_fitted(model)
+    if not isinstance(model, StabilitySelection):
+        raise _lacking(model, "support_", "pass a fitted StabilitySelection.")
+    stable, shares = model.support_, model.frequencies_
     seen = int(np.count_nonzero(shares))
     shown = np.argsort(-shares, kind="stable")[: min(top, seen)]
     names = [label(name) for name in model.part_names_[shown]]

@@ -14,7 +14,8 @@ from logratio_cvx import compositions
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._data.labels import labelled, relabel
 from logratio_cvx._data.partition import Partition
-from logratio_cvx._fitting.penalized import PenaltyPath
+from logratio_cvx._fitting.path import PenaltyPath
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx._methods.plr.balances import balance_name, part_list
 from logratio_cvx._methods.plr.bootstrap import BalanceBootstrap
 from logratio_cvx._methods.plr.estimator import PLRLasso
@@ -200,7 +201,7 @@ def plot_balances(
     table = model.balances_
     if isinstance(source, BalanceBootstrap):
         table = table.assign(**source.intervals)
-    table, total = relabel(table, model._labels), len(table)
+    table, total = relabel(table, record_of(model).labels), len(table)
     shown = np.sort(np.argsort(-table.coef.abs().to_numpy(), kind="stable")[:top])
     table, rows = table.iloc[shown], np.arange(len(shown))
     ax = axes(ax, 8.5, 1.4 + 0.36 * len(table))

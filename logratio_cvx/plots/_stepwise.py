@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.labels import labelled
+from logratio_cvx._fitting.models import family_of
 from logratio_cvx.families._choice import named
 from logratio_cvx.plots._style import BLUE, GREY, VERMILION, axes, label
 
@@ -86,6 +87,11 @@ def plot_ratio_graph(model: Any, ax: Axes | None = None) -> Axes:
     4
     """
     ratios = _result(model, "ratios_", "numerator", "a model with ratios_")
+    if "class" in ratios:
+        raise ValueError(
+            "A multinomial model has other ratios for each class, which one graph cannot show. "
+            "Use plot_contrast or plot_ratios."
+        )
     if ratios.empty:
         return _say_empty(axes(ax))
     codes, names = pd.factorize(ratios[["numerator", "denominator"]].to_numpy().ravel())
@@ -182,7 +188,7 @@ def plot_effects(
         groups = "df" in table
         half = (stdtrit(table["df"], 0.975) if groups else ndtri(0.975)) * table["std_error"]
         table = table.assign(ci_lower=table["coef"] - half, ci_upper=table["coef"] + half)
-        family, kind = result._family.name, "95% cluster-robust" if groups else "95% Wald"
+        family, kind = family_of(result).name, "95% cluster-robust" if groups else "95% Wald"
         caveat = "After selection: these rows also chose the ratios, so the\n"
         caveat += "effects are overstated and the intervals too narrow."
     ax = axes(ax, 7.0, max(3.0, 1.6 + 0.28 * len(table)))

@@ -1,5 +1,6 @@
 """What all plots share: colours that suit colour-blind readers, axes, and safe labels."""
 
+import re
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -15,6 +16,8 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = COLOURS = (
     "#000000",
 )
 GREY = "#999999"
+# No font has these, and an SVG file cannot hold them.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
@@ -29,17 +32,12 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
 
 def label(name: Any, most: int = 48) -> str:
     """Return a user's name for a plot: a $ stays text, and a long lineage keeps its end."""
-    text = str(name)
+    text = _CONTROL.sub("\N{REPLACEMENT CHARACTER}", str(name))
     if len(text) > most:
         is_lineage = ";" in text or "|" in text or "__" in text
         head = 0 if is_lineage else most - 12
         text = f"{text[:head]}…{text[head + 1 - most :]}"
     return text.replace("$", r"\$")
-
-
-def response_name(model: Any) -> str:
-    """Return the name of the model's outcome for a plot, or nothing if y had none."""
-    return label(getattr(model, "_response", ""), 32)
 
 
 def bars(

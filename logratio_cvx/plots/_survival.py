@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from logratio_cvx._data import inputs
+from logratio_cvx._data.samples import as_samples
+from logratio_cvx._fitting.models import family_of, linear_predictor
 from logratio_cvx._fitting.study import read_groups
 from logratio_cvx.plots._style import COLOURS, GREY, axes, label
 
@@ -38,13 +39,13 @@ def plot_survival(
         raise ValueError("plot_survival needs a model with family='cox' or 'fine-gray'.")
     survives = hasattr(model, "predict_survival")
     predict = model.predict_survival if survives else model.predict_incidence
-    strata = read_groups(strata, X, inputs.as_frame(X), "strata")
+    strata = read_groups(strata, as_samples(X), "strata")
     curves = predict(X, strata=strata, offset=offset)
     lines: list[tuple[int, str | None, str, str]]
     if len(curves) <= len(COLOURS):
         lines = [(row, label(name, 30), COLOURS[row], "-") for row, name in enumerate(curves.index)]
     else:
-        lines = _typical(model._linear_predictor(X, offset), strata)
+        lines = _typical(linear_predictor(model, X, offset), strata)
     ax = axes(ax)
     times = np.append(min(0.0, curves.columns[0]), curves.columns)
     for row, name, colour, style in lines:
@@ -53,7 +54,10 @@ def plot_survival(
     if survives:
         ax.set(xlabel="time", ylabel="predicted share without an event", ylim=(0, 1.03))
     else:
-        ax.set(xlabel="time", ylabel=f"predicted incidence of cause {model._family.cause}")
+        ax.set(
+            xlabel="time",
+            ylabel=f"predicted incidence of cause {family_of(model).settings['cause']}",
+        )
         ax.set_ylim(bottom=0)
     title = None if len(curves) <= len(COLOURS) else "percentile of risk"
     beside: dict[str, Any] = (

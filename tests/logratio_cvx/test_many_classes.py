@@ -10,6 +10,7 @@ from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
 import logratio_cvx as lr
 from helpers import data, reference
 from logratio_cvx import LogRatioLasso, families
+from logratio_cvx._fitting.record import record_of
 
 GRADES = ["low", "middle", "high"]
 ORDINAL = families.Ordinal(order=GRADES)
@@ -135,7 +136,7 @@ def test_a_cross_validated_model_is_shown_selected_from_and_saved(family, tmp_pa
     assert {"a", "d"} <= set(model.get_selected_names())
     assert model.score(X, y) == np.mean(model.predict(X) == y) > 0.6
     assert next(iter(model.summary().tables)) == "Log-contrast"
-    for figure in model._figures().values():
+    for figure in record_of(model).figures.values():
         assert getattr(lr.plots, figure)(model).has_data()
     lr.save_model(model, tmp_path / "model.json")
     loaded = lr.load_model(tmp_path / "model.json")

@@ -163,7 +163,7 @@ def test_the_factory_refuses_what_is_no_ratio(ratios, cause):
 def first_screen(family, seed):
     X, y = hard_case(family, seed)
     weights = np.random.default_rng(seed).uniform(0.5, 3, len(X))
-    study = StepwiseLogRatio(family=family)._read(X, y, weights, None, None)
+    study = StepwiseLogRatio(family=family)._read(X, y, sample_weight=weights)
     numbers = prepare(study, learn_design(study, "auto"))
     fit = numbers.fit(((2, 3),), np.zeros(numbers.U.shape[1] + 1))
     return screen.Screen(numbers, fit, np.arange(X.shape[1]))

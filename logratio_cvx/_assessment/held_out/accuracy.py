@@ -21,9 +21,10 @@ from logratio_cvx._assessment.held_out.measures import Measure, Weighted, measur
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy, Plan
 from logratio_cvx._base.arrays import Array, Indices, as_number
 from logratio_cvx._base.messages import counted
+from logratio_cvx._data.columns import name_of
 from logratio_cvx._data.zeros.replacer import ZeroWarning
 from logratio_cvx._fitting.folds import make_splits
-from logratio_cvx._fitting.outputs import Outputs
+from logratio_cvx._fitting.record import Recorded, as_tuned
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.solvers.parallel import caught_warnings, run_tasks
 
@@ -99,11 +100,10 @@ def held_out_accuracy(
     if as_number(level, "level", positive=True, most=1.0) == 1:
         raise ValueError("level must be below 1, such as 0.95.")
     given = {"sample_weight": sample_weight, "offset": offset, "groups": groups, "strata": strata}
-    frame, study = read_data(estimator, X, y, given)
+    samples, study = read_data(estimator, X, y, given)
     splits = _splits(study, cv, random_state)
-    plan = Plan(frame, study, splits, [for_folds(estimator, study)] * len(splits))
-    name = y if isinstance(y, str) else getattr(y, "name", None)
-    return _assess(plan, _run(plan, n_jobs, verbose), level, "" if name is None else str(name))
+    plan = Plan(samples, study, splits, [for_folds(estimator, study)] * len(splits))
+    return _assess(plan, _run(plan, n_jobs, verbose), level, name_of(y))
 
 
 def refitted(result: HeldOutAccuracy, n_jobs: int | None, **settings: Any) -> HeldOutAccuracy:
@@ -138,12 +138,12 @@ def _run_fold(plan: Plan, number: int) -> _Fold:
     estimator, train = plan.estimators[number], plan.splits[number][0]
     with caught_warnings() as caught:
         try:
-            model, full = forecast(estimator, plan.frame, plan.study, train)
+            model, full = forecast(estimator, plan.samples, plan.study, train)
         except ValueError as error:
             error.add_note(f"This arose in a fold with {len(train)} training rows.")
             raise
     n_parts = np.sum(model.get_support()) if hasattr(model, "get_support") else np.nan
-    tuned = model._as_tuned() if isinstance(estimator, Outputs) else estimator
+    tuned = as_tuned(model) if isinstance(estimator, Recorded) else estimator
     said = [str(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning]
     return _Fold(full, forecast_without_parts(plan.study, train), n_parts, said, tuned)
 

@@ -6,18 +6,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import clone, is_classifier
-from sklearn.model_selection import GridSearchCV, PredefinedSplit, RandomizedSearchCV
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
+from sklearn.model_selection import PredefinedSplit
 
+from logratio_cvx._assessment import wrappers
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._base.messages import listed, warn
-from logratio_cvx._data import frames, inputs
+from logratio_cvx._data import inputs, outcomes
 from logratio_cvx._data.covariates import levels_of
+from logratio_cvx._data.samples import Samples, as_samples
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.folds import make_splits
-from logratio_cvx._fitting.study import Study, as_replacer, read_groups, read_offset, read_weights
+from logratio_cvx._fitting.models import family_of, linear_predictor, study_of
+from logratio_cvx._fitting.study import Study, read_groups, read_offset, read_weights
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.families.base import Family
@@ -58,48 +58,39 @@ class Forecast:
         return cls(*(np.concatenate([getattr(x, name) for x in pieces], -1) for name in names))
 
 
-def _last_step(estimator: Any) -> Any:
-    """Return the estimator inside any pipelines and parameter searches, before a fit."""
-    if isinstance(estimator, Pipeline):
-        return _last_step(estimator[-1])
-    is_search = isinstance(estimator, GridSearchCV | RandomizedSearchCV)
-    return _last_step(estimator.estimator) if is_search else estimator
-
-
-def read_data(estimator: Any, X: Any, y: Any, given: dict[str, Any]) -> tuple[pd.DataFrame, Study]:
+def read_data(estimator: Any, X: Any, y: Any, given: dict[str, Any]) -> tuple[Samples, Study]:
     """Return X, and the study without its parts, which the estimator reads in each fold."""
-    last = _last_step(estimator)
-    frame = inputs.as_frame(X, covariates := getattr(last, "covariates", None))
+    covariates = wrappers.covariates_of(estimator)
+    samples = as_samples(X, covariates)
     if not hasattr(estimator, "predict"):
         raise ValueError(
             f"{type(estimator).__name__} only selects variables, so it has no accuracy to measure."
         )
     if isinstance(estimator, LogContrastModel):
         # A bad cell is better named now than in whichever fold first meets it.
-        order = ("sample_weight", "offset", "groups", "strata")
-        study = (reader := clone(estimator))._read(X, y, *(given[name] for name in order))
-        doubts = tuple(map(Doubt, reader.doubts_))
-        return frame, replace(study, parts=study.parts[:, :0], part_names=[], doubts=doubts)
-    family = _family_of(last, inputs.per_row(y, "y", X, frame)).for_response(y)
-    values, classes = family.read(inputs.response(y, X, frame, family.width), frame.index)
+        study = study_of(estimator, samples, y, **given)
+        return samples, replace(study, parts=study.parts[:, :0], part_names=[])
+    family = _family_of(wrappers.last_step(estimator), samples.per_row(y, "y"))
+    family, frame = family.for_response(samples.look_up(y, "y")), samples.frame
+    values, classes = family.read(outcomes.response(y, samples, family.width), frame.index)
     others = inputs.locate(covariates, frame.columns, "covariates")
-    return frame, Study(
+    return samples, Study(
         np.empty((len(frame), 0)),
         [],
         frame.iloc[:, others],
         family,
         values,
         classes,
-        read_weights(given["sample_weight"], X, frame),
-        read_offset(given["offset"], X, frame),
-        read_groups(given["groups"], X, frame),
-        read_groups(given["strata"], X, frame, "strata"),
+        read_weights(given["sample_weight"], samples),
+        read_offset(given["offset"], samples),
+        read_groups(given["groups"], samples),
+        read_groups(given["strata"], samples, "strata"),
     )
 
 
 def _family_of(last: Any, y: Any) -> Family:
     if isinstance(last, LogContrastModel):
-        return last._family
+        return family_of(last)
     if not is_classifier(last):
         return as_family("gaussian")
     return as_family("binomial" if len(pd.unique(np.ravel(y))) <= 2 else "multinomial")
@@ -115,30 +106,22 @@ def for_folds(estimator: Any, study: Study) -> Any:
     ):
         # These name rows by their place among all of them, so only their number carries over.
         model.set_params(cv=max(len(make_splits(study, settings["cv"], 0)), 2))
-    zeros = as_replacer(settings["zeros"])
-    if (
-        study.limits
-        and zeros.method in ("auto", "multiplicative")
-        and zeros.detection_limits is None
-    ):
-        model.set_params(zeros=zeros.set_params(detection_limits=study.limits))
     return model
 
 
-def forecast(estimator: Any, frame: pd.DataFrame, study: Study, train: Indices) -> tuple[Any, Any]:
+def forecast(estimator: Any, samples: Samples, study: Study, train: Indices) -> tuple[Any, Any]:
     """Fit a copy of the estimator on the rows ``train``. Return it, and its forecast of all."""
-    model, frame = clone(estimator), _with_known_categories(frame, study, train)
-    model.fit(
-        frames.take(frame, train), study.labels[train], **_fit_keywords(model, study.take(train))
-    )
-    final, columns = _unwrap(model, frame)
+    samples = samples.with_frame(_with_known_categories(samples.frame, study, train))
+    extras = _extras(study.take(train))
+    model = wrappers.fit(clone(estimator), samples.take(train), study.labels[train], extras)
+    final, columns = wrappers.unwrap(model, wrappers.as_taken_by(model, samples))
     extra = {"offset": study.offset} if study.offset.any() else {}
     prediction = np.asarray(final.predict(columns, **extra))
     probabilities = np.empty((0, len(study)))
     if study.family.is_classifier:
         probabilities = class_probabilities(final, columns, study.classes, extra)
     if isinstance(final, LogContrastModel):
-        eta = final._linear_predictor(columns, extra.get("offset"))
+        eta = linear_predictor(final, columns, extra.get("offset"))
     else:
         eta = _log_odds(probabilities) if len(probabilities) else prediction.astype(float)
     risk = _risk(eta, probabilities, study, train)
@@ -163,33 +146,19 @@ def forecast_without_parts(study: Study, train: Indices) -> Forecast:
     frame = others.assign(a=1.0, b=1.0)
     model = LogRatioLasso(1.0, family=study.family, covariates=list(others) or None)
     with caught_warnings():
-        return forecast(model, frame, replace(study, covariates=others), train)[1]
+        return forecast(model, as_samples(frame), replace(study, covariates=others), train)[1]
 
 
-def _fit_keywords(model: Any, train: Study) -> dict[str, Any]:
-    """Return the keywords of ``fit``. The groups reach any cross-validation inside it."""
+def _extras(train: Study) -> dict[str, Any]:
+    """Return the keywords of ``fit`` that say something."""
+    has_groups = train.groups is not None and len(set(train.groups)) > 1
     given = {
         "sample_weight": None if (train.weights == 1).all() else train.weights,
         "offset": train.offset if train.offset.any() else None,
         "strata": train.strata,
+        "groups": train.groups if has_groups else None,
     }
-    keywords = {name: values for name, values in given.items() if values is not None}
-    prefix, last = "", model
-    while isinstance(last, Pipeline):
-        prefix, last = f"{prefix}{last.steps[-1][0]}__", last[-1]
-    if train.groups is not None and len(set(train.groups)) > 1:
-        is_search = _last_step(last) is not last
-        if has_fit_parameter(last, "groups") or is_search:
-            keywords["groups"] = train.groups
-    return {prefix + name: values for name, values in keywords.items()}
-
-
-def _unwrap(model: Any, columns: Any) -> tuple[Any, Any]:
-    """Return the fitted estimator that predicts, and the columns as they reach it."""
-    model = getattr(model, "best_estimator_", model)
-    if not isinstance(model, Pipeline):
-        return model, columns
-    return _unwrap(model[-1], model[:-1].transform(columns) if len(model) > 1 else columns)
+    return {name: values for name, values in given.items() if values is not None}
 
 
 def _with_known_categories(frame: pd.DataFrame, study: Study, train: Indices) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from logratio_cvx._assessment.held_out.forecast import Forecast
 from logratio_cvx._assessment.held_out.measures import Measure
 from logratio_cvx._base.arrays import Indices
+from logratio_cvx._data.samples import Samples
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Report, Summary
 
@@ -16,7 +17,7 @@ from logratio_cvx._fitting.summary import Report, Summary
 class Plan(NamedTuple):
     """The data, the training and test rows of each fold, and the estimator that each fits."""
 
-    frame: pd.DataFrame
+    samples: Samples
     study: Study
     splits: list[tuple[Indices, Indices]]
     estimators: list[Any]

@@ -9,8 +9,9 @@ from scipy.linalg import orth
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import announce
 from logratio_cvx._base.messages import one_of, warn
-from logratio_cvx._data import inputs
+from logratio_cvx._data import outcomes
 from logratio_cvx._data.design import Design
+from logratio_cvx._data.samples import as_samples
 from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.predictors import read_predictors
 from logratio_cvx._fitting.study import Study, learn_design, read_study
@@ -117,9 +118,10 @@ def read_parts(
     X: Any, y: Any, family: Any, covariates: Any, zeros: Any, zero_sum: bool = True
 ) -> Centred:
     """Read X as raw parts. ``family`` is None for a test that has no such setting."""
+    samples = as_samples(X, covariates)
     if family is None:
-        inputs.require_one_number(y, X, inputs.as_frame(X))
-    study = read_study(X, y, as_family(family or "gaussian"), covariates=covariates)
+        outcomes.require_one_number(y, samples)
+    study = read_study(samples, y, as_family(family or "gaussian"), covariates=covariates)
     design = learn_design(study, zeros)
     design.zeros._warn()
     data = centre_logs(study, design, zero_sum)

@@ -20,7 +20,7 @@ from logratio_cvx._assessment.inference.noise import Noise, noise_level
 from logratio_cvx._base.arrays import Array, as_number
 from logratio_cvx._base.messages import listed
 from logratio_cvx._fitting.cross_validation import cross_validate
-from logratio_cvx._fitting.penalized import penalty_grid
+from logratio_cvx._fitting.path import penalty_grid
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.families.base import Family
@@ -109,7 +109,8 @@ def _candidates(zero_sum: bool, alphas: Array, train: Study, whole: Study) -> tu
 def _cross_validated_alpha(data: Centred, random_state: Any) -> float:
     """Return the best of the penalties that ``LogRatioLasso`` would try, on the same folds."""
     n = len(data.X)
-    alphas = penalty_grid(data.problem(0.0), n)
+    is_tall = n > data.X.shape[1]
+    alphas = penalty_grid(lambda: (data.problem(0.0).lam_max() or 1.0) / n, is_tall, None, None)
     none = pd.DataFrame(index=range(n))
     gaussian, weights, offset = as_family("gaussian"), np.ones(n), np.zeros(n)
     study = Study(data.X, data.names, none, gaussian, data.y, None, weights, offset, None)

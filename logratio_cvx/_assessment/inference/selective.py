@@ -19,8 +19,10 @@ from logratio_cvx._assessment.inference.polyhedron import (
 from logratio_cvx._base.arrays import Array, as_level
 from logratio_cvx._base.doubts import announce
 from logratio_cvx._base.messages import listed
-from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import match_columns
 from logratio_cvx._fitting.checks import study_doubts
+from logratio_cvx._fitting.models import design_of, family_of
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx._fitting.study import read_study
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
 from logratio_cvx.families._choice import as_family
@@ -32,10 +34,10 @@ _NUMBERS = ["estimate", "p_value", "ci_lower", "ci_upper"]
 def _refuse_uncovered(model: LogRatioLasso) -> None:
     settings = model.get_params()
     uncovered = {
-        f"family={model.family!r}": model._family != as_family("gaussian"),
+        f"family={model.family!r}": family_of(model) != as_family("gaussian"),
         f"l1_ratio={model.l1_ratio!r}": model.l1_ratio != 1,
         "alpha=0": model.alpha_ == 0,
-        "offset": model._has_offset,
+        "offset": record_of(model).has_offset,
     }
     for name in ("unpaired", "penalty_weights", "part_groups", "constraints"):
         uncovered[name] = settings.get(name) is not None and settings[name] is not False
@@ -52,9 +54,9 @@ def _from_fitted(
     """Return the training data as the model saw them, and its selection."""
     check_is_fitted(model)
     _refuse_uncovered(model)
-    design, frame = model._design, inputs.match_columns(model, X)
-    y = inputs.response(y, X, frame)
-    study = read_study(frame, y, as_family("gaussian"), covariates=list(design.levels))
+    design = design_of(model)
+    samples = match_columns(model, X, design.levels)
+    study = read_study(samples, y, as_family("gaussian"), covariates=list(design.levels))
     data = centre_logs(study, design, zero_sum=True)
     data.doubts.extend(announce(study_doubts(study, model.zeros)))
     lam, coef = model.alpha_ * len(study), model.coef_[design.kept]

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
+
+from logratio_cvx._assessment.wrappers import last_step
+from logratio_cvx._fitting.record import FitRecord, Recorded, record_of
 
 
 class Selection(NamedTuple):
@@ -21,27 +23,47 @@ class Selection(NamedTuple):
         How many parts it could have selected.
     clades : tuple of str
         Those that a model on a tree selects.
+    is_ranked : bool
+        Whether ``coef`` tells the strong from the weak.
     """
 
     coef: pd.Series
     ratios: dict[tuple[str, str], float]
     n_candidates: int
     clades: tuple[str, ...] = ()
-
-
-def final_step(model: Any) -> Any:
-    """Return the estimator that a pipeline or a fitted parameter search ends in."""
-    model = getattr(model, "best_estimator_", model)
-    return final_step(model[-1]) if isinstance(model, Pipeline) else model
+    is_ranked: bool = True
 
 
 def read_selection(fitted: Any, columns: Sequence[str]) -> Selection:
     """Return the selection of a model that was fitted on a table with these columns."""
-    model = final_step(fitted)
-    coef = np.atleast_2d(getattr(model, "coef_", 1.0))
-    # With a row for each class, a part has a size but no one sign.
-    per_class = len(coef) > 1
-    coef = np.linalg.norm(coef, axis=0) if per_class else coef[0]
+    model = last_step(fitted)
+    selection = (
+        _of_ours(record_of(model)) if isinstance(model, Recorded) else _of_any(model, columns)
+    )
+    if not set(selection.coef.index) <= set(columns):
+        raise _unmatched(model)
+    return selection
+
+
+def _of_ours(record: FitRecord) -> Selection:
+    coef = pd.Series(record.sizes, list(record.names), copy=True)
+    if record.tied_groups:
+        # A fused model has no zeros. Its largest tied group is the background that it sets the
+        # other parts against, since a constant added to every coefficient changes no clr fit.
+        background = max(record.tied_groups, key=lambda group: (len(group), -abs(coef[group[0]])))
+        coef.iloc[record.candidates] -= coef[background[0]]
+        coef[list(background)] = 0.0
+    ratios = {}
+    if record.ratios is not None and len(record.headings) == 1:
+        for a, b, size in record.ratios[["numerator", "denominator", "coef"]].to_numpy():
+            ratios[(a, b) if size > 0 else (b, a)] = abs(size)
+    return Selection(coef, ratios, len(record.candidates), tuple(record.clades), record.predicts)
+
+
+def _of_any(model: Any, columns: Sequence[str]) -> Selection:
+    """Read an estimator from elsewhere, by scikit-learn's conventions."""
+    coefs = np.atleast_2d(getattr(model, "coef_", 1.0))
+    coef = coefs[0] if len(coefs) == 1 else np.linalg.norm(coefs, axis=0)
     if hasattr(model, "get_support"):
         coef = np.where(model.get_support(), coef, 0.0)
     elif not hasattr(model, "coef_"):
@@ -49,23 +71,16 @@ def read_selection(fitted: Any, columns: Sequence[str]) -> Selection:
             f"{type(model).__name__} has neither get_support() nor coef_, so it selects nothing."
         )
     names = getattr(model, "part_names_", getattr(model, "feature_names_in_", columns))
-    if len(names) != len(coef) or not set(names) <= set(columns):
-        raise ValueError(
-            f"The coefficients of {type(model).__name__} cannot be matched with the columns of X. "
-            "In a pipeline, keep the names with .set_output(transform='pandas')."
-        )
-    series = pd.Series(coef, list(names))
-    kept = model._design.kept if hasattr(model, "_design") else np.arange(len(coef))
-    if groups := getattr(model, "groups_", None):
-        # A fused model has no zeros. Its largest tied group is the background that it sets the
-        # other parts against, since a constant added to every coefficient changes no clr fit.
-        background = max(groups, key=lambda group: (len(group), -abs(series[group[0]])))
-        series.iloc[kept] -= series[background[0]]
-        series[background] = 0.0
-    table = None if per_class else getattr(model, "ratios_", None)
-    rows = () if table is None else table[["numerator", "denominator", "coef"]].to_numpy()
-    ratios = {((a, b) if size > 0 else (b, a)): abs(size) for a, b, size in rows}
-    return Selection(series, ratios, len(kept), tuple(getattr(model, "clades_", ())))
+    if len(names) != len(coef):
+        raise _unmatched(model)
+    return Selection(pd.Series(coef, list(names)), {}, len(coef), (), hasattr(model, "coef_"))
+
+
+def _unmatched(model: Any) -> ValueError:
+    return ValueError(
+        f"The coefficients of {type(model).__name__} cannot be matched with the columns of X. "
+        "In a pipeline, keep the names with .set_output(transform='pandas')."
+    )
 
 
 def coefficient_table(selections: Sequence[Selection], columns: Sequence[str]) -> pd.DataFrame:

@@ -16,11 +16,13 @@ from logratio_cvx._assessment.robustness.selection import (
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import StudyWarning, announce
 from logratio_cvx._base.messages import warn
+from logratio_cvx._data.samples import as_samples
 from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.checks import study_doubts
-from logratio_cvx._fitting.study import read_study
+from logratio_cvx._fitting.models import family_of
+from logratio_cvx._fitting.study import as_replacer, read_study
 from logratio_cvx._fitting.summary import Report, Summary
 from logratio_cvx.solvers.parallel import caught_warnings, run_tasks
 
@@ -62,11 +64,11 @@ class ZeroSensitivity(Report):
         return Summary("Sensitivity to zeros", facts, tables, notes, self.doubts)
 
 
-def _default_treatments(parts: Array, own: Any) -> dict[str, Any]:
-    limits = getattr(own, "detection_limits", None)
+def _default_treatments(parts: Array, own: ZeroReplacer) -> dict[str, Any]:
+    limits = own.detection_limits
     if limits is None and measure(parts).kind == "counts":
         added = {f"+{size:g}": ZeroReplacer("pseudocount", pseudocount=size) for size in (1, 0.5)}
-        thinned = own if getattr(own, "method", None) == "thinned" else "thinned"
+        thinned = own if own.method == "thinned" else "thinned"
         return added | {"gbm": "gbm", "czm": "czm", "thinned": thinned}
     return {
         f"{share:g} × limit": ZeroReplacer(
@@ -149,10 +151,11 @@ def zero_sensitivity(
             "zero_sensitivity needs an estimator with a zeros setting, such as LogRatioLasso(), as "
             f"its first argument, but got {type(estimator).__name__}."
         )
-    study = read_study(X, y, estimator._family, covariates=estimator.covariates, **fit_arguments)
-    parts, names, own = study.parts, study.part_names, estimator.get_params()["zeros"]
+    X = as_samples(X, estimator.covariates)
+    study = read_study(X, y, family_of(estimator), covariates=estimator.covariates, **fit_arguments)
+    parts, names, own = study.parts, study.part_names, as_replacer(estimator.zeros)
     doubts = announce(study_doubts(study, own))
-    if study.limits and getattr(own, "detection_limits", None) is None:
+    if study.limits and own.detection_limits is None:
         own = ZeroReplacer(detection_limits=study.limits)
     treatments = _default_treatments(parts, own) if zeros is None else _label(zeros)
     fits = run_tasks(

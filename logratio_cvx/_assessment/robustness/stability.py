@@ -5,30 +5,33 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin, clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+from sklearn.utils.validation import check_is_fitted
 
+from logratio_cvx._assessment import wrappers
 from logratio_cvx._assessment.robustness.selection import (
     Selection,
     coefficient_table,
-    final_step,
     ratio_weights,
     read_selection,
 )
+from logratio_cvx._assessment.wrappers import last_step
 from logratio_cvx._base.arrays import Indices, as_count, as_number
 from logratio_cvx._base.doubts import Doubt, announce
-from logratio_cvx._data import frames, inputs
+from logratio_cvx._data import inputs, outcomes
+from logratio_cvx._data.columns import begin_fit, match_columns, remember_columns
 from logratio_cvx._data.covariates import find_covariates
 from logratio_cvx._data.labels import labelled
+from logratio_cvx._data.samples import Samples
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.checks.values import composition_doubt
 from logratio_cvx._fitting.folds import are_fold_labels
-from logratio_cvx._fitting.outputs import Outputs
+from logratio_cvx._fitting.models import family_of
+from logratio_cvx._fitting.record import Recorded
 from logratio_cvx._fitting.resampling import resample_rows, run_resamples
 from logratio_cvx._fitting.study import Study, read_groups, read_study
 from logratio_cvx._fitting.summary import Summary
@@ -134,17 +137,16 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
             Rows with the same label, such as one patient's, are drawn together. They also reach
             the estimator's own cross-validation, also at the end of a pipeline or in a search.
         """
-        inputs.begin_fit(self, X)
+        estimator = self._estimator
+        samples = begin_fit(self, X, wrappers.covariates_of(estimator))
         self._check_settings()
-        estimator, last = self._estimator, final_step(self._estimator)
-        frame = inputs.as_frame(X, getattr(last, "covariates", None))
         given = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
-        given["groups"] = groups = read_groups(groups, X, frame)
-        names, labels, balance, study = self._read(X, frame, y, given)
-        self.doubts_ = announce(self._find_doubts(frame, study))
-        extras = {k: inputs.per_row(v, k, X, frame) for k, v in given.items() if v is not None}
+        given["groups"] = groups = read_groups(groups, samples)
+        names, labels, balance, study = self._read(samples, y, given)
+        self.doubts_ = announce(self._find_doubts(samples, study))
+        extras = {name: samples.per_row(x, name) for name, x in given.items() if x is not None}
         draws = resample_rows(
-            len(frame),
+            len(samples),
             self.n_resamples,
             self.random_state,
             fraction=self.fraction,
@@ -152,10 +154,10 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
             strata=balance,
         )
         if study is not None:
-            estimator = _knowing(estimator, study)
-        shared = (estimator, self.max_selected, frame, labels, extras)
+            estimator = _for_subsamples(estimator, study)
+        shared = (estimator, self.max_selected, samples, labels, extras)
         self._count(run_resamples(_select, shared, draws, self, noun="subsamples"), names)
-        inputs.remember_columns(self, X, frame, y)
+        remember_columns(self, samples, y)
         return self
 
     def _check_settings(self) -> None:
@@ -166,39 +168,45 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
             as_count(self.max_selected, "max_selected")
 
     def _read(
-        self, X: Any, frame: pd.DataFrame, y: Any, given: dict[str, Any]
+        self, samples: Samples, y: Any, given: dict[str, Any]
     ) -> tuple[list[str], Any, Any, Study | None]:
         """Check all rows, since subsamples may miss a bad one.
 
         Return the names, y, the labels to keep in proportion, and the study if X is one of parts.
         """
-        last, study = final_step(self._estimator), None
+        last, study = last_step(self._estimator), None
         if isinstance(last, LogContrastModel):
             # The earlier steps of a pipeline may be what makes X a table of parts.
             with suppress(*[ValueError] * (last is not self._estimator)):
                 study = read_study(
-                    X, y, last._family, covariates=last.covariates, keep_sparse=True, **given
+                    samples,
+                    y,
+                    family_of(last),
+                    covariates=last.covariates,
+                    keep_sparse=True,
+                    **given,
                 )
         if study is not None:
             return study.part_names, study.labels, study.balance, study
-        family = last._family if isinstance(last, LogContrastModel) else None
-        y = inputs.response(y, X, frame, 1 if family is None else family.width)
+        family = family_of(last) if isinstance(last, LogContrastModel) else None
+        frame = samples.frame
+        y = outcomes.response(y, samples, 1 if family is None else family.width)
         balance = y if is_classifier(self._estimator) else None
         if family is not None:
             balance = family.balance(family.read(y, frame.index)[0])
-        others = find_covariates(frame, getattr(last, "covariates", None))
+        others = find_covariates(frame, wrappers.covariates_of(last))
         return [name for j, name in enumerate(frame.columns) if j not in others], y, balance, None
 
-    def _find_doubts(self, frame: pd.DataFrame, study: Study | None) -> list[Doubt]:
+    def _find_doubts(self, samples: Samples, study: Study | None) -> list[Doubt]:
         estimator = self._estimator
         if study is not None:
             steps = [x for _, x in estimator.steps] if isinstance(estimator, Pipeline) else []
             replacers = [step for step in steps if isinstance(step, ZeroReplacer)]
-            return study_doubts(study, [*replacers, final_step(estimator).zeros][0])
-        if not isinstance(estimator, Outputs):
+            return study_doubts(study, [*replacers, last_step(estimator).zeros][0])
+        if not isinstance(estimator, Recorded):
             return []
         instead = "For parts of a whole, select with LogRatioLasso or LogRatioTREX."
-        return list(filter(None, [composition_doubt(inputs.numbers(frame), instead)]))
+        return list(filter(None, [composition_doubt(samples.numbers(), instead)]))
 
     def _count(self, selections: list[Selection], names: list[str]) -> None:
         self.part_names_ = np.array(names, dtype=object)
@@ -235,9 +243,10 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> Any:
         """Return the stable parts and any covariates, as a DataFrame if X is one."""
         names = self.get_feature_names_out()
-        frame = inputs.match_columns(self, X)
-        inputs.numbers(frame[self.part_names_], inputs.is_named(X))
-        return frame[names] if isinstance(X, pd.DataFrame) else frame[names].to_numpy()
+        samples = match_columns(self, X)
+        frame = samples.frame
+        inputs.numbers(frame[self.part_names_], samples.is_named)
+        return frame[names].to_numpy() if samples.own_columns is None else frame[names]
 
     @labelled
     def summary(self) -> Summary:
@@ -248,7 +257,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         count, ratios = int(self.support_.sum()), self.ratio_frequencies_
         bounded = np.isfinite(self.expected_false_)
         facts = {
-            "Estimator": type(final_step(self._estimator)).__name__,
+            "Estimator": type(last_step(self._estimator)).__name__,
             "Subsamples": f"{self.n_resamples}, each {self.fraction:.0%} of the data",
             "Selected in each": f"{self.mean_selected_:.1f} of {self.n_candidates_:.0f} on average",
             "Stable": f"{count}, at a frequency of at least {self.threshold:g}",
@@ -282,51 +291,36 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-def _knowing(estimator: Any, study: Study) -> Any:
+def _for_subsamples(estimator: Any, study: Study) -> Any:
     """Return the estimator with what only the whole input says: limits, and the classes' order."""
     estimator = clone(estimator)
-    last = final_step(estimator)
-    if study.family != last._family:
+    last = last_step(estimator)
+    if study.family != family_of(last):
         last.set_params(family=study.family)
     if study.limits and isinstance(last.zeros, str) and last.zeros in ("auto", "multiplicative"):
         last.set_params(zeros=ZeroReplacer(last.zeros, detection_limits=study.limits))
     return estimator
 
 
-def _routed(model: Any, extras: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords by which ``model.fit`` hands these values to its last step."""
-    if isinstance(model, Pipeline):
-        name, last = model.steps[-1]
-        inner = _routed(last, extras)
-        if get_config()["enable_metadata_routing"]:
-            return inner
-        return {f"{name}__{key}": values for key, values in inner.items()}
-    # A parameter search takes them among its other keywords, and gives them to its splitter.
-    is_search = hasattr(model, "estimator") and hasattr(model, "refit") and hasattr(model, "cv")
-    splits = has_fit_parameter(model, "groups") or is_search
-    return {key: values for key, values in extras.items() if key != "groups" or splits}
-
-
 def _select(
     estimator: Any,
     most: int | None,
-    frame: pd.DataFrame,
+    samples: Samples,
     y: Any,
     extras: dict[str, Any],
     rows: Indices,
 ) -> Selection:
     """Return what a fit on ``rows`` selects."""
-    model, X, y = clone(estimator), frames.take(frame, rows), y[rows]
+    model, X, y = clone(estimator), samples.take(rows), y[rows]
     extras = {name: values[rows] for name, values in extras.items()}
-    if are_fold_labels(cv := getattr(final_step(model), "cv", None)):
-        final_step(model).set_params(cv=np.asarray(cv)[rows])
+    for step in wrappers.chain(model):
+        if are_fold_labels(cv := step.get_params(deep=False).get("cv")):
+            step.set_params(cv=np.asarray(cv)[rows])
     if most and isinstance(model, LogRatioLasso) and model.alpha is None:
-        keywords = (extras.get(name) for name in ("sample_weight", "offset", "groups", "strata"))
-        model.set_params(alpha=model._alpha_for(model._read(X, y, *keywords), most))
-    model.fit(X, y, **_routed(model, extras))
-    selection = read_selection(model, frame.columns)
+        model.set_params(alpha=model._alpha_for(most, X, y, **extras))
+    selection = read_selection(wrappers.fit(model, X, y, extras), samples.frame.columns)
     if most and np.count_nonzero(selection.coef) > most:
-        if not hasattr(final_step(model), "coef_"):
+        if not selection.is_ranked:
             raise ValueError("max_selected needs an estimator with coefficients to rank.")
         # Parts tied at the cut all go, so that column order decides nothing.
         coef = selection.coef.where(

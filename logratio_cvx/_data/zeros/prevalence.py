@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array, Indices, as_number
 from logratio_cvx._base.sparsity import positives
-from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import begin_fit, like, match_columns, remember_columns
 
 
 def prevalent_parts(parts: Array, min_prevalence: float) -> tuple[Array, Indices]:
@@ -55,18 +55,17 @@ class PrevalenceFilter(SelectorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Count the rows in which each part is positive."""
-        inputs.begin_fit(self, X)
-        frame = inputs.as_frame(X)
-        parts = inputs.parts(frame, inputs.is_named(X))
+        samples = begin_fit(self, X)
+        parts = samples.parts()
         self.prevalence_, kept = prevalent_parts(parts, self.min_prevalence)
         self.support_ = np.isin(np.arange(parts.shape[1]), kept)
-        inputs.remember_columns(self, X, frame)
+        remember_columns(self, samples)
         return self
 
     def transform(self, X: Any) -> Any:
         """Return the kept parts, as a DataFrame if X is one. Parts match by name."""
-        kept, frame = self._get_support_mask(), inputs.match_columns(self, X)
-        return inputs.like(self, X, inputs.parts(frame, inputs.is_named(X))[:, kept], kept)
+        kept, samples = self._get_support_mask(), match_columns(self, X)
+        return like(samples, samples.parts()[:, kept], kept)
 
     def _get_support_mask(self) -> Any:
         check_is_fitted(self)

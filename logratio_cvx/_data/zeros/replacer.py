@@ -16,6 +16,7 @@ from logratio_cvx._base.messages import listed, one_of, warn
 from logratio_cvx._base.names import ZERO_RULES
 from logratio_cvx._base.sparsity import dense, stored, zero_share
 from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import begin_fit, like, match_columns, remember_columns
 from logratio_cvx._data.scale import Scale, convert, is_whole, measure
 from logratio_cvx._data.zeros import rules, thinning
 
@@ -105,11 +106,10 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the rule from the parts in X."""
-        inputs.begin_fit(self, X)
-        frame = inputs.as_frame(X)
-        parts = inputs.parts(frame, inputs.is_named(X))
-        self._learn(parts, frame.columns.tolist())
-        inputs.remember_columns(self, X, frame)
+        samples = begin_fit(self, X)
+        parts = samples.parts()
+        self._learn(parts, samples.frame.columns.tolist())
+        remember_columns(self, samples)
         self._warn()
         announce(filter(None, [self._doubt(parts)]))
         return self
@@ -117,12 +117,12 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> Any:
         """Return positive parts, as a DataFrame if X is one. Parts match by name."""
         check_is_fitted(self, "limits_")
-        frame = inputs.match_columns(self, X)
-        parts = inputs.parts(frame, inputs.is_named(X))
+        samples = match_columns(self, X)
+        parts = samples.parts()
         if self._depends_on_scale(parts):
             parts = self._on_own_scale(parts)
         positive = np.vstack([self._apply(parts[rows]) for rows in rules.row_blocks(parts)])
-        return inputs.like(self, X, positive)
+        return like(samples, positive)
 
     def _learn(
         self,

@@ -1,20 +1,23 @@
 """The user's own model as an estimator."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.kinds import TABLE, same
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
-from logratio_cvx._fitting import saved
-from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel
+from logratio_cvx._fitting import describing, saved
+from logratio_cvx._fitting.path import PENALIZED
+from logratio_cvx._fitting.penalized import PenalizedModel
+from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.standardizing import standardized
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary
+from logratio_cvx._fitting.training import Training
 from logratio_cvx.problems import Regression, regression
 from logratio_cvx.problems.losses import _make_loss
 from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
@@ -120,10 +123,12 @@ class LogContrastRegression(PenalizedModel):
             offset=study.offset,
         )
 
-    def _describe(self, fit: Fit, study: Study, design: Design) -> None:
+    def _describe(self, fit: Fit, training: Training) -> None:
         closed = (abs(self.coef_.sum(axis=-1)) <= 1e-5 * np.abs(self.coef_).sum(axis=-1)).all()
-        blocks = np.zeros(design.n_parts, dtype=int)
-        self.ratios_ = self._pairs(self.coef_ * closed, self.part_names_, blocks)
+        blocks = np.zeros(len(self.part_names_), dtype=int)
+        self.ratios_ = describing.pairs(
+            self.coef_ * closed, self.part_names_, blocks, self._classes
+        )
         if not closed:
             self._fit_notes.append(
                 "The coefficients do not sum to zero, so the model is not one of ratios, and "
@@ -134,18 +139,24 @@ class LogContrastRegression(PenalizedModel):
     def _tables(self) -> dict[str, pd.DataFrame]:
         return super()._tables() | {"ratios": self.ratios_}
 
-    def _figures(self) -> dict[str, str]:
-        return {"contrast": "plot_contrast"} | super()._figures()
+    def _record(self) -> FitRecord:
+        record = super()._record()
+        figures = {"contrast": "plot_contrast", **record.figures}
+        return replace(record, ratios=self.ratios_, figures=figures)
 
     @labelled
     def summary(self) -> Summary:
         """Return the coefficients, the ratios, whose gap is reported, and what was assumed."""
-        check_is_fitted(self)
+        record = record_of(self)
         tables = {
-            "Log-contrast": self._contrast_table(),
-            "Covariates": self._covariate_table(),
-            "Log-ratios": self.ratios_[: 0 if self._family.per_class else None],
+            "Log-contrast": describing.contrast_table(self, record),
+            "Covariates": describing.covariate_table(self, record),
+            "Log-ratios": describing.shown_ratios(record),
         }
         return Summary(
-            "Log-contrast regression", self._facts(), tables, self._notes(), list(self.doubts_)
+            "Log-contrast regression",
+            self._facts(record),
+            tables,
+            self._notes(record),
+            list(self.doubts_),
         )

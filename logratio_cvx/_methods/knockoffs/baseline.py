@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import linalg, stats
 
 from logratio_cvx._base.arrays import as_level
-from logratio_cvx._data import inputs
+from logratio_cvx._data.samples import as_samples
 from logratio_cvx._methods.knockoffs.design import read_centred, read_design
 
 
@@ -41,8 +41,9 @@ def benjamini_hochberg(
     >>> table.loc[table["selected"], ["variable", "sign"]].to_numpy().tolist()
     [['x1', -1]]
     """
-    fdr, frame, intercept = as_level(fdr, "fdr"), inputs.as_frame(X), bool(fit_intercept)
-    (values, target, _), (n, p) = read_centred(X, y, intercept), frame.shape
+    fdr, samples, intercept = as_level(fdr, "fdr"), as_samples(X), bool(fit_intercept)
+    frame = samples.frame
+    (values, target, _), (n, p) = read_centred(samples, y, intercept), frame.shape
     if n <= p + intercept:
         raise ValueError(
             f"t-tests on {p} columns need at least {p + intercept + 1} rows, but X has {n}. "

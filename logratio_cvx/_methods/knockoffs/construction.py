@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 from logratio_cvx import problems, solvers
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.messages import one_of
-from logratio_cvx._data import inputs
+from logratio_cvx._data.samples import as_samples
 from logratio_cvx._methods.knockoffs.design import Design, read_design
 
 METHODS = ("equicorrelated", "sdp")
@@ -94,8 +94,9 @@ def make_knockoffs(
     True
     """
     one_of(method, "method", METHODS)
-    frame = inputs.as_frame(X)
-    values, (n, p) = inputs.numbers(frame, inputs.is_named(X)), frame.shape
+    samples = as_samples(X)
+    frame = samples.frame
+    values, (n, p) = samples.numbers(), frame.shape
     if n < (needed := 2 * p + bool(fit_intercept)):
         way = "adds rows, which takes y" if n > p else "takes knockoffs that you make from a model"
         raise ValueError(
@@ -105,4 +106,5 @@ def make_knockoffs(
     design = read_design(values, frame.columns, bool(fit_intercept))
     rng = np.random.default_rng(seeds(random_state, 1)[0])
     knockoffs = values + displacement(design, separations(design, method), rng) * design.norms
-    return pd.DataFrame(knockoffs, frame.index, X.columns) if inputs.is_named(X) else knockoffs
+    columns = frame.columns if samples.own_columns is None else samples.own_columns
+    return pd.DataFrame(knockoffs, frame.index, columns) if samples.is_named else knockoffs

@@ -3,10 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from logratio_cvx._base.arrays import Array, as_matrix
-from logratio_cvx._data import inputs
+from logratio_cvx._data.samples import Samples, as_samples
 from logratio_cvx._methods.knockoffs.construction import displacement, missing_rows, padded
 from logratio_cvx._methods.knockoffs.design import Design, unit_columns
 from logratio_cvx._methods.knockoffs.statistics import Scores, Settings, signed_maxima
@@ -55,22 +54,24 @@ def noise_level(design: Design, y: Array) -> float:
     return float(sigma)
 
 
-def read_knockoffs(knockoffs: Any, X: Any, frame: pd.DataFrame) -> list[Array]:
+def read_knockoffs(knockoffs: Any, samples: Samples) -> list[Array]:
     """Return one matrix, or each of several, lined up with X."""
     listed = isinstance(knockoffs, list | tuple) and len(knockoffs) and np.ndim(knockoffs[0]) == 2
     several = listed or (np.ndim(knockoffs) == 3 and len(knockoffs))
-    return [_read_matrix(matrix, X, frame) for matrix in (knockoffs if several else [knockoffs])]
+    return [_read_matrix(matrix, samples) for matrix in (knockoffs if several else [knockoffs])]
 
 
-def _read_matrix(matrix: Any, X: Any, frame: pd.DataFrame) -> Array:
+def _read_matrix(matrix: Any, samples: Samples) -> Array:
+    frame = samples.frame
     if np.shape(matrix) != frame.shape:
         raise ValueError(
             f"knockoffs must have the shape of X, {frame.shape}, but has {np.shape(matrix)}. "
             "To choose how they are built instead, set method=."
         )
-    values = as_matrix(inputs.per_row(matrix, "knockoffs", X, frame), "knockoffs")
-    if inputs.is_named(X) and inputs.is_named(matrix):
-        places = inputs.as_frame(matrix).columns.get_indexer(frame.columns)
+    values = as_matrix(samples.per_row(matrix, "knockoffs"), "knockoffs")
+    own = as_samples(matrix)
+    if samples.is_named and own.is_named:
+        places = own.frame.columns.get_indexer(frame.columns)
         if (places >= 0).all():
             return values[:, places]
     return values

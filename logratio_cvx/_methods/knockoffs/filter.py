@@ -26,10 +26,10 @@ from logratio_cvx._base.kinds import (
     same,
 )
 from logratio_cvx._base.messages import one_of, warn
-from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import begin_fit, like, match_columns, remember_columns
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
-from logratio_cvx._fitting.outputs import Outputs
+from logratio_cvx._fitting.record import FitRecord, basics
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._methods.knockoffs import construction, draws, report, selection
 from logratio_cvx._methods.knockoffs.design import read_centred, read_design
@@ -41,7 +41,7 @@ from logratio_cvx.solvers.trex_search import as_phis
 _Plan = tuple[Callable[..., draws.Draw], list[Any]]
 
 
-class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
+class KnockoffFilter(SelectorMixin, BaseEstimator):
     """Select variables of a linear model while controlling the false discovery rate.
 
     Each column competes with a knockoff, which has the same correlations but no effect. With an
@@ -174,9 +174,9 @@ class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
             Your own, on the scale of X and made without y. Columns match by name if both have the
             same names, else by position. A list is aggregated as several draws.
         """
-        inputs.begin_fit(self, X)
-        settings, frame, intercept = self._settings(), inputs.as_frame(X), bool(self.fit_intercept)
-        values, target, self.doubts_ = read_centred(X, y, intercept)
+        samples = begin_fit(self, X)
+        settings, frame, intercept = self._settings(), samples.frame, bool(self.fit_intercept)
+        values, target, self.doubts_ = read_centred(samples, y, intercept)
         self.s_: Array | None = None
         self.sigma_: float | None = None
         self.n_samples_, self.n_added_rows_ = len(target), 0
@@ -185,7 +185,7 @@ class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
                 run, tasks = self._plan_built(values, target, frame.columns)
             else:
                 run = partial(draws.given_draw, values, target, intercept)
-                tasks = draws.read_knockoffs(knockoffs, X, frame)
+                tasks = draws.read_knockoffs(knockoffs, samples)
                 if self.n_draws not in (1, len(tasks)):
                     raise ValueError(
                         f"n_draws is {self.n_draws}, but knockoffs holds {len(tasks)}. "
@@ -201,7 +201,7 @@ class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
             label="draws",
         )
         self._select(list(results), frame.columns)
-        inputs.remember_columns(self, X, frame, y)
+        remember_columns(self, samples, y)
         return self
 
     def _settings(self) -> Settings:
@@ -267,19 +267,22 @@ class KnockoffFilter(Outputs, SelectorMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         """Return the selected columns, as a DataFrame if X is one. Columns match by name."""
-        kept, frame = self.get_support(indices=True), inputs.match_columns(self, X)
-        return inputs.like(self, X, inputs.numbers(frame, inputs.is_named(X))[:, kept], kept)
+        kept, samples = self.get_support(indices=True), match_columns(self, X)
+        return like(samples, samples.numbers()[:, kept], kept)
 
     def get_selected_names(self) -> list[str]:
         """Return the names of the selected variables, in the order of X."""
         used = self.get_support()
         return self.table_["variable"][used].tolist()
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"selection": self.table_}
-
-    def _figures(self) -> dict[str, str]:
-        return {"statistics": "plot_knockoff_statistics"}
+    def _record(self) -> FitRecord:
+        return FitRecord(
+            names=self.table_["variable"].to_numpy(dtype=object),
+            coefs=None,
+            tables=lambda: {"selection": self.table_},
+            figures={"statistics": "plot_knockoff_statistics"},
+            **basics(self),
+        )
 
     @labelled
     def summary(self) -> Summary:

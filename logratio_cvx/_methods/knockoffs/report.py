@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from logratio_cvx._base.messages import listed
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx._fitting.summary import Summary, describe_gap
 
 _STATISTICS = {
@@ -54,7 +55,7 @@ def summarize(model: Any) -> Summary:
         facts,
         {"Selected": chosen.drop(columns="selected")},
         notes,
-        list(getattr(model, "doubts_", ())),
+        list(record_of(model).doubts),
     )
 
 

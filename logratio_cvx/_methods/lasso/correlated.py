@@ -1,28 +1,23 @@
 """The lasso's ``correlation=``: estimating equations in place of the loss of independent rows."""
 
 from collections.abc import Iterator
-from copy import copy
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
-from tqdm.auto import tqdm
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.kinds import NUMBER, TABLE, same
 from logratio_cvx._base.messages import counted, one_of, warn
-from logratio_cvx._data.design import Design
-from logratio_cvx._fitting.penalized import PenalizedModel
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._fitting.summary import describe_gap
+from logratio_cvx._fitting.training import PathSolver, Solution, Training
 from logratio_cvx.families.base import Family
-from logratio_cvx.problems import Regression
 from logratio_cvx.problems.gee import CORRELATIONS, NEAREST, Equations
 from logratio_cvx.solvers import Fit
-from logratio_cvx.solvers.dispatch import Session, warn_uncertified
+from logratio_cvx.solvers.dispatch import warn_uncertified
 from logratio_cvx.solvers.gee import Root, solve_equations, walk_equations
-from logratio_cvx.solvers.results import Path
 
 #: The saved results of a fit with a working correlation.
 CORRELATED = same(NUMBER, "rho", "scale", "last_move", optional=True) | same(
@@ -33,29 +28,33 @@ _FAMILIES = ("gaussian", "binomial", "poisson")
 _FOLD_MOVE = 1e-3
 
 
-class CorrelatedRows(PenalizedModel):
-    """A penalised model whose rows may be repeated visits of the subjects in ``groups``."""
+def check_settings(correlation: Any, rho: Any, family: Family) -> None:
+    """Refuse settings that no data could suit."""
+    one_of(correlation, "correlation", (None, *CORRELATIONS))
+    if rho is not None:
+        if correlation in (None, "independence"):
+            raise ValueError("rho needs correlation='exchangeable' or 'ar1'.")
+        if isinstance(rho, bool) or not isinstance(rho, int | float | np.number):
+            raise ValueError(f"rho must be a number, but is {rho!r}.")
+    if correlation and (family.name not in _FAMILIES or family.make_loss):
+        raise ValueError(
+            f"correlation= is for the gaussian, binomial and poisson families, not for "
+            f"{family.label}. Without it, groups= still keeps each subject within one fold."
+        )
 
-    correlation: str | None
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatingEquations(PathSolver):
+    """Takes the rows of each of the study's groups for repeated visits of one subject."""
+
+    correlation: str
     rho: float | None
     visits: Any
     #: The move at which the rounds end.
-    _enough = 1e-8
+    enough: float = 1e-8
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        one_of(self.correlation, "correlation", (None, *CORRELATIONS))
-        if self.rho is not None:
-            if self.correlation in (None, "independence"):
-                raise ValueError("rho needs correlation='exchangeable' or 'ar1'.")
-            if isinstance(self.rho, bool) or not isinstance(self.rho, int | float | np.number):
-                raise ValueError(f"rho must be a number, but is {self.rho!r}.")
-        family = self._family
-        if self.correlation and (family.name not in _FAMILIES or family.make_loss):
-            raise ValueError(
-                f"correlation= is for the gaussian, binomial and poisson families, not for "
-                f"{family.label}. Without it, groups= still keeps each subject within one fold."
-            )
+    def in_folds(self) -> Self:
+        return replace(self, enough=_FOLD_MOVE)
 
     def _visit_times(self, study: Study) -> Array | None:
         if self.visits is None:
@@ -67,134 +66,100 @@ class CorrelatedRows(PenalizedModel):
             )
         return column.to_numpy(dtype=float)
 
-    def _equations(self, study: Study, spec: Regression) -> Equations:
+    def _equations(self, training: Training) -> Equations:
+        study = training.study
         if study.groups is None:
             raise ValueError("correlation= needs the subject of each row: pass groups= to fit.")
         subjects, times = pd.factorize(study.groups)[0], self._visit_times(study)
-        return Equations(spec, str(self.correlation), subjects, times, self.rho)
+        return Equations(training.spec, self.correlation, subjects, times, self.rho)
 
-    def _check(self, study: Study, design: Design, spec: Regression, least: float) -> list[str]:
-        if self.correlation not in (None, "independence"):
-            if self._equations(study, spec).correlation.sizes.max() == 1:
-                raise ValueError(
-                    "Every subject in groups has a single row, so there is no correlation to "
-                    "model. Pass the subject as groups=, not the sample, or leave out correlation=."
-                )
-            if np.ptp(study.y) and pd.Series(study.y).groupby(study.groups).nunique().max() == 1:
-                self._doubt(
-                    "The outcome never changes within a subject. A working correlation then "
-                    "sets the visits of a subject against each other, which biases the fit. Leave "
-                    "out correlation= and keep groups=, or fit one row per subject."
-                )
-        return super()._check(study, design, spec, least)
+    def doubts(self, training: Training) -> list[str]:
+        study = training.study
+        if self.correlation == "independence":
+            return []
+        if self._equations(training).correlation.sizes.max() == 1:
+            raise ValueError(
+                "Every subject in groups has a single row, so there is no correlation to "
+                "model. Pass the subject as groups=, not the sample, or leave out correlation=."
+            )
+        if np.ptp(study.y) and pd.Series(study.y).groupby(study.groups).nunique().max() == 1:
+            return [
+                "The outcome never changes within a subject. A working correlation then "
+                "sets the visits of a subject against each other, which biases the fit. Leave "
+                "out correlation= and keep groups=, or fit one row per subject."
+            ]
+        return []
 
-    def _first_problem(self, study: Study, spec: Regression) -> Regression:
-        if self.correlation is None:
-            return spec
-        session = Session(self.solver, self.tol)
-        return solve_equations(self._equations(study, spec), None, session, 1e-11).working
+    def lam_max(self, training: Training) -> float:
+        root = solve_equations(self._equations(training), None, self.session(), 1e-11)
+        return root.working.lam_max()
 
-    def _roots(self, study: Study, spec: Regression, lams: Array) -> Iterator[Root]:
-        session = Session(self.solver, self.tol)
-        return walk_equations(self._equations(study, spec), lams, session, self._enough)
-
-    def _walk(self, study: Study, spec: Regression, lams: Array) -> Iterator[Fit]:
-        if self.correlation is None:
-            return super()._walk(study, spec, lams)
-        return (root.fit for root in self._roots(study, spec, lams))
-
-    def _solve_lams(self, study: Study, spec: Regression, lams: Array, verbose: bool) -> Path:
-        if self.correlation is None:
-            return super()._solve_lams(study, spec, lams, verbose)
-        order = np.argsort(-lams, kind="stable")
-        roots = self._roots(study, spec, lams[order])
-        ends = [(x.fit, x.move) for x in tqdm(roots, "penalties", len(lams), disable=not verbose)]
-        fits, moves = zip(*(ends[at] for at in np.argsort(order)), strict=True)
-        unsettled = sum(move > self._enough for move in moves)
-        if unsettled and self._enough < _FOLD_MOVE:
+    def walk(self, training: Training, lams: Array) -> Iterator[Fit]:
+        unsettled = 0
+        for root in walk_equations(self._equations(training), lams, self.session(), self.enough):
+            unsettled += root.move > self.enough
+            yield root.fit
+        if unsettled and self.enough < _FOLD_MOVE:
             warn(
                 f"The estimating equations did not settle at {unsettled} of the {len(lams)} "
                 "penalties on the path. Raise alpha_min_ratio, or fix rho.",
                 ConvergenceWarning,
             )
-        names = ("coef", "intercept", "covariate_coef", "objective", "gap", "solver", "iterations")
-        columns: Any = [np.array([getattr(fit, name) for fit in fits]) for name in names]
-        warn_uncertified(columns[4], Session(self.solver, self.tol).tol)
-        return Path(lams, *columns)
 
-    def _candidates(self, alphas: Array, train: Study, whole: Study) -> tuple[Array, Family]:
-        rough = copy(self)
-        rough._enough = _FOLD_MOVE
-        return PenalizedModel._candidates(rough, alphas, train, whole)
-
-    def _solve_one(self, study: Study, spec: Regression, start: Array | None) -> Fit:
-        if self.correlation is None:
-            return super()._solve_one(study, spec, start)
-        equations, session = self._equations(study, spec), Session(self.solver, self.tol)
-        root = solve_equations(equations, spec.lam, session, self._enough / 100)
-        self.rho_, self.scale_, self.last_move_ = root.rho, root.scale, root.move
+    def solve(self, training: Training, lam: float, start: Array | None) -> Solution:
+        equations, session, study = self._equations(training), self.session(), training.study
+        root = solve_equations(equations, lam, session, self.enough / 100)
         warn_uncertified(root.fit.gap, session.tol)
-        if root.move > self._enough:
-            self._doubt(
+        results: dict[str, Any] = {"rho_": root.rho, "scale_": root.scale, "last_move_": root.move}
+        sizes = pd.Series(study.groups[study.weights > 0]).value_counts()
+        notes = self._notes(sizes)
+        if not lam and not training.spec.constraints:
+            kept = np.array(study.part_names, dtype=object)[training.design.kept]
+            terms = ["intercept", *training.design.covariate_names, *kept]
+            # The sandwich is singular unless there are more subjects than coefficients.
+            if len(sizes) >= len(terms):
+                coef = np.append(root.fit.intercept, root.x[1:])
+                results["standard_errors_"] = equations.standard_errors(root.x).table(terms, coef)
+            else:
+                notes.append("There are too few subjects for sandwich standard errors.")
+        return Solution(root.fit, root.working, notes, self._doubts_of(root, equations), results)
+
+    def _notes(self, sizes: pd.Series) -> list[str]:
+        visits = f"The rows are visits of {counted(len(sizes), 'subject')}"
+        if alone := int((sizes == 1).sum()):
+            visits += f", of whom {alone} have one row"
+        if self.correlation != "ar1":
+            return [f"{visits}."]
+        order = "as they stand in X" if self.visits is None else f"ordered by {self.visits}"
+        return [f"{visits}.", f"Lags count a subject's rows, {order}, and not days."]
+
+    def _doubts_of(self, root: Root, equations: Equations) -> list[str]:
+        if root.move > self.enough:
+            return [
                 f"The estimating equations did not settle: the last round moved the fit by "
                 f"{root.move:.2g}. Use a larger alpha, fix rho, or leave out correlation=."
-            )
-        elif self.rho is None and root.rho in (NEAREST, NEAREST * equations.correlation.lowest):
-            self._doubt(
+            ]
+        if self.rho is None and root.rho in (NEAREST, NEAREST * equations.correlation.lowest):
+            return [
                 f"The estimate of rho was held at {root.rho:.3g}, next to the limit of what this "
                 "correlation allows, so it does not suit the data. Fix rho, or leave out "
                 "correlation=."
-            )
-        if not spec.lam and not spec.constraints:
-            self._errors = np.column_stack([root.x, *equations.standard_errors(root.x)])
-        return root.fit
+            ]
+        return []
 
-    def _describe(self, fit: Fit, study: Study, design: Design) -> None:
-        if self.correlation is None:
-            return
-        sizes = pd.Series(study.groups[study.weights > 0]).value_counts()
-        alone = f", of whom {(sizes == 1).sum()} have one row" * bool((sizes == 1).any())
-        self._fit_notes.append(f"The rows are visits of {counted(len(sizes), 'subject')}{alone}.")
-        if self.correlation == "ar1":
-            order = "as they stand in X" if self.visits is None else f"ordered by {self.visits}"
-            self._fit_notes.append(f"Lags count a subject's rows, {order}, and not days.")
-        errors = self.__dict__.pop("_errors", None)
-        terms = ["intercept", *design.covariate_names, *self.part_names_[design.kept]]
-        # The sandwich is singular unless there are more subjects than coefficients.
-        if errors is not None and len(sizes) >= len(terms):
-            table = pd.DataFrame(errors[: len(terms)], columns=["coef", "robust_se", "model_se"])
-            table.loc[0, "coef"] = self.intercept_
-            self.standard_errors_ = pd.concat([pd.Series(terms, name="term"), table], axis=1)
-        elif errors is not None:
-            self._fit_notes.append("There are too few subjects for sandwich standard errors.")
 
-    def _facts(self) -> dict[str, str]:
-        facts = super()._facts()
-        if self.correlation is None:
-            return facts
-        gap = describe_gap(self.gap_, self.solver_, self._gap_source)
-        del facts["Certificate"]
-        facts["Correlation"] = self.correlation
-        if self.correlation != "independence":
-            facts["Correlation"] += f", rho {self.rho_:.3g}" + " (fixed)" * (self.rho is not None)
-        facts["Scale"] = f"{self.scale_:.4g}"
-        if self._family.name == "gaussian":
-            return facts | {"Certificate": f"at this rho, {gap}"}
-        return facts | {"Certificate": f"last working problem only, {gap}"}
-
-    def _notes(self) -> list[str]:
-        if self.correlation is None:
-            return super()._notes()
-        return [
-            *super()._notes(),
-            "Estimating equations have no objective in general, so no gap covers the whole fit. "
-            f"Their last round moved it by {self.last_move_:.1e}.",
-        ]
-
-    def _problem_at_alpha(self, study: Study) -> tuple[Regression, str]:
-        spec, name = super()._problem_at_alpha(study)
-        if self.correlation is None:
-            return spec, name
-        equations = self._equations(study, spec)
-        root = solve_equations(equations, spec.lam, Session(), self._enough)
-        return root.working, f"last working {name}"
+def add_to_summary(model: Any, facts: dict[str, str], notes: list[str]) -> None:
+    """Add the correlation to a model's summary, and say how little its gap covers."""
+    gap = facts.pop("Certificate")
+    facts["Correlation"] = model.correlation
+    if model.correlation != "independence":
+        facts["Correlation"] += f", rho {model.rho_:.3g}"
+    if model.rho is not None:
+        facts["Correlation"] += " (fixed)"
+    facts["Scale"] = f"{model.scale_:.4g}"
+    scope = "at this rho" if facts["Family"] == "gaussian" else "last working problem only"
+    facts["Certificate"] = f"{scope}, {gap}"
+    notes.append(
+        "Estimating equations have no objective in general, so no gap covers the whole fit. "
+        f"Their last round moved it by {model.last_move_:.1e}."
+    )

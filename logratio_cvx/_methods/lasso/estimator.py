@@ -1,11 +1,11 @@
 """The log-ratio lasso as an estimator, and its path."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.kinds import (
     TABLE,
@@ -14,20 +14,24 @@ from logratio_cvx._base.kinds import (
 from logratio_cvx._base.messages import listed, one_of
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
-from logratio_cvx._fitting import saved
-from logratio_cvx._fitting.penalized import PENALIZED, PenaltyPath
+from logratio_cvx._fitting import describing, saved
+from logratio_cvx._fitting.path import PENALIZED, PenaltyPath
+from logratio_cvx._fitting.penalized import PenalizedModel
+from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.standardizing import clr_deviations
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary
+from logratio_cvx._fitting.training import PathSolver, Training
 from logratio_cvx._fitting.twins import find_twins
-from logratio_cvx._methods.lasso.correlated import CORRELATED, CorrelatedRows
+from logratio_cvx._methods.lasso import correlated
+from logratio_cvx._methods.lasso.correlated import CORRELATED
 from logratio_cvx._methods.lasso.options import OnKeptParts, read_part_groups, read_penalty_weights
-from logratio_cvx._methods.lasso.sandwich import survival_errors
+from logratio_cvx._methods.lasso.survival_errors import survival_errors
 from logratio_cvx.problems import Regression, zero_sum_lasso
 from logratio_cvx.solvers import Fit
 
 
-class LogRatioLasso(CorrelatedRows):
+class LogRatioLasso(PenalizedModel):
     """Sparse regression on log-ratios of parts (Bates and Tibshirani 2019).
 
     Minimises loss/n + alpha·Σ wⱼ(l1_ratio·|βⱼ| + (1 − l1_ratio)·βⱼ²/2) subject to Σβ = 0, on the
@@ -209,6 +213,17 @@ class LogRatioLasso(CorrelatedRows):
         tags.input_tags.sparse = True
         return tags
 
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        correlated.check_settings(self.correlation, self.rho, self._family)
+
+    def _path_solver(self) -> PathSolver:
+        if self.correlation is None:
+            return super()._path_solver()
+        return correlated.EstimatingEquations(
+            self.solver, self.tol, correlation=self.correlation, rho=self.rho, visits=self.visits
+        )
+
     def _blocks(self, study: Study, design: Design) -> Any:
         """Return the zero-sum block of each column: the kept parts, then any constant parts."""
         blocks = pd.factorize(read_part_groups(self.part_groups, study.part_names)[design.kept])[0]
@@ -232,10 +247,11 @@ class LogRatioLasso(CorrelatedRows):
             spec = spec.subject_to(by_name if callable(rule) else rule)
         return spec
 
-    def _describe(self, fit: Fit, study: Study, design: Design) -> None:
+    def _describe(self, fit: Fit, training: Training) -> None:
+        study, design = training.study, training.design
         blocks, kept = self._blocks(study, design), self.part_names_[design.kept]
         names = np.append(kept, np.full(len(blocks) - len(kept), None))
-        pairs = self._pairs(fit.coef, names, blocks)
+        pairs = describing.pairs(fit.coef, names, blocks, study.classes)
         above, below = pairs["numerator"].notna(), pairs["denominator"].notna()
         self.ratios_ = pairs[above & below].reset_index(drop=True)
         alone = {
@@ -244,11 +260,10 @@ class LogRatioLasso(CorrelatedRows):
         }
         alone = {"class": pairs["class"]} | alone if "class" in pairs else alone
         self.unpaired_ = pd.DataFrame(alone)[above != below].reset_index(drop=True)
-        super()._describe(fit, study, design)
         self._fit_notes += self._structure_notes(fit, study, design)
         if self._family.is_survival and not self.alpha_:
-            spec, terms = self._problem(study, design), [*design.covariate_names, *kept]
-            table, notes = survival_errors(spec, fit, terms, study.groups)
+            terms = [*design.covariate_names, *kept]
+            table, notes = survival_errors(training.spec, fit, terms, study.groups)
             self._fit_notes += notes
             if table is not None:
                 self.standard_errors_ = table
@@ -271,40 +286,45 @@ class LogRatioLasso(CorrelatedRows):
             f"The data cannot tell these parts apart: {listed(kept[columns])}." for columns in sets
         ]
 
-    def _why_empty(self) -> str:
-        if self.constraints is not None and self.alpha is not None and self.alpha < self.alpha_max_:
-            return "your constraints keep out every part that would enter at this alpha"
-        return super()._why_empty()
+    def _record(self) -> FitRecord:
+        record = replace(super()._record(), ratios=self.ratios_, unpaired=self.unpaired_)
+        figures = {"contrast": "plot_contrast", **record.figures}
+        if len(describing.shown_ratios(record)):
+            figures["ratios"] = "plot_ratios"
+        return replace(record, figures=figures)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = super()._tables() | {"ratios": self.ratios_}
-        if hasattr(self, "standard_errors_"):
+        if "standard_errors_" in vars(self):
             tables["standard_errors"] = self.standard_errors_
         return tables
-
-    def _figures(self) -> dict[str, str]:
-        paired = len(self.ratios_) and not self._family.per_class
-        figures = {"contrast": "plot_contrast"} | super()._figures()
-        return figures | ({"ratios": "plot_ratios"} if paired else {})
 
     @labelled
     def summary(self) -> Summary:
         """Return the log-contrast, one pairing of it, the certificate and what was assumed."""
-        check_is_fitted(self)
+        record, why_empty = record_of(self), ""
         tables = {
-            "Log-contrast": self._contrast_table(),
-            "Covariates": self._covariate_table(),
-            "Standard errors": getattr(self, "standard_errors_", pd.DataFrame()),
-            "Log-ratios": self.ratios_[: 0 if self._family.per_class else None],
+            "Log-contrast": describing.contrast_table(self, record),
+            "Covariates": describing.covariate_table(self, record),
+            "Standard errors": vars(self).get("standard_errors_", pd.DataFrame()),
+            "Log-ratios": describing.shown_ratios(record),
             "Unpaired logs": self.unpaired_,
         }
-        notes = self._notes()
+        if (
+            self.constraints is not None
+            and self.alpha is not None
+            and self.alpha_ < self.alpha_max_
+        ):
+            why_empty = "your constraints keep out every part that would enter at this alpha"
+        facts, notes = self._facts(record), self._notes(record, why_empty)
+        if self.correlation is not None:
+            correlated.add_to_summary(self, facts, notes)
         if len(tables["Log-ratios"]) and min(np.sum(self.coef_ > 0), np.sum(self.coef_ < 0)) > 1:
             notes.append(
                 "The pairing is not unique: other ratios of these parts give the same "
                 "log-contrast. For a few named ratios, use TwoStageLogRatioLasso(alpha='lasso')."
             )
-        return Summary("Log-ratio lasso", self._facts(), tables, notes, self._doubts())
+        return Summary("Log-ratio lasso", facts, tables, notes, list(self.doubts_))
 
 
 def log_ratio_path(
@@ -343,4 +363,6 @@ def log_ratio_path(
     (20, 6)
     """
     model = LogRatioLasso(alphas=alphas, family=family, **settings)
-    return model._fit_path(X, y, sample_weight, offset, groups, strata)
+    return model._fit_path(
+        X, y, sample_weight=sample_weight, offset=offset, groups=groups, strata=strata
+    )

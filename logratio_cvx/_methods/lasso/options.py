@@ -62,6 +62,8 @@ class _NamedCoefficients(Wrap):
     def __getitem__(self, key: Any) -> cp.Expression:
         if isinstance(key, str):
             key = inputs.locate(key, self.names, "A constraint", "part")[0]
+        elif isinstance(key, tuple) and any(x is None or x is ... for x in key):
+            pass  # As in beta[:, None], which is cvxpy's to read.
         elif pd.api.types.is_list_like(key):
             key = list(key)
             if any(isinstance(item, str) for item in key):

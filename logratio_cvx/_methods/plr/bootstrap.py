@@ -8,7 +8,8 @@ import pandas as pd
 from sklearn.base import clone
 
 from logratio_cvx._base.arrays import Array, Indices, as_level
-from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import match_columns
+from logratio_cvx._fitting.models import design_of
 from logratio_cvx._fitting.resampling import bootstrap_rows
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Report, Summary
@@ -67,7 +68,8 @@ class BalanceBootstrap(Report):
                 "There is no reduced model: no ratio is left once the removable parts go, so at "
                 "this penalty the composition shows no effect on the response."
             )
-        frame, covariates = inputs.match_columns(model, X), list(model._design.levels)
+        covariates = list(design_of(model).levels)
+        frame = match_columns(model, X, covariates).frame
         if not isinstance(X, pd.DataFrame):
             y, sample_weight, offset = (
                 None if values is None else np.asarray(values)

@@ -1,6 +1,7 @@
 """The L1-plr lasso as an estimator, and its path."""
 
 from collections.abc import Sized
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,17 @@ from logratio_cvx._base.kinds import (
     list_of,
     same,
 )
-from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import match_columns
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._data.partition import Partition, read_partition
-from logratio_cvx._fitting import saved
-from logratio_cvx._fitting.penalized import PENALIZED, PenalizedModel, PenaltyPath, free_coef
+from logratio_cvx._fitting import describing, saved
+from logratio_cvx._fitting.path import PENALIZED, PenaltyPath
+from logratio_cvx._fitting.penalized import PenalizedModel
+from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.study import Study, read_study
 from logratio_cvx._fitting.summary import Summary
+from logratio_cvx._fitting.training import Training, free_coef
 from logratio_cvx._methods.plr.balances import (
     INTERNAL,
     balance_table,
@@ -148,10 +152,10 @@ class PLRLasso(PenalizedModel):
     def _problem(self, study: Study, design: Design) -> Regression:
         return plr_lasso(**self._shared_arguments(study, design))
 
-    def _check(self, study: Study, design: Design, spec: Regression, least: float) -> list[str]:
+    def _check(self, training: Training, least: float) -> list[str]:
         # A faulty partition should be refused before cross-validation, not after it.
-        self._own_partition(study, design)
-        return super()._check(study, design, spec, least)
+        self._own_partition(training.study, training.design)
+        return super()._check(training, least)
 
     def _own_partition(self, study: Study, design: Design) -> Partition | None:
         """Return the user's partition on the kept parts; it may cover those, or all parts."""
@@ -161,7 +165,8 @@ class PLRLasso(PenalizedModel):
             return read_partition(self.partition, [study.part_names[j] for j in design.kept])
         return read_partition(self.partition, study.part_names).restricted(design.kept)
 
-    def _describe(self, fit: Fit, study: Study, design: Design) -> None:
+    def _describe(self, fit: Fit, training: Training) -> None:
+        study, design = training.study, training.design
         names = self.part_names_[design.kept]
         self.groups_ = [names[group].tolist() for group in tied_groups(fit.coef)]
         tree = self._own_partition(study, design) or holding_partition(fit.coef)
@@ -250,12 +255,11 @@ class PLRLasso(PenalizedModel):
 
     def _read_again(self, X: Any, y: Any, sample_weight: Any, offset: Any, groups: Any) -> Study:
         """Read the training data without touching the fit, and refuse any other data."""
-        frame = inputs.match_columns(self, X)
         study = read_study(
-            frame if isinstance(X, pd.DataFrame) else X,
+            match_columns(self, X, self._design.levels),
             y,
             self._family,
-            covariates=self.covariates,
+            covariates=list(self._design.levels),
             sample_weight=sample_weight,
             offset=offset,
             groups=groups,
@@ -282,14 +286,17 @@ class PLRLasso(PenalizedModel):
         tables["coefficients"]["group"] = pd.Series(numbers, dtype="Int64")
         return tables | {"balances": self.balances_.reset_index()}
 
-    def _figures(self) -> dict[str, str]:
-        figures = super()._figures() | {"balances": "plot_balances", "partition": "plot_partition"}
-        return figures | ({"path": "plot_fusing_path"} if "path" in figures else {})
+    def _record(self) -> FitRecord:
+        record = super()._record()
+        figures = {**record.figures, "balances": "plot_balances", "partition": "plot_partition"}
+        if "path" in figures:
+            figures["path"] = "plot_fusing_path"
+        return replace(record, tied_groups=self.groups_, figures=figures, verdicts=self._verdicts)
 
     @labelled
     def summary(self) -> Summary:
         """Return the groups, the balances that matter, the certificate and what was assumed."""
-        _, coef, names = self._gradient()
+        record, (_, coef, names) = record_of(self), self._gradient()
         value = dict(zip(names, coef, strict=True))
         groups = [(part_list(group, 80), len(group), value[group[0]]) for group in self.groups_]
         balances = self.balances_.reset_index()
@@ -299,7 +306,7 @@ class PLRLasso(PenalizedModel):
             "Parts that act as one": pd.DataFrame(groups, columns=["parts", "size", "coef"]),
             "Balances": balances.loc[~internal, ["coordinate", "balance", "kind", "coef"]],
             "clr gradient": pd.DataFrame({"part": names[order], "coef": coef[order]}),
-            "Covariates": self._covariate_table(),
+            "Covariates": describing.covariate_table(self, record),
         }
         notes = [self._reading(int(internal.sum()))]
         if not internal.all():
@@ -308,7 +315,11 @@ class PLRLasso(PenalizedModel):
                 "their geometric means. Its coefficient holds the other balances fixed."
             )
         return Summary(
-            "L1-plr lasso", self._facts(), tables, notes + self._notes(), list(self.doubts_)
+            "L1-plr lasso",
+            self._facts(record),
+            tables,
+            notes + self._notes(record),
+            list(self.doubts_),
         )
 
     def _reading(self, n_internal: int) -> str:
@@ -361,4 +372,4 @@ def plr_path(
     [1, 2, 2]
     """
     model = PLRLasso(alphas=alphas, family=family, **settings)
-    return model._fit_path(X, y, sample_weight, offset)
+    return model._fit_path(X, y, sample_weight=sample_weight, offset=offset)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._fitting.diagnostics import separated_share
+from logratio_cvx._fitting.models import design_of
 from logratio_cvx._fitting.penalized import PenalizedModel
 from logratio_cvx._fitting.resampling import run_resamples
 from logratio_cvx._fitting.study import Study
@@ -25,7 +26,7 @@ def refit(
 
     A ``relaxed`` fit keeps the model's ties and has no penalty.
     """
-    shared = (model, study, model._problem(study, model._design), relaxed)
+    shared = (model, study, model._problem(study, design_of(model)), relaxed)
     results = run_resamples(_refit_one, shared, samples, model, chunk=_RESAMPLES_PER_TASK)
     coefs, gaps = map(np.array, zip(*results, strict=True))
     warn_uncertified(gaps, Session(model.solver, model.tol).tol)
@@ -35,7 +36,7 @@ def refit(
 def _refit_one(
     model: PenalizedModel, study: Study, whole: Regression, relaxed: bool, sample: Indices
 ) -> tuple[Array, float]:
-    start, spec = model.coef_[model._design.kept], _problem(model, study, whole, sample)
+    start, spec = model.coef_[design_of(model).kept], _problem(model, study, whole, sample)
     if relaxed:
         values, group, sizes = np.unique(start, return_inverse=True, return_counts=True)
         if len(values) == 1:
@@ -71,7 +72,7 @@ def _problem(model: PenalizedModel, study: Study, whole: Regression, sample: Ind
     if type(whole.loss) is Gaussian and len(study) > 3 * (whole.U.shape[1] + whole.Z.shape[1]):
         spec = _compressed(whole, rows, weights)
     else:
-        spec = model._problem(replace(study.take(rows), weights=weights), model._design)
+        spec = model._problem(replace(study.take(rows), weights=weights), design_of(model))
     return spec.at(model.alpha_ * weights.sum())
 
 

@@ -10,12 +10,11 @@ from scipy.special import fdtrc
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._methods.stepwise.data import Data, RatioFit
+from logratio_cvx.problems._sandwich import jackknife
 
 # If the loss ties rows together, each group left out costs a pass over all the rows. Beyond this
 # many, the groups are dealt into as many blocks, which are as independent as they are.
 _MOST_BLOCKS = 500
-# A direction with less than this share of its curvature outside one group rests on that group.
-_LEAST_SHARE = 1e-8
 
 
 def _blocks(data: Data) -> list[Indices]:
@@ -43,27 +42,13 @@ def _shares(data: Data, fit: RatioFit, columns: Array, k: int) -> Iterator[tuple
 
 
 def standard_errors(data: Data, fit: RatioFit, weights: Array) -> tuple[Array, Array]:
-    """Return the jackknife error of each row of ``weights`` @ coef, and its degrees of freedom.
-
-    One Newton step stands in for each refit; for least squares that is exact, and known as CR3.
-    The error is NaN if one group decides the estimate. The degrees of freedom are the effective
-    number of groups, (Σh)²/Σh² for their shares h of the information on that estimate.
-    """
+    """Return the jackknife error of each row of ``weights`` @ coef, and its degrees of freedom."""
     size, loadings = fit.basis.shape[1], weights @ fit.root
     if data.n_groups < 2 or not size or fit.separated:
         return np.full(len(weights), np.nan), np.full(len(weights), np.nan)
     scores, hessians = map(np.array, zip(*_shares(data, fit, fit.basis, size), strict=True))
     # In fit.basis the whole Hessian is the identity.
-    curvature, axes = np.linalg.eigh(np.eye(size) - hessians)
-    kept, along = curvature > _LEAST_SHARE, loadings @ axes
-    steps = np.einsum("gij,gi->gj", axes, scores) / np.where(kept, curvature, np.inf)
-    changes = np.einsum("gwj,gj->gw", along, steps)
-    errors = np.sqrt((1 - 1 / len(scores)) * np.sum(changes**2, axis=0))
-    lost = np.abs(along * ~kept[:, None]).max(axis=(0, 2))
-    errors[lost > 1e-4 * np.linalg.norm(loadings, axis=1)] = np.nan
-    shares = np.einsum("gwj,gj->gw", along**2, 1 - curvature)
-    effective = shares.sum(axis=0) ** 2 / (np.sum(shares**2, axis=0) + 1e-300)
-    return errors, np.clip(effective, 1, len(scores) - 1)
+    return jackknife(scores, hessians, loadings)
 
 
 def design_effect(data: Data, fit: RatioFit) -> float:

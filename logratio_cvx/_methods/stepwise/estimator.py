@@ -1,6 +1,7 @@
 """Stepwise selection of pairwise log-ratios as an estimator."""
 
 from copy import copy, deepcopy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import diagnostics, saved
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.cross_validation import CrossValidation
+from logratio_cvx._fitting.record import FitRecord, Tuning
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._methods.stepwise import plan, tables, validation
@@ -112,7 +114,9 @@ class StepwiseLogRatio(LogContrastModel):
     [['d', 'a']]
     """
 
-    _chooses_ratios = True
+    # The first files do not say.
+    _has_strata = False
+
     _saved = saved.sections(
         saved.LOG_CONTRAST,
         saved.GAP,
@@ -207,7 +211,9 @@ class StepwiseLogRatio(LogContrastModel):
         ['expert', 'search']
         """
         model = copy(self)
-        study = model._read(X, y, sample_weight, offset, groups, strata)
+        study = model._read(
+            X, y, sample_weight=sample_weight, offset=offset, groups=groups, strata=strata
+        )
         plan.check_settings(model)
         return StepwiseSession(model, study)
 
@@ -351,7 +357,7 @@ class StepwiseLogRatio(LogContrastModel):
         found = {
             "ratios": self.ratios_,
             "steps": self.steps_,
-            "coefficients": self._coefficient_table().join(estimates),
+            "coefficients": super()._tables()["coefficients"].join(estimates),
             "covariates": self.covariates_,
         }
         if self.stop == "cv":
@@ -359,10 +365,18 @@ class StepwiseLogRatio(LogContrastModel):
             found["cross_validation"] = self.cv_results_.table(steps=steps)
         return found
 
-    def _figures(self) -> dict[str, str]:
-        names = ["cross_validation"] * (self.stop == "cv")
-        names += ["ratios", "ratio_graph", "scree", "effects"] * bool(len(self.ratios_))
-        return {name: f"plot_{name}" for name in names}
+    def _record(self) -> FitRecord:
+        tuning = Tuning(self.cv_results_) if "cv_results_" in vars(self) else None
+        names = ["cross_validation"] if tuning else []
+        if len(self.ratios_):
+            names += ["ratios", "ratio_graph", "scree", "effects"]
+        return replace(
+            super()._record(),
+            ratios=self.ratios_,
+            chooses_ratios=True,
+            tuning=tuning,
+            figures={name: f"plot_{name}" for name in names},
+        )
 
     @labelled
     def summary(self) -> Summary:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from logratio_cvx._base.messages import counted
+from logratio_cvx._fitting.models import design_of
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx._fitting.summary import Summary, describe_gap
 from logratio_cvx._methods.stepwise import tables
 
@@ -12,19 +14,21 @@ from logratio_cvx._methods.stepwise import tables
 def search_notes(model: Any) -> list[str]:
     """Return the notes for any fitted search: why it stopped, and how to read it."""
     empty = "" if len(model.ratios_) else "The model is empty. "
-    notes = [empty + model.stop_reason_, *model._cautions, *model._design.notes()]
-    notes += model._family.reading(getattr(model, "classes_", None))
+    record = record_of(model)
+    notes = [empty + model.stop_reason_, *model._cautions, *design_of(model).notes()]
+    notes += record.family.reading(record.classes)
     if len(model.ratios_):
         notes.append(
             "The ratios were chosen one at a time. No certificate covers that choice: another set "
             "of as many ratios may fit better."
         )
-    return [note for note in notes if note not in model._doubts()]
+    return [note for note in notes if note not in model.doubts_]
 
 
 def summarise(model: Any) -> Summary:
     """Return the summary of a fitted ``StepwiseLogRatio``."""
-    family, classes = model._fitted_family, getattr(model, "classes_", None)
+    record = record_of(model)
+    family, classes = record.family, record.classes
     facts = {
         "Family": family.label,
         "Data": f"{model.n_samples_} samples, {len(model.coef_)} parts",
@@ -62,4 +66,4 @@ def summarise(model: Any) -> Summary:
             "Ratios with a much smaller score statistic than the leaders were not refitted; "
             "exhaustive=True refits them all."
         )
-    return Summary("Stepwise log-ratios", facts, shown, notes, model._doubts())
+    return Summary("Stepwise log-ratios", facts, shown, notes, list(model.doubts_))

@@ -9,10 +9,12 @@ from sklearn.metrics import roc_auc_score
 
 from logratio_cvx._base.arrays import Array, Indices, as_level
 from logratio_cvx._base.messages import warn
-from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import match_columns
 from logratio_cvx._fitting.diagnostics import redundant_columns
+from logratio_cvx._fitting.models import design_of, family_of
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx._fitting.resampling import bootstrap_rows, run_resamples
-from logratio_cvx._fitting.study import Study, read_study
+from logratio_cvx._fitting.study import Study, read_new_outcome, read_study
 from logratio_cvx._fitting.summary import Report, Summary
 from logratio_cvx._methods.stepwise import plan, tables
 from logratio_cvx._methods.stepwise.data import Pair, assemble, incidence
@@ -96,29 +98,28 @@ class SelectionBootstrap(Report):
 
 def read_like(model: Any, X: Any, y: Any, **rows: Any) -> Study:
     """Read data whose columns and classes must be those that ``model`` was fitted on."""
-    frame = inputs.match_columns(model, X)
-    if model._has_offset and rows["offset"] is None:
+    record, covariates = record_of(model), list(design_of(model).levels)
+    samples = match_columns(model, X, covariates)
+    if record.has_offset and rows["offset"] is None:
         raise ValueError("The model was fitted with an offset, so pass offset= here too.")
-    if getattr(model, "_has_strata", False) and rows["strata"] is None:
+    if model._has_strata and rows["strata"] is None:
         raise ValueError("The model was fitted with strata, so pass strata= here too.")
     if getattr(model, "n_groups_", 0) and rows["groups"] is None:
         warn(
             "The model was fitted with groups, but these rows count as independent. If some "
             "share a subject, pass groups= here too, or the errors will be too small."
         )
-    family, codes = model._family, model._read_outcome(X, y)
-    y = inputs.response(y, X, frame, family.width)
+    family = family_of(model)
+    codes = read_new_outcome(y, samples, family, record.classes)
     if family.many_classes:
-        family.check(codes, model.classes_, frame.index)
-        y = family.labels(codes, model.classes_)
-    rows = {name: inputs.per_row(values, name, X, frame) for name, values in rows.items()}
-    covariates = list(model._design.levels)
-    return read_study(frame, y, family, covariates=covariates, **rows)
+        family.check(codes, record.classes, samples.index)
+        y = family.labels(codes, record.classes)
+    return read_study(samples, y, family, covariates=covariates, **rows)
 
 
 def _refit(model: Any, study: Study) -> tuple[Search, Array, Array]:
     """Fit the model's ratios to ``study``. Also return their log parts, and the covariates."""
-    design, ends = model._design, model.ratios_[["numerator", "denominator"]].to_numpy()
+    design, ends = design_of(model), model.ratios_[["numerator", "denominator"]].to_numpy()
     kept = pd.Index(model.part_names_[design.kept])
     # The first part is there so that an empty model still has a composition.
     names = np.array(list(dict.fromkeys([*ends.ravel(), kept[0]])), dtype=object)
@@ -153,12 +154,12 @@ def _measures(study: Study, family: Family, eta: Array) -> dict[str, float]:
 def validate(model: Any, study: Study) -> Validation:
     """Refit the model's ratios on ``study``, and score both sets of coefficients there."""
     search, _, _ = _refit(model, study)
-    data, fit, names, design = search.data, search.fit, search.rules.names, model._design
+    data, fit, names, design = search.data, search.fit, search.rules.names, design_of(model)
     used, family = study.take(np.flatnonzero(study.weights)), study.family
     eta = model._eta(study.parts, study.covariates) + study.offset
     learned = family.learn(used.y, used.weights, used.strata, fit.eta) if family.learns else {}
     accuracy = {
-        "predicted": _measures(used, model._fitted_family, eta[study.weights > 0]),
+        "predicted": _measures(used, record_of(model).family, eta[study.weights > 0]),
         "refitted": _measures(used, family.knowing(learned), fit.eta),
     }
     return Validation(

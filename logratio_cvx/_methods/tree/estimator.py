@@ -1,21 +1,23 @@
 """Tree aggregation as an estimator: the zero-sum lasso on the log geometric means of clades."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.kinds import TABLE, TEXTS, WHOLE, by_name, same
 from logratio_cvx._data.design import Design
-from logratio_cvx._data.io.table import Table
 from logratio_cvx._data.labels import labelled
-from logratio_cvx._fitting import saved
+from logratio_cvx._fitting import describing, saved
 from logratio_cvx._fitting.path import PENALIZED
 from logratio_cvx._fitting.penalized import PenalizedModel
+from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary, ratio_table
+from logratio_cvx._fitting.training import Training
 from logratio_cvx._methods.tree.clades import Clades, Tree
 from logratio_cvx._methods.tree.sources import read_tree
 from logratio_cvx.problems import Regression, zero_sum_lasso
@@ -116,17 +118,16 @@ class TreeLogRatioLasso(PenalizedModel):
         if not abs(power) <= 3:
             raise ValueError(f"size_power must be from -3 to 3, but is {self.size_power!r}.")
 
-    def _read(self, X: Any, *arguments: Any, **keywords: Any) -> Study:
-        study, self._carried = super()._read(X, *arguments, **keywords), None
-        if self.tree is None and isinstance(X, Table) and (X.tree or not X.taxonomy.empty):
-            self._carried = X.tree or X.taxonomy
+    def _read(self, X: Any, y: Any, **given: Any) -> Study:
+        study = super()._read(X, y, **given)
+        self._carried = study.tree if self.tree is None else None
         self._tree = read_tree(self._source, study.part_names)
         for doubt in self._tree.doubts:
             self._doubt(doubt)
         return study
 
     def __sklearn_clone__(self) -> Any:
-        # Refits get plain rows, so a tree that came with X must go along as a setting.
+        # A refit may get plain rows, so a tree that came with X goes along as a setting.
         model = super().__sklearn_clone__()
         return model.set_params(tree=self._carried) if self.tree is None else model
 
@@ -142,20 +143,20 @@ class TreeLogRatioLasso(PenalizedModel):
         arguments["Z"] = clades.means(arguments["Z"])
         return zero_sum_lasso(**arguments, penalty_weights=clades.size ** -float(self.size_power))
 
-    def _on_parts(self, coefs: Array, study: Study, design: Design) -> Array:
-        return self._clades(study, design).spread(coefs)
+    def _on_parts(self, study: Study, design: Design) -> Callable[[Array], Array]:
+        return self._clades(study, design).spread
 
-    def _describe(self, fit: Fit, study: Study, design: Design) -> None:
+    def _describe(self, fit: Fit, training: Training) -> None:
+        study, design = training.study, training.design
         clades, theta = self._clades(study, design), np.atleast_2d(fit.coef)
-        per_class = study.family.per_class
-        headings = [str(label) for label in study.classes] if per_class else ["coef"]
+        headings = [str(label) for label in study.classes] if len(theta) > 1 else ["coef"]
 
         def table(rows: Any) -> pd.DataFrame:
             values = pd.DataFrame(theta[:, rows].T, columns=headings)
             return clades.table(rows).join(values, rsuffix=" (class)")
 
         used = np.flatnonzero(theta.any(axis=0))
-        size = np.linalg.norm(theta, axis=0) if per_class else theta[0]
+        size = np.linalg.norm(theta, axis=0) if len(theta) > 1 else theta[0]
         used = used[np.argsort(-size[used], kind="stable")]
         self.nodes_, self.n_nodes_ = table(used), len(clades.node)
         self.clades_ = {clades.name(clade): clades.members(clade) for clade in used.tolist()}
@@ -174,19 +175,21 @@ class TreeLogRatioLasso(PenalizedModel):
         members = pd.DataFrame(pairs, columns=["node", "part"])
         return {"nodes": self.nodes_, "clades": members} | super()._tables()
 
-    def _figures(self) -> dict[str, str]:
-        return ({"tree": "plot_tree"} if len(self.nodes_) else {}) | super()._figures()
+    def _record(self) -> FitRecord:
+        record = super()._record()
+        figures = {"tree": "plot_tree"} if len(self.nodes_) else {}
+        return replace(record, clades=list(self.clades_), figures={**figures, **record.figures})
 
     @labelled
     def summary(self) -> Summary:
         """Return the selected clades, the certificate and what was assumed."""
-        check_is_fitted(self)
-        facts, nodes = self._facts(), self.nodes_
+        record = record_of(self)
+        facts, nodes = self._facts(record), self.nodes_
         facts["Data"] += f", {self.n_nodes_} clades"
         if self.size_power != 1:
             facts["size_power"] = f"{self.size_power:g}"
         shown = nodes.drop(columns=["lineage"] + ["within"] * int((nodes["within"] == "").all()))
-        notes = self._notes()
+        notes = self._notes(record)
         if len(nodes):
             notes.append(
                 "A coefficient is on the log of the geometric mean of a clade's parts (clades_). "
@@ -195,9 +198,9 @@ class TreeLogRatioLasso(PenalizedModel):
         if nodes["node"].str.startswith("(").any():
             notes.append("(a, b) is the smallest clade that holds both a and b.")
         tables = {"Clades": shown}
-        if not self._family.per_class:
+        if len(record.headings) == 1:
             tables["Log-ratios"] = ratio_table(nodes["coef"].to_numpy(), nodes["node"].to_numpy())
             if min(np.sum(nodes["coef"] > 0), np.sum(nodes["coef"] < 0)) > 1:
                 notes.append("Other ratios of these clades give the same model.")
-        tables["Covariates"] = self._covariate_table()
-        return Summary("Tree-aggregated log-ratio lasso", facts, tables, notes, self._doubts())
+        tables["Covariates"] = describing.covariate_table(self, record)
+        return Summary("Tree-aggregated log-ratio lasso", facts, tables, notes, list(self.doubts_))

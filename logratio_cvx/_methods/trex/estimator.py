@@ -16,9 +16,10 @@ from logratio_cvx._base.kinds import (
     NAMES,
     Field,
 )
-from logratio_cvx._data import inputs
+from logratio_cvx._data.columns import begin_fit, complete_columns, remember_columns
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
+from logratio_cvx._fitting.record import FitRecord, basics
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._methods.trex.model import SAVED_GAP, SAVED_RESULTS, TrexModel, best_subproblem
 from logratio_cvx._methods.trex.scaling import Standardized, read, rescale
@@ -141,11 +142,11 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
             Ordinary predictors, in any units. For parts of a whole, use :class:`LogRatioTREX`.
         y : array-like of shape (n,)
         """
-        inputs.begin_fit(self, X)
+        samples = begin_fit(self, X)
         self._check_settings()
-        given = read(X, y)
+        given = read(samples, y)
         data, self.doubts_ = rescale(*given[:3]), announce(given.doubts)
-        inputs.remember_columns(self, X, inputs.as_frame(X), y)
+        remember_columns(self, samples, y)
         self._names = np.array(data.names, dtype=object)
         penalized, final = self._minimise(problems.trex(data.X, data.y, self.phi), self._names)
         self._bootstrap(partial(_resampled, data, self.phi), *data.X.shape)
@@ -166,9 +167,8 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> Array:
         """Predict y. Columns match by name, and those that were not selected may be absent."""
         check_is_fitted(self)
-        frame = inputs.complete_columns(self, X, self._names[self.coef_ == 0].tolist())[0]
-        values = inputs.numbers(frame, inputs.is_named(X))
-        return values @ self.coef_ + self.intercept_
+        samples = complete_columns(self, X, self._names[self.coef_ == 0].tolist())[0]
+        return samples.numbers() @ self.coef_ + self.intercept_
 
     def get_support(self, indices: bool = False) -> Any:
         """Return a mask of the selected variables, or their positions."""
@@ -179,6 +179,15 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
         """Return the names of the selected variables, in the order of X."""
         used = self.get_support()
         return self._names[used].tolist()
+
+    def _record(self) -> FitRecord:
+        return FitRecord(
+            names=self._names,
+            coefs=self.coef_[None],
+            tables=self._tables,
+            representative=self._representative,
+            **basics(self),
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         coefficients = pd.DataFrame({"variable": self._names, "coef": self.coef_}, self._names)

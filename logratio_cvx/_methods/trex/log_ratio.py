@@ -1,5 +1,6 @@
 """The TREX for compositions: a log-contrast model with no penalty to tune."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.base import LogContrastModel
+from logratio_cvx._fitting.record import FitRecord
 from logratio_cvx._fitting.study import Study, learn_design, read_study
 from logratio_cvx._fitting.summary import Summary, ratio_table
 from logratio_cvx._methods.trex.model import SAVED_GAP, SAVED_RESULTS, TrexModel, best_subproblem
@@ -131,10 +133,15 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         self.ratios_ = ratio_table(self.coef_, names)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return self._with_own_tables({"ratios": self.ratios_} | LogContrastModel._tables(self))
+        return self._with_own_tables({"ratios": self.ratios_} | super()._tables())
 
-    def _figures(self) -> dict[str, str]:
-        return {"ratios": "plot_ratios"} if len(self.ratios_) else {}
+    def _record(self) -> FitRecord:
+        return replace(
+            super()._record(),
+            ratios=self.ratios_,
+            figures={"ratios": "plot_ratios"} if len(self.ratios_) else {},
+            representative=self._representative,
+        )
 
     def _representative(self, X: Any, y: Any, **keywords: Any) -> tuple[problems.Spec, str]:
         study = read_study(X, y, self._family, covariates=self.covariates, **keywords)

@@ -10,7 +10,7 @@ from logratio_cvx._base.arrays import Array, Indices, as_count, as_number
 from logratio_cvx._base.kinds import FINITES, FLAG, NAMES, NUMBER, NUMBERS, TABLE, WHOLE, same
 from logratio_cvx._base.messages import listed, one_of, warn
 from logratio_cvx._fitting import saved
-from logratio_cvx._fitting.outputs import Outputs
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx._fitting.resampling import resample_rows, run_resamples
 from logratio_cvx._fitting.summary import Summary, describe_gap
 from logratio_cvx._methods.trex.copies import Copies
@@ -83,7 +83,7 @@ def best_subproblem(problem: TrexProblem) -> tuple[TrexSubproblem, str]:
     return best, f"the one of {problem.size} TREX subproblems that holds the global minimum"
 
 
-class TrexModel(Outputs):
+class TrexModel:
     """Minimises, refits, resamples and summarises. A subclass holds the settings."""
 
     method: str
@@ -189,9 +189,7 @@ class TrexModel(Outputs):
         if len(self.ties_) > 1 and self.minimum_ and not self.interpolates_:
             tables = tables | {"Tied minima": self.ties_}
             notes = [*notes, _describe_ties(len(self.ties_), self.method == "global")]
-        return Summary(
-            title, facts, tables, notes + self._notes(), list(getattr(self, "doubts_", ()))
-        )
+        return Summary(title, facts, tables, notes + self._notes(), list(record_of(self).doubts))
 
     def _with_own_tables(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         if self.n_bootstraps:
@@ -202,7 +200,7 @@ class TrexModel(Outputs):
         """Return the columns that the model or most resamples select, the largest first."""
         table = pd.DataFrame({heading: names, "coef": self.coef_})
         shown = self.coef_ != 0
-        if hasattr(self, "frequencies_"):
+        if self.n_bootstraps:
             table["frequency"] = self.frequencies_
             shown |= self.frequencies_ > 0.5
         return table[shown].sort_values("coef", key=np.abs, ascending=False, kind="stable")

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array, Indices, as_count, as_number
 from logratio_cvx._base.kinds import (
@@ -23,12 +22,15 @@ from logratio_cvx._base.kinds import (
 from logratio_cvx._base.messages import one_of
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
-from logratio_cvx._fitting import saved
-from logratio_cvx._fitting.cross_validation import Candidates, CrossValidation, cross_validate
-from logratio_cvx._fitting.penalized import PenalizedModel, free_coef
+from logratio_cvx._fitting import describing, saved
+from logratio_cvx._fitting.cross_validation import CrossValidation, cross_validate
+from logratio_cvx._fitting.penalized import PenalizedModel
+from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.standardizing import clr_deviations
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary, describe_gap
+from logratio_cvx._fitting.training import Training, free_coef
+from logratio_cvx._fitting.tuning import tune
 from logratio_cvx._methods.stepwise.data import prepare
 from logratio_cvx._methods.stepwise.rules import open_rules
 from logratio_cvx._methods.stepwise.search import cautions, predictor
@@ -116,7 +118,6 @@ class TwoStageLogRatioLasso(PenalizedModel):
     # The first stage is a plain lasso, so these are not settings here.
     l1_ratio, huber_delta = 1.0, None
 
-    _chooses_ratios = True
     _saved = saved.sections(
         saved.LOG_CONTRAST,
         saved.GAP,
@@ -202,8 +203,8 @@ class TwoStageLogRatioLasso(PenalizedModel):
         self, alphas: Array, sizes: range, train: Study, whole: Study
     ) -> tuple[Array, Family]:
         """Return η for each penalty and, within it, each number of ratios."""
-        design, spec = self._prepare(train)
-        path = self._solve_path(train, spec, alphas, False)
+        training = self._pose(train)
+        design, spec, path = training.design, training.spec, training.solve_path(alphas)
         second = self._second_stage(train, design, sizes[-1])
         predict, etas = predictor(whole, design, second.data), []
         for at in reversed(range(len(alphas))):
@@ -212,48 +213,36 @@ class TwoStageLogRatioLasso(PenalizedModel):
             etas.append(predict(models, sizes))
         return np.vstack(etas[::-1]), train.family
 
-    def _attainable(self, study: Study, spec: Regression, alphas: Array, sizes: range) -> Any:
+    def _attainable(self, training: Training, alphas: Array, sizes: range) -> Any:
         """Mark the pairs of settings at which all rows, not just a fold, keep enough parts."""
-        parts = np.count_nonzero(self._solve_path(study, spec, alphas, False).coefs, axis=1)
+        parts = np.count_nonzero(training.solve_path(alphas).coefs, axis=1)
         room = np.maximum(parts - 1, 0)
         return room[:, None] >= np.minimum(sizes, room.max())
 
-    def _held_out(self, candidates: Candidates, study: Study, cv: Any) -> CrossValidation:
-        return cross_validate(
-            candidates,
-            study,
-            cv=cv,
-            scoring=self.scoring,
-            random_state=self.random_state,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-        )
-
-    def _choose(self, study: Study, spec: Regression, alphas: Array) -> tuple[float, int]:
+    def _choose(self, training: Training, alphas: Array) -> tuple[float, int]:
         """Return the penalty and the number of ratios, cross-validating those not given."""
         if self.alpha != "lasso":
-            return self._choose_together(study, spec, alphas, self.cv)
+            return self._choose_together(training, alphas, self.cv)
         cv = list(self.cv) if isinstance(self.cv, Iterator) else self.cv
-        results = self._held_out(partial(self._candidates, alphas), study, cv)
-        chosen = self._choose_together(study, spec, alphas[[results.choose(self.rule)]], cv)
+        results = tune(self._pose, training.study, alphas, **self._folds | {"cv": cv})
+        chosen = self._choose_together(training, alphas[[results.choose(self.rule)]], cv)
         self.alphas_, self.cv_results_ = alphas, results
         return chosen
 
-    def _choose_together(
-        self, study: Study, spec: Regression, alphas: Array, cv: Any
-    ) -> tuple[float, int]:
+    def _choose_together(self, training: Training, alphas: Array, cv: Any) -> tuple[float, int]:
         sizes = range(as_count(self.max_ratios, "max_ratios", least=0) + 1)
         if self.n_ratios is not None:
             sizes = range(as_count(self.n_ratios, "n_ratios", least=0), self.n_ratios + 1)
             if self.alpha is not None:
                 return float(alphas[0]), sizes[0]
-        results = self._held_out(partial(self._pairs_of_settings, alphas, sizes), study, cv)
+        candidates = partial(self._pairs_of_settings, alphas, sizes)
+        results = cross_validate(candidates, training.study, **self._folds | {"cv": cv})
         complexity = None if len(sizes) == 1 else np.tile(np.array(sizes, dtype=float), len(alphas))
         # Rounding must not decide among penalties that lead to the same ratios.
         scale = np.nanmax(np.abs(results.mean), initial=1e-300, where=np.isfinite(results.mean))
         errors = np.round(results.mean / scale, 11) * scale
         if self.alpha is None:
-            errors[~self._attainable(study, spec, alphas, sizes).ravel()] = np.nan
+            errors[~self._attainable(training, alphas, sizes).ravel()] = np.nan
         chosen = replace(results, mean=errors).choose(self.rule, complexity)
         row, column = divmod(chosen, len(sizes))
         self.alphas_, cells = alphas, slice(column, None, len(sizes))
@@ -278,13 +267,15 @@ class TwoStageLogRatioLasso(PenalizedModel):
             one_of(self.alpha, "alpha, unless it is a number or None,", ("lasso",))
 
     def _fit(self, study: Study) -> None:
-        design, spec = self._prepare(study)
-        tuned = self.alpha in (None, "lasso")
-        given = self._grid(study, spec) if tuned else [as_number(self.alpha, "alpha")]
-        alphas = np.sort(given)[::-1]
-        warned = self._check(study, design, spec, alphas[-1])
-        self.alpha_, count = self._choose(study, spec, alphas)
-        first = self._solve_at_alpha(study, spec)
+        training = self._pose(study)
+        design, spec = training.design, training.spec
+        if self.alpha in (None, "lasso"):
+            alphas = self._descending_grid(training)
+        else:
+            alphas = np.array([as_number(self.alpha, "alpha")])
+        warned = self._check(training, alphas[-1])
+        alpha, count = self._choose(training, alphas)
+        first = self._solve(training, alpha).fit
         self.lasso_coef_ = design.expand(first.coef)
         second = self._second_stage(study, design, count)
         data, names = second.data, second.rules.names
@@ -323,19 +314,27 @@ class TwoStageLogRatioLasso(PenalizedModel):
     def _tables(self) -> dict[str, pd.DataFrame]:
         found = {"ratios": self.ratios_, "steps": self.steps_} | super()._tables()
         found["coefficients"]["first_stage"] = self.lasso_coef_
-        if hasattr(self, "cv_errors_"):
-            found["cross_validation"] = self.cv_errors_.stack().rename("mean").reset_index()
+        if (tuning := self._record().tuning) and tuning.grid is not None:
+            found["cross_validation"] = tuning.grid.stack().rename("mean").reset_index()
         return found
 
-    def _figures(self) -> dict[str, str]:
-        names = ["cross_validation"] * hasattr(self, "cv_errors_")
-        names += ["ratios", "ratio_graph"] * bool(self.n_ratios_)
-        return {name: f"plot_{name}" for name in names}
+    def _record(self) -> FitRecord:
+        record = super()._record()
+        names = ["ratios", "ratio_graph"] if self.n_ratios_ else []
+        if record.tuning:
+            names.insert(0, "cross_validation")
+        return replace(
+            record,
+            ratios=self.ratios_,
+            chooses_ratios=True,
+            tuned={"alpha": self.alpha_, "n_ratios": self.n_ratios_},
+            figures={name: f"plot_{name}" for name in names},
+        )
 
     @labelled
     def summary(self) -> Summary:
         """Return the ratios, the log-contrast of both stages and what was assumed."""
-        check_is_fitted(self)
+        record = record_of(self)
         screened = np.flatnonzero(self.lasso_coef_)
         facts = {
             "Family": self._family.label,
@@ -351,7 +350,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
             )
         if self._family.has_intercept:
             facts["Intercept"] = f"{self.intercept_:.4g}"
-        facts |= self._fitted_family.facts(getattr(self, "classes_", None))
+        facts |= record.family.facts(record.classes)
         facts["Certificate"] = f"first stage only, {describe_gap(self.gap_, self.solver_)}"
         contrast = pd.DataFrame(
             {"part": self.part_names_, "coef": self.coef_, "first stage": self.lasso_coef_}
@@ -359,10 +358,10 @@ class TwoStageLogRatioLasso(PenalizedModel):
         shown = {
             "Log-ratios": self.ratios_,
             "Log-contrast": contrast.iloc[screened].sort_values("coef", ascending=False),
-            "Covariates": self._covariate_table(),
+            "Covariates": describing.covariate_table(self, record),
         }
         notes = search_notes(self)
         if 2 * self.n_ratios_ > np.count_nonzero(self.coef_):
             notes.append("Some ratios share a part, so other ratios give the same log-contrast.")
         title = "Conservative two-stage" if self.conservative else "Two-stage"
-        return Summary(f"{title} log-ratio lasso", facts, shown, notes, self._doubts())
+        return Summary(f"{title} log-ratio lasso", facts, shown, notes, list(self.doubts_))

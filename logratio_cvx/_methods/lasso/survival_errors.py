@@ -7,6 +7,7 @@ import pandas as pd
 
 from logratio_cvx._base.sparsity import dense
 from logratio_cvx.problems import Regression
+from logratio_cvx.problems._sandwich import Errors, group_sums, sandwich, unit_basis
 from logratio_cvx.problems.losses import Cox
 from logratio_cvx.solvers import Fit
 
@@ -28,15 +29,12 @@ def survival_errors(
     M -= M.mean(axis=0)
     eta = spec.offset + spec.U @ fit.covariate_coef + Z @ fit.coef
     norms = np.append(M[:, : spec.U.shape[1]].std(axis=0), np.full(Z.shape[1], Z.std()))
-    norms[norms == 0] = 1.0
-    _, sizes, Vt = np.linalg.svd(loss.whiten(eta, M / norms), full_matrices=False)
-    if not (free and fit.certified and sizes[free - 1] > 1e-6 * sizes[0]):
+    loadings, sizes = unit_basis(loss.whiten(eta, M), norms)
+    if not (fit.certified and 0 < free <= len(sizes) and sizes[free - 1] > 1e-6 * sizes[0]):
         return None, ["The data do not fix every coefficient, so there are no standard errors."]
-    root = Vt[:free] / sizes[:free, None] / norms
-    scores = pd.DataFrame(loss.score_residuals(eta, M)).groupby(subjects).sum().to_numpy()
-    robust, model = (np.linalg.norm(x, axis=0) for x in (scores @ root.T @ root, root))
-    table = pd.DataFrame({"coef": coef, "robust_se": robust, "model_se": model})[: len(terms)]
-    table.insert(0, "term", terms)
+    loadings = loadings[:, :free]
+    scores = group_sums(loss.score_residuals(eta, M) @ loadings, subjects)
+    table = Errors(sandwich(scores, loadings), np.linalg.norm(loadings, axis=1)).table(terms, coef)
     unit = "each row" if groups is None else "each of the groups"
     notes = [
         f"The standard errors hold for parts chosen beforehand; robust_se takes {unit} as one "
