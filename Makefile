@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 LOGRATIO_CVX_DATA ?= $(abspath $(wildcard ../shared/data))
 export LOGRATIO_CVX_DATA
 
-.PHONY: demo test lint docs figures lab notebooks reproduce speed bench peers
+.PHONY: demo test sweep lint docs figures lab notebooks reproduce speed bench peers
 
 demo: $(VENV)/.base
 	$(BIN)/logratio-cvx demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 $(ARGS)
+
+# Many more combinations of features than `make test` draws.
+sweep: $(VENV)/.dev
+	LOGRATIO_CVX_SWEEP=$(or $(CASES),2000) $(BIN)/pytest -n 2 tests/sweep $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

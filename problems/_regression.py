@@ -63,11 +63,15 @@ class Regression(Spec):
     offset: Array
     fit_intercept: bool
     level: float = 0.0
+    #: The declaration divides the loss by this. A conic solver's copy has the mean weight here.
+    loss_unit: float = 1.0
 
     def declare(self, reusable: bool = False) -> Declaration:
         parameters = self._parameters(*(("lam", "Z", "offset") if reusable else ("lam",)))
         data = self.parameter_values() | parameters
         variables, loss, penalty, constraints = self._declare_terms(data["Z"], data["offset"])
+        if self.loss_unit != 1:
+            loss = loss / self.loss_unit
         rules = self._rules(variables["beta"])
         problem = cp.Problem(cp.Minimize(loss + data["lam"] * penalty), [*constraints, *rules])
         if not problem.is_dcp():

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.mends import Message, Name
 from logratio_cvx.problems._sandwich import Errors, sandwich, unit_basis
 from logratio_cvx.problems.losses import Gaussian
 from logratio_cvx.problems.penalized import Regression
@@ -137,8 +138,11 @@ class Equations:
         self.correlation: Correlation = CORRELATIONS[kind](sizes)
         if rho is not None and not self.correlation.lowest < rho < 1:
             raise ValueError(
-                f"rho must lie between {self.correlation.lowest:.4g} and 1, as a subject has "
-                f"{sizes.max()} rows, but is {rho}."
+                Message(
+                    Name("rho"),
+                    f" must lie between {self.correlation.lowest:.4g} and 1, as a subject has "
+                    f"{sizes.max()} rows, but is {rho}.",
+                )
             )
         #: [U, Z], in the order of the subjects.
         self._columns = np.hstack([spec.U, spec.Z])[self._rows]

@@ -70,7 +70,12 @@ def regression(
     fit_intercept = bool(fit_intercept) and not loss.shift_invariant
     U = np.ones((n, int(fit_intercept)))
     if covariates is not None and np.size(covariates):
-        U = np.hstack([U, as_matrix(covariates, "covariates", n)])
+        C = as_matrix(covariates, "covariates", n)
+        if loss.shift_invariant:
+            # No intercept takes up a large mean here, and in η it would drown the differences.
+            C = C - C[0]
+            C -= C.mean(axis=0)
+        U = np.hstack([U, C])
     level = 0.0
     movable = fit_intercept and loss.on_residuals and not overridden(loss, ["declare"])
     if movable and abs(loss.y[0]) > 1e3 * np.ptp(loss.y):

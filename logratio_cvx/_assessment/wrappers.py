@@ -47,7 +47,8 @@ def fit(model: Any, samples: Samples, y: Any, extras: dict[str, Any]) -> Any:
     keywords = {prefix + name: x for name, x in extras.items() if name != "groups" or splits}
     # With routing, each step would have had to ask for these beforehand.
     with config_context(enable_metadata_routing=False):
-        return model.fit(as_taken_by(model, samples), y, **keywords)
+        model.fit(as_taken_by(model, samples), y, **keywords)
+    return model
 
 
 def as_taken_by(model: Any, samples: Samples) -> Any:

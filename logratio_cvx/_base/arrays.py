@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from logratio_cvx._base.mends import Message, Name
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
@@ -29,7 +31,7 @@ def refuse(
     shown = "NaN" if value != value else value
     others = int(bad.sum()) - 1
     more = f" (and {others} more)" if others else ""
-    raise ValueError(f"{name} holds {shown} at {place}{more}: {rule}")
+    raise ValueError(f"{name} holds {shown} at {place}{more}: " + rule)
 
 
 def _label(label: Any) -> str:
@@ -90,7 +92,9 @@ def as_number(value: Any, name: str, *, positive: bool = False, most: float = np
     if not (real and np.isfinite(value) and 0 <= value <= most and (value > 0 or not positive)):
         limits = "above 0" if positive else "of at least 0"
         limits += f" and at most {most:g}" if np.isfinite(most) else ""
-        raise ValueError(f"{name} must be a finite number {limits}, but is {value!r}.")
+        raise ValueError(
+            Message(Name(name), f" must be a finite number {limits}, but is {value!r}.")
+        )
     return float(value)
 
 
@@ -99,14 +103,16 @@ def as_count(value: Any, name: str, least: int = 1, most: float = np.inf) -> int
     whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
     if not (whole and least <= value <= most):
         limits = f"from {least} to {most}" if np.isfinite(most) else f"of at least {least}"
-        raise ValueError(f"{name} must be a whole number {limits}, but is {value!r}.")
+        raise ValueError(
+            Message(Name(name), f" must be a whole number {limits}, but is {value!r}.")
+        )
     return int(value)
 
 
 def as_level(value: Any, name: str) -> float:
     """Return an error rate or a confidence level."""
     if not (isinstance(value, float | np.floating) and 0 < value < 1):
-        raise ValueError(f"{name} must be above 0 and below 1, but is {value!r}.")
+        raise ValueError(Message(Name(name), f" must be above 0 and below 1, but is {value!r}."))
     return float(value)
 
 

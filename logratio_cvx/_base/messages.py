@@ -7,6 +7,8 @@ from itertools import islice
 from types import FrameType
 from typing import Any
 
+from logratio_cvx._base.mends import Message, Name
+
 _LIBRARIES = ("logratio_cvx.", "sklearn.", "joblib.")
 #: The parts of scikit-learn that number the classes, or take their columns to be sorted.
 SCORERS = ("sklearn.metrics.", "sklearn.model_selection._validation")
@@ -35,7 +37,7 @@ def is_called_by(*modules: str) -> bool:
 def one_of(value: Any, name: str, choices: Sequence[Any]) -> None:
     """Refuse a setting that is not among its choices."""
     if value not in choices:
-        raise ValueError(f"{name} must be one of {list(choices)}, but is {value!r}.")
+        raise ValueError(Message(Name(name), f" must be one of {list(choices)}, but is {value!r}."))
 
 
 def listed(items: Iterable[Any], most: int = 8) -> str:

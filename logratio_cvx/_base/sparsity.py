@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, as_matrix
+from logratio_cvx._base.mends import Arg, Message
 
 #: A sparse table is made dense, for a method that needs that, up to this many cells (400 MB).
 MOST_DENSE_CELLS = 50_000_000
@@ -18,10 +19,14 @@ def dense(values: Any, needs: str = "This method") -> Array:
     if values.ndim == 2 and values.shape[0] * values.shape[1] > MOST_DENSE_CELLS:
         n, p = values.shape
         raise ValueError(
-            f"{needs} needs a dense table, and {n:,} x {p:,} cells ({8e-9 * n * p:.1f} GB) are "
-            f"past the limit of {MOST_DENSE_CELLS:,}. LogRatioLasso keeps counts sparse with "
-            "zeros='pseudocount' or 'thinned'. Otherwise drop rare parts first, or pass a dense "
-            "table if the memory is there."
+            Message(
+                f"{needs} needs a dense table, and {n:,} x {p:,} cells ({8e-09 * n * p:.1f} GB) "
+                f"are past the limit of {MOST_DENSE_CELLS:,}. LogRatioLasso keeps counts sparse "
+                "with ",
+                Arg("zeros", "pseudocount"),
+                " or 'thinned'. Otherwise drop rare parts first, or pass a dense table if the "
+                "memory is there.",
+            )
         )
     return values.toarray()
 

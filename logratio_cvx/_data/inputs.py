@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array, refuse
+from logratio_cvx._base.mends import Arg, Message, Name
 from logratio_cvx._base.sparsity import dense
 from logratio_cvx._data import frames
 
@@ -26,7 +27,9 @@ def numbers(frame: pd.DataFrame, named: bool = True) -> Array:
         values = frame.to_numpy(dtype=np.float64)
     except ValueError as error:
         text = frame.notna() & frame.apply(pd.to_numeric, errors="coerce").isna()
-        rule = "it must be a number. Name text columns in covariates=, or leave them out."
+        rule: str = Message(
+            "it must be a number. Name text columns in ", Arg("covariates"), ", or leave them out."
+        )
         refuse(text.to_numpy(), frame.to_numpy(), "X", rule, rows, columns)
         raise ValueError(f"X must hold numbers: {error}") from error
     except TypeError:
@@ -69,9 +72,11 @@ def parts(
         )
     smallest = values.min()
     if smallest < 0:
-        rule = (
-            "Negative values in data are not parts. Pass raw amounts, not their logs, and name "
-            "other columns in covariates=."
+        rule: str = Message(
+            "Negative values in data are not parts. Pass raw amounts, not their logs, and "
+            "name other columns in ",
+            Arg("covariates"),
+            ".",
         )
         if (np.abs(values.sum(axis=1)) <= 1e-3 * np.abs(values).sum(axis=1)).all():
             rule = (
@@ -101,7 +106,9 @@ def locate(wanted: Any, names: Sequence[str], argument: str, kind: str = "column
         elif isinstance(item, int | np.integer) and 0 <= item < len(names):
             found.append(int(item))
         else:
-            raise ValueError(f"{argument} names {item!r}, which is not a {kind} of X.")
+            raise ValueError(
+                Message(Name(argument), f" names {item!r}, which is not a {kind} of X.")
+            )
     return found
 
 

@@ -11,13 +11,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._base.mends import map_words
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _LONG_ID = 14
 # In a sentence, "12" may be a count and "a" a word, so a name is quoted, or long, or has a letter
 # and a digit. The first alternative passes over the id within a label.
 _IN_PROSE = re.compile(rf" \(\w+\)|(?<=')[^']+(?=')|\w{{{_LONG_ID},}}|\b(?=\w*\d)\d*[^\W\d]\w*")
-_TO_PASTE = re.compile(r"--(not-)?parts [^)]|parts=\[")
 _PREFIX = re.compile(r"^[a-z]__")
 _NO_NAME = re.compile(r"\d*|uncultured.*|.*metagenome|incertae.sedis", re.IGNORECASE)
 _JOINTS = re.compile(r"( / |, |[()])")
@@ -70,7 +71,7 @@ def relabel(value: Any, labels: Mapping[str, str]) -> Any:
     if not labels:
         return value
     if isinstance(value, str):
-        return _in_text(value, labels)
+        return map_words(value, lambda words: _in_text(words, labels))
     if type(value) in (list, tuple):
         return type(value)(relabel(item, labels) for item in value)
     if isinstance(value, dict):
@@ -90,8 +91,6 @@ def relabel(value: Any, labels: Mapping[str, str]) -> Any:
 def _in_text(text: str, labels: Mapping[str, str]) -> str:
     if text in labels:
         return labels[text]
-    if _TO_PASTE.search(text):
-        return text
     pieces = _JOINTS.split(text)
     if all(piece in labels for piece in pieces[::2] if piece):
         return "".join(labels.get(piece, piece) for piece in pieces)

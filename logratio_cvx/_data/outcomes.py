@@ -8,6 +8,7 @@ from pandas.api.types import infer_dtype
 from sklearn.exceptions import DataConversionWarning
 
 from logratio_cvx._base.arrays import Array, refuse
+from logratio_cvx._base.mends import Arg, Either, Message
 from logratio_cvx._base.messages import warn
 from logratio_cvx._data.missing import missing_words
 from logratio_cvx._data.samples import Samples, in_days
@@ -28,8 +29,14 @@ def response(y: Any, samples: Samples, width: int = 1) -> Any:
         warn("A column-vector y was passed when a 1d array was expected.", DataConversionWarning)
         array = array[:, 0]
     if width == 1 and array.ndim != 1:
-        hint = " For time and event, use family='cox'." if array.shape[1:] == (2,) else ""
-        raise ValueError(f"y must have one value per sample, but has shape {array.shape}.{hint}")
+        hint = (
+            Message(" For time and event, use ", Arg("family", "cox"), ".")
+            if array.shape[1:] == (2,)
+            else ""
+        )
+        raise ValueError(
+            Message(f"y must have one value per sample, but has shape {array.shape}.", hint)
+        )
     refuse(
         pd.isna(array), array, "y", "a response cannot be missing. Drop that row.", samples.index
     )
@@ -51,7 +58,7 @@ def class_labels(y: Any, rows: Any) -> Any:
 
 
 def numeric_response(
-    y: Any, rows: Any, mend: str = "For two classes, use family='binomial'."
+    y: Any, rows: Any, mend: str = Message("For two classes, use ", Arg("family", "binomial"), ".")
 ) -> Array:
     """Return y as finite floats. ``mend`` is the advice for a y that holds labels."""
     y = np.asarray(y)
@@ -67,7 +74,7 @@ def numeric_response(
             if y.ndim > 1:
                 rule = "y must hold numbers: times, and a status that is 0 for censoring."
             refuse(stray.reshape(y.shape), y, "y", rule, rows)
-        raise ValueError(f"y must hold numbers ({error}). {mend}") from error
+        raise ValueError(Message(f"y must hold numbers ({error}). ", mend)) from error
     refuse(~np.isfinite(values), values, "y", "every value must be finite.", rows)
     return values
 
@@ -83,5 +90,9 @@ def require_one_number(y: Any, samples: Samples) -> None:
             "and event, see LogRatioLasso(family='cox')."
         )
     if array.dtype.kind in "OUS" and not (pd.isna(array) | missing_words(array)).any():
-        mend = f"{only}: code two classes as 0 and 1, or see LogRatioLasso(family='binomial')."
+        mend = Message(
+            f"{only}: code two classes as 0 and 1, or see ",
+            Either("LogRatioLasso(family='binomial')", "--method lasso --family binomial"),
+            ".",
+        )
         numeric_response(array.reshape(len(array), -1)[:, 0], samples.index, mend)

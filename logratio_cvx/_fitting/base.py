@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import Doubt, StudyWarning, announce
 from logratio_cvx._base.kinds import Fields
+from logratio_cvx._base.mends import Arg, Either, Message
 from logratio_cvx._base.messages import SCORERS, is_called_by, listed, warn
 from logratio_cvx._data import outcomes
 from logratio_cvx._data.columns import (
@@ -232,7 +233,9 @@ class LogContrastModel(BaseEstimator):
             warn(
                 f"X lacks {listed(absent, 3)}. They have no coefficient, but the rule "
                 f"{zeros.method_!r} uses each sample's total, so they were read as zeros. Add "
-                "them to X, or pass absent_as_zero=True if they were not detected.",
+                "them to X, or "
+                + Message(Either("pass absent_as_zero=True", "add --absent-as-zero"))
+                + " if they were not detected.",
                 StudyWarning,
             )
 
@@ -273,8 +276,12 @@ class LogContrastModel(BaseEstimator):
             return scores
         if len(order) == 2:
             raise ValueError(
-                f"scikit-learn cannot score two classes in the order {listed(self.classes_)}. "
-                "Use family='binomial', which is the same model."
+                Message(
+                    "scikit-learn cannot score two classes in the order "
+                    f"{listed(self.classes_)}. Use ",
+                    Arg("family", "binomial"),
+                    ", which is the same model.",
+                )
             )
         return scores[:, order]
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import get_scorer
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import one_of
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.diagnostics import in_one_sided_category
@@ -126,8 +127,13 @@ def _fold_errors(
             if not isinstance(scoring, str):
                 raise
             raise ValueError(
-                f"scoring={scoring!r} needs class probabilities, which the {family.label} family "
-                "does not give. For two classes, use family='binomial'."
+                Message(
+                    Arg("scoring", scoring),
+                    f" needs class probabilities, which the {family.label} family does not give. "
+                    "For two classes, use ",
+                    Arg("family", "binomial"),
+                    ".",
+                )
             ) from error
     return family.held_out_deviance(y, w, study.strata, etas, train, test) / w[test].sum()
 
@@ -146,8 +152,11 @@ def cross_validate(
     ranks = study.family.score_name == "concordance"
     if isinstance(scoring, str) and (scoring == "concordance") != ranks:
         raise ValueError(
-            f"scoring={scoring!r} does not suit the {study.family.label} family. Survival and "
-            "matched models, and no others, take 'concordance'."
+            Message(
+                Arg("scoring", scoring),
+                f" does not suit the {study.family.label} family. Survival and matched models, "
+                "and no others, take 'concordance'.",
+            )
         )
     splits = make_splits(study, cv, random_state)
     telling = [(a, _informative(study, a, b, scoring is None)) for a, b in splits]

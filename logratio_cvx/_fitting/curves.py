@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array, as_vector, refuse
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.visits import as_names
 
@@ -38,10 +39,20 @@ def _strata_of(table: pd.DataFrame, strata: Any, rows: pd.Index) -> Any:
     known = table["stratum"].unique().tolist()
     if strata is None:
         if len(known) > 1:
-            raise ValueError(f"The model has the strata {listed(known)}, so pass strata= here too.")
+            raise ValueError(
+                Message(
+                    f"The model has the strata {listed(known)}, so pass ",
+                    Arg("strata"),
+                    " here too.",
+                )
+            )
         return np.full(len(rows), known[0], dtype=object)
     if known == [""]:
-        raise ValueError("The model was fitted without strata, so leave strata= out here too.")
+        raise ValueError(
+            Message(
+                "The model was fitted without strata, so leave ", Arg("strata"), " out here too."
+            )
+        )
     names = as_names(strata).to_numpy()
     rule = f"the model has baseline hazards only for {listed(known)}."
     refuse(~pd.Index(names).isin(known), names, "strata", rule, rows)

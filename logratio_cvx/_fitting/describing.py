@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._fitting.record import FitRecord
 from logratio_cvx._fitting.summary import ratio_table
 from logratio_cvx._fitting.training import Training, fitted_predictor
@@ -25,7 +26,11 @@ def remarks(
     if isinstance(loss, losses.Huber):
         notes.append(f"Residuals beyond {loss.delta:.4g} count linearly (huber_delta).")
     if not alpha and spec.Z.shape[1] + spec.U.shape[1] - 1 > used.sum():
-        notes.append("With alpha=0 and more parts than samples, the fit is not unique.")
+        notes.append(
+            Message(
+                "With ", Arg("alpha", 0), " and more parts than samples, the fit is not unique."
+            )
+        )
     searched = len(tried) > 1
     at_end = tried[0] > alpha == tried[-1] > 0
     if at_end:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._base.sparsity import dense
 from logratio_cvx._data.covariates import levels_by_name
@@ -159,7 +160,9 @@ def separation_cautions(study: Study, design: Design, spec: Regression, least: f
     if spec.is_faithful and not spec.constraints:
         penalty = spec.terms[1]
         ratios = (
-            penalty.free_directions(spec.Z) if least else penalty.project(dense(spec.Z, "alpha=0"))
+            penalty.free_directions(spec.Z)
+            if least
+            else penalty.project(dense(spec.Z, Message(Arg("alpha", 0))))
         )
         if ratios.size and separated_share(study, np.hstack([covariates, ratios])) > share:
             mend = "Give them penalty_weights above 0" if least else "Use an alpha above 0"

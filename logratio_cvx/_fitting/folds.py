@@ -9,6 +9,7 @@ from sklearn import model_selection
 from sklearn.utils import check_random_state
 
 from logratio_cvx._base.arrays import Indices, refuse
+from logratio_cvx._base.mends import Arg, Message, Name, message_of
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.missing import with_nan
 from logratio_cvx._fitting.study import Study
@@ -38,14 +39,19 @@ def make_splits(study: Study, cv: Any, random_state: Any) -> Splits:
     for fold, (train, test) in enumerate(splits):
         if groups is not None and np.isin(groups[test], groups[train]).any():
             raise ValueError(
-                f"Fold {fold} has rows of one group on both sides. With groups=, give cv a number "
-                "of folds or a splitter that uses them, such as GroupKFold."
+                Message(
+                    f"Fold {fold} has rows of one group on both sides. With ",
+                    Arg("groups"),
+                    ", give cv a number of folds or a splitter that uses them, such as GroupKFold.",
+                )
             )
         try:
             study.check_outcome(train)
         except ValueError as error:
             raise ValueError(
-                f"In the training rows of fold {fold}: {error} Use other folds."
+                Message(
+                    f"In the training rows of fold {fold}: ", message_of(error), " Use other folds."
+                )
             ) from error
     return splits
 
@@ -81,7 +87,7 @@ def _splits(fold_of: Indices, folds: Iterable[int]) -> Splits:
 
 def _default_splits(study: Study, folds: int, random_state: Any) -> Splits:
     if folds < 2:
-        raise ValueError(f"cv must be at least 2 folds, but is {folds}.")
+        raise ValueError(Message(Name("cv"), f" must be at least 2 folds, but is {folds}."))
     grouped, family = study.groups is not None, study.family
     units = pd.factorize(study.groups)[0] if grouped else np.arange(len(study))
     folds = min(folds, int(units.max()) + 1)

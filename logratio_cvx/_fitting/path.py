@@ -18,6 +18,7 @@ from logratio_cvx._base.kinds import (
     record,
     same,
 )
+from logratio_cvx._base.mends import Message, Name
 from logratio_cvx._fitting import saved
 
 
@@ -77,7 +78,9 @@ def penalty_grid(
         return alphas
     count = 100 if alphas is None else alphas
     if count < 1:
-        raise ValueError(f"alphas must ask for at least 1 penalty, but is {count}.")
+        raise ValueError(
+            Message(Name("alphas"), f" must ask for at least 1 penalty, but is {count}.")
+        )
     if ratio is None:
         ratio = 1e-3 if is_tall else 1e-2
     ratio = as_number(ratio, "alpha_min_ratio", positive=True, most=1.0)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array, as_number
+from logratio_cvx._base.mends import Arg, Either, Message
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting import describing, diagnostics
@@ -146,8 +147,13 @@ class PenalizedModel(LogContrastModel):
             return as_number(self.alpha, "alpha")
         if not isinstance(study.family, Scaled):
             raise ValueError(
-                "alpha='theory' needs family='scaled', whose penalty does not depend on the noise "
-                f"level, but the family is {study.family.label}."
+                Message(
+                    Arg("alpha", "theory"),
+                    " needs ",
+                    Arg("family", "scaled"),
+                    ", whose penalty does not depend on the noise level, but the family is "
+                    f"{study.family.label}.",
+                )
             )
         return study.family.theoretical_alpha(study.weights.sum(), len(design.kept))
 
@@ -222,8 +228,11 @@ class PenalizedModel(LogContrastModel):
             notes.append(f"The model is empty: {why_empty or describing.why_empty(self)}.")
         elif self.alpha is None:
             notes.append(
-                "The held-out error also chose alpha, so it is optimistic. For an honest one, pass "
-                "the estimator to held_out_accuracy."
+                Message(
+                    "The held-out error also chose alpha, so it is optimistic. For an honest one, ",
+                    Either("pass the estimator to held_out_accuracy", "see the report"),
+                    ".",
+                )
             )
         return notes
 

@@ -16,6 +16,7 @@ from sklearn.utils import check_random_state
 
 from logratio_cvx._base.arrays import Indices, as_count
 from logratio_cvx._base.doubts import StudyWarning
+from logratio_cvx._base.mends import Message, message_of
 from logratio_cvx._base.messages import warn
 from logratio_cvx._data.zeros.replacer import ZeroWarning
 from logratio_cvx._fitting.study import Study
@@ -70,7 +71,9 @@ def bootstrap_rows(study: Study, count: int, random_state: Any) -> list[Indices]
         except ValueError as error:
             lack = error
     if 3 * len(kept) < 2 * count:
-        raise ValueError(f"The data are too few to bootstrap. In one resample: {lack}")
+        raise ValueError(
+            Message("The data are too few to bootstrap. In one resample: ", message_of(lack))
+        )
     _report_lost(count - len(kept), count, "bootstrap samples")
     return kept
 
@@ -138,4 +141,4 @@ def _warn_once_each(caught: tuple[list[Warning], ...], noun: str) -> None:
         if issubclass(kind[0], StudyWarning):
             continue
         where = "" if kind[0] is ZeroWarning else f"In {count} of {len(caught)} {noun}: "
-        warn(f"{where}{examples[kind]}", kind[0])
+        warn(Message(f"{where}", message_of(examples[kind])), kind[0])

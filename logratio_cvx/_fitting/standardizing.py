@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx.problems.penalties import NormPenalty, Penalty
 from logratio_cvx.problems.penalties.group import GroupL2
 
@@ -43,8 +44,11 @@ def standardized(penalty: Penalty, Z: Array, weights: Array) -> Penalty:
     """Return the penalty with its weights multiplied by the clr deviations."""
     if not (isinstance(penalty, NormPenalty) and any(map(penalty._is_plainly, ("l1", "group")))):
         raise ValueError(
-            "standardize=True scales the weights of an L1 or GroupL2 penalty, and cannot know what "
-            f"that means for your own {type(penalty).__name__}."
+            Message(
+                Arg("standardize", True),
+                " scales the weights of an L1 or GroupL2 penalty, and cannot know what that "
+                f"means for your own {type(penalty).__name__}.",
+            )
         )
     deviations, scaled = clr_deviations(Z, weights, penalty.blocks), copy(penalty)
     if isinstance(penalty, GroupL2):

@@ -11,6 +11,7 @@ from sklearn.base import clone
 
 from logratio_cvx._base.arrays import Array, Indices, as_vector, as_weights, columns_of, refuse
 from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._data import containers, inputs, outcomes
 from logratio_cvx._data.covariates import check_covariates, find_covariates, levels_by_name
 from logratio_cvx._data.design import Design
@@ -138,8 +139,13 @@ def read_study(
         )
     if strata is not None and not family.takes_strata:
         raise ValueError(
-            f"The {family.label} family has no strata. Name that column in covariates= to adjust "
-            "for it, or pass it as groups= to keep its rows together."
+            Message(
+                f"The {family.label} family has no strata. Name that column in ",
+                Arg("covariates"),
+                " to adjust for it, or pass it as ",
+                Arg("groups"),
+                " to keep its rows together.",
+            )
         )
     strata = read_groups(strata, samples, "strata")
     notes = tuple(family.review(values, weights, strata, groups, classes))

@@ -8,6 +8,7 @@ import pandas as pd
 from logratio_cvx._assessment.robustness.selection import read_selection
 from logratio_cvx._assessment.robustness.sensitivity import zero_sensitivity
 from logratio_cvx._assessment.robustness.stability import StabilitySelection
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import counted
 from logratio_cvx._base.sparsity import positives, zero_share
 from logratio_cvx._data.scale import is_whole
@@ -156,9 +157,12 @@ def zeros(subject: Subject, found: Findings) -> list[Any]:
     weight = coef.abs()[kept].sum() / coef.abs().sum()
     if weight < 0.5 and not found.predicts_nothing:
         found.doubts.append(
-            f"The choice of parts depends on how zeros are replaced: only {kept.sum()} of the "
-            f"model's {len(coef)} survive every rule. Leave out rare parts with min_prevalence=, "
-            "and name only those that survive."
+            Message(
+                f"The choice of parts depends on how zeros are replaced: only {kept.sum()} of "
+                f"the model's {len(coef)} survive every rule. Leave out rare parts with ",
+                Arg("min_prevalence"),
+                ", and name only those that survive.",
+            )
         )
     return [
         Text(

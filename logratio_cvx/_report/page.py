@@ -16,6 +16,7 @@ from logratio_cvx._assessment import wrappers
 from logratio_cvx._base.arrays import as_number
 from logratio_cvx._base.atomic import replacing
 from logratio_cvx._base.doubts import StudyWarning
+from logratio_cvx._base.mends import Message, message_of
 from logratio_cvx._data.labels import part_labels, relabel
 from logratio_cvx._data.samples import as_samples
 from logratio_cvx._data.zeros.replacer import ZeroWarning
@@ -175,7 +176,9 @@ def report(
         model = clone(estimator).fit(samples, y, **keywords)
     if taxonomy is not None:
         show_as(model, part_labels(taxonomy))
-    doubts = [str(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning]
+    doubts = [
+        message_of(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning
+    ]
     subject = Subject(
         model,
         samples,
@@ -225,19 +228,18 @@ def _section(title: str, builder: Builder, subject: Subject, found: Findings) ->
         try:
             blocks = builder(subject, found)
         except Absent as reason:
-            return Section(key, title, absent=str(reason))
+            return Section(key, title, absent=message_of(reason))
         except ValueError as error:
+            where = "".join(f" {note}" for note in getattr(error, "__notes__", ()))
             return Section(
-                key,
-                title,
-                absent=" ".join([f"Not available here. {error}", *getattr(error, "__notes__", ())]),
+                key, title, absent=Message("Not available here. ", message_of(error), where)
             )
         except Exception as error:  # The fit, and the other sections, are worth keeping.
             failure = f"{type(error).__name__}: {error}"
             return Section(key, title, absent=f"This section could not be made ({failure}).")
     # Doubts about the study are at the top of the page already.
     said = [x for x in caught if isinstance(x, UserWarning)]
-    notes = [str(x) for x in said if not isinstance(x, StudyWarning | ZeroWarning)]
+    notes = [message_of(x) for x in said if not isinstance(x, StudyWarning | ZeroWarning)]
     return Section(
         key, title, blocks, notes=[x for x in dict.fromkeys(notes) if x not in found.doubts]
     )

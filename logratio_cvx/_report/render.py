@@ -86,7 +86,7 @@ def render(
             "doubts": doubts,
             "sections": sections,
             "name": name,
-            "say": lambda text: name(subject.reword(text)),
+            "say": lambda text: subject.reword(name(text)),
             "cell": partial(_cell, say=name),
             "csv": lambda table: csv_text(with_labels(table, subject.labels)),
         }

@@ -1,6 +1,5 @@
 """Turn the arguments of ``fit`` and ``compare`` into an estimator and its data."""
 
-import shlex
 from argparse import Namespace
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx import Table, ZeroReplacer
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data import frames
 from logratio_cvx._data.io.cells import as_text
@@ -84,8 +84,12 @@ def prepare(arguments: Namespace) -> Analysis:
         table.notes.append(f"--method {method} fits least squares to {arguments.response!r}.")
     if options.METHODS[method].ordinary:
         table.notes.append(
-            "The columns read as parts (parts=) are ordinary predictors here: no logs are taken, "
-            "and zeros stay. For parts of a whole, use --method log-ratio-trex."
+            Message(
+                "The columns read as parts (",
+                Arg("parts"),
+                ") are ordinary predictors here: no logs are taken, and zeros stay. For parts "
+                "of a whole, use --method log-ratio-trex.",
+            )
         )
         return Analysis(model, table.parts, y, {}, table)
     model.set_params(zeros=_zeros(arguments, table), covariates=covariates or None)
@@ -119,7 +123,7 @@ def _tree(arguments: Namespace, table: Table) -> Any:
 def _look_for_subjects(table: Table, y: Any, used: list[str], ordinary: bool) -> None:
     others = table.metadata.drop(columns=used)
     advice = "Average each subject's samples first." if ordinary else ""
-    doubt = subjects_doubt(others, y, lambda name: advice or f"Add --groups {shlex.quote(name)}.")
+    doubt = subjects_doubt(others, y, advice)
     if doubt is not None:
         table.doubts.append(doubt.message)
 
@@ -218,10 +222,14 @@ def _zeros(arguments: Namespace, table: Table) -> str | ZeroReplacer:
     limits = limits[limits.index.isin(table.parts.columns)]
     if len(limits) and rule in ("auto", "multiplicative"):
         stated = counted(len(limits), "part")
-        table.notes.append(f"The table's detection limits ({stated}) are used for zeros (zeros=).")
+        table.notes.append(
+            assumed(f"The table's detection limits ({stated}) are used for zeros", "zeros")
+        )
         return ZeroReplacer(rule, detection_limits=limits.to_dict())
     if len(limits):
-        table.notes.append(f"The rule {rule} does not use the table's detection limits (zeros=).")
+        table.notes.append(
+            assumed(f"The rule {rule} does not use the table's detection limits", "zeros")
+        )
     if arguments.pseudocount is None:
         return rule
     return ZeroReplacer(rule, pseudocount=arguments.pseudocount)

@@ -34,6 +34,8 @@ def _jobs() -> dict[str, Callable[[], Any]]:
         "the lasso": lambda: (lasso("gaussian", y), lasso("binomial", y > 0)),
         "survival": lambda: (
             lasso(lc.families.Cox(ties="efron"), times),
+            lc.StepwiseLogRatio(stop=1, family="cox").fit(X, times),
+            lc.LogRatioLasso(0, family="cox").fit(X, times),
             Cox(times, ties="efron").value(1e3 * y),
         ),
         "ordered classes": lambda: lasso("ordinal", grades),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from logratio_cvx import ZeroWarning, trex_landscape
+from logratio_cvx._base.mends import message_of
 from logratio_cvx._data.labels import relabel
 from logratio_cvx._fitting.record import record_of, show_as
 from logratio_cvx._fitting.summary import Summary
@@ -63,7 +64,7 @@ def fit_model(analysis: Analysis) -> list[str]:
         # The summary says how zeros were replaced.
         warnings.simplefilter("ignore", ZeroWarning)
         analysis.model.fit(analysis.samples, analysis.y, **analysis.keywords)
-    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
+    messages = list(dict.fromkeys(message_of(warning.message) for warning in caught))
     for message in messages:
         terminal.complain("warning", message)
     return messages
@@ -78,7 +79,8 @@ def _fit(analysis: Analysis, arguments: Namespace) -> Summary:
     raised = relabel([*analysis.table.doubts, *summary.doubts, *warned], record_of(model).labels)
     doubts = list(dict.fromkeys(map(terminal.with_flags, raised)))
     notes = [note for note in map(terminal.with_flags, summary.notes) if note not in doubts]
-    return replace(summary, notes=notes, doubts=doubts)
+    facts = {name: terminal.with_flags(fact) for name, fact in summary.facts.items()}
+    return replace(summary, facts=facts, notes=notes, doubts=doubts)
 
 
 def _encoded(text: str) -> bytes:
@@ -135,5 +137,5 @@ def _figures(figures: Any, suffix: str) -> dict[str, bytes]:
             files[f"{name}.{suffix}"] = results.render(draw, suffix)
         except ValueError as error:
             # A figure with nothing to show must not cost the user the fit.
-            terminal.complain("warning", f"{name}.{suffix} was not drawn: {error}")
+            terminal.complain("warning", f"{name}.{suffix} was not drawn: " + message_of(error))
     return files

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx import Table
+from logratio_cvx._base.mends import message_of
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data import frames
 from logratio_cvx._data.io.cells import as_text
@@ -58,10 +59,8 @@ def run(arguments: Namespace) -> None:
     if origin.case is not None and origin.event is None and not _keeps_label(model, origin.case):
         table.notes.append(f"1 stands for {origin.case!r} in {origin.response!r}.")
     terminal.say(terminal.bulleted(f"Assumed for {arguments.table.name}", table.notes), sys.stderr)
-    for doubt in dict.fromkeys([*table.doubts, *(str(item.message) for item in caught)]):
-        terminal.complain(
-            "warning", doubt.replace("pass absent_as_zero=True", "add --absent-as-zero")
-        )
+    for doubt in dict.fromkeys([*table.doubts, *(message_of(item.message) for item in caught)]):
+        terminal.complain("warning", doubt)
     if arguments.out is None:
         terminal.say(writing.csv_text(found).replace("\r\n", "\n").removesuffix("\n"))
     else:

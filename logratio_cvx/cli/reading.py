@@ -1,9 +1,6 @@
 """Read the files that a command names into one table."""
 
-import ast
 import difflib
-import re
-import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Collection, Iterable
@@ -14,9 +11,12 @@ from typing import Any
 import pandas as pd
 
 from logratio_cvx import Table, read_table
+from logratio_cvx._base.mends import assumed, message_of, topic_of
 from logratio_cvx._base.messages import listed
+from logratio_cvx._data.io.assembly import ABSENT_VARIABLES
+from logratio_cvx._data.io.cells import AbsentColumn
 from logratio_cvx._data.io.metadata import keyed
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.sparse import is_sparse, to_array
 from logratio_cvx._data.io.table import ReadingWarning
 from logratio_cvx._data.io.taxonomy import from_annotations
@@ -26,11 +26,6 @@ from logratio_cvx.cli.terminal import METADATA_FLAGS, with_flags
 _STORED_SPARSE = (".biom", ".qza", ".h5ad")
 # A table of up to this many cells is made dense, as every method and section can then use it.
 _DENSE_CELLS = 20_000_000
-_ABSENT = "Named as not parts, but not in this file"
-_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-_NAMES = re.compile(
-    rf"(?:, (?=not_))?\b(\w+)=(slice)?[\[(]({_QUOTED}(?:, {_QUOTED})*)[\])](?:\.$)?"
-)
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
@@ -50,28 +45,10 @@ def split_commas(names: Iterable[str] | None, known: Collection[str] = ()) -> li
 def read_files(arguments: Namespace, reading: dict[str, Any], variables: list[str]) -> Table:
     """Return the table, summed and joined as asked, with ``variables`` kept out of its parts.
 
-    Its doubts are worded with flags. They raise no warning, so the caller must print them.
+    Its doubts raise no warning, so the caller must print them.
     """
-    try:
-        with warnings.catch_warnings(action="ignore", category=ReadingWarning):
-            table = _read_files(arguments, reading, variables)
-    except ValueError as error:
-        raise ValueError(_to_paste(str(error))) from error
-    return replace(table, doubts=[with_flags(_to_paste(doubt)) for doubt in table.doubts])
-
-
-def _to_paste(text: str) -> str:
-    """Write a list of names for the shell: ``parts=['a', 'b c']`` is ``--parts a 'b c'``.
-
-    A full stop after the last name goes, since it would be pasted too.
-    """
-
-    def flag(match: re.Match[str]) -> str:
-        names = ast.literal_eval(f"[{match[3]}]")
-        words = shlex.join([":".join(names)] if match[2] else names)
-        return f"{' ' * match[0].startswith(',')}--{match[1].replace('_', '-')} {words}"
-
-    return _NAMES.sub(flag, text).replace("long=(SAMPLE, PART, VALUE)", "--long SAMPLE PART VALUE")
+    with warnings.catch_warnings(action="ignore", category=ReadingWarning):
+        return _read_files(arguments, reading, variables)
 
 
 def _read_files(arguments: Namespace, reading: dict[str, Any], variables: list[str]) -> Table:
@@ -90,7 +67,9 @@ def _read_files(arguments: Namespace, reading: dict[str, Any], variables: list[s
     else:
         table = _with_lineages(_read(arguments, reading), arguments.taxonomy)
     # A variable that this file lacks may be in the metadata, and is an error if it is not.
-    table = replace(table, notes=[note for note in table.notes if not note.startswith(_ABSENT)])
+    table = replace(
+        table, notes=[note for note in table.notes if topic_of(note) != ABSENT_VARIABLES]
+    )
     if arguments.metadata is not None:
         table = _join(table, arguments)
     if unknown := [x for x in split_commas(barred, table.metadata) if x not in table.metadata]:
@@ -102,7 +81,7 @@ def _read_files(arguments: Namespace, reading: dict[str, Any], variables: list[s
 
 def lacks_a_part(error: ValueError) -> bool:
     """Whether ``read_table`` failed because the file lacks a part that was asked for."""
-    return "parts= names" in str(error)
+    return isinstance(error, AbsentColumn) and error.argument == "parts"
 
 
 def _read(arguments: Namespace, reading: dict[str, Any]) -> Table:
@@ -123,11 +102,13 @@ def _read(arguments: Namespace, reading: dict[str, Any]) -> Table:
 def _with_lineages(table: Table, path: Path) -> Table:
     """Describe the parts without summing them, since a sequence's hash tells a reader nothing."""
     names = table.parts.columns
-    about = keyed(path, names, None, Options())
+    about = keyed(path, names, None, Reading())
     about = about[about.index.isin(names) & ~about.index.duplicated()]
     if about.empty:
         raise ValueError(f"No part is in {path}: the table has {listed(names, 3)}.")
-    note = f"{path.name} describes {len(about)} of {len(names)} parts. None was summed (rank=)."
+    note = assumed(
+        f"{path.name} describes {len(about)} of {len(names)} parts. None was summed", "rank"
+    )
     lineages = from_annotations(list(about.index), about).reindex(names)
     return replace(table, taxonomy=lineages, notes=[*table.notes, note])
 
@@ -138,7 +119,7 @@ def _join(table: Table, arguments: Namespace) -> Table:
     try:
         joined = table.join(arguments.metadata, on=arguments.metadata_id, missing=missing, **given)
     except ValueError as error:
-        raise ValueError(with_flags(str(error), METADATA_FLAGS)) from error
+        raise ValueError(with_flags(message_of(error), METADATA_FLAGS)) from error
     added = [with_flags(note, METADATA_FLAGS) for note in joined.notes[len(table.notes) :]]
     return replace(joined, notes=table.notes + added)
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from logratio_cvx import families
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._base.names import FAMILIES
 from logratio_cvx._data.io.cells import as_text
@@ -102,8 +103,11 @@ def _read(
     if family is None and case is None and not order and _are_classes(response):
         family, sizes = "multinomial", _sizes(response)
         notes.append(
-            f"The family is multinomial, since {response.name!r} has the classes {sizes} "
-            "(family=). If they are ranked, use --order; to set one against the rest, --case."
+            Message(
+                f"The family is multinomial, since {response.name!r} has the classes {sizes} (",
+                Arg("family"),
+                "). If they are ranked, use --order; to set one against the rest, --case.",
+            )
         )
     if order or family in ("multinomial", "ordinal"):
         if case is not None:
@@ -118,7 +122,7 @@ def _read(
         family, reason = _infer(response)
         if family == "binomial" and "strata" in columns:
             family, reason = "conditional", f"{reason}, and there are strata"
-        notes.append(f"The family is {family}, since {response.name!r} {reason} (family=).")
+        notes.append(assumed(f"The family is {family}, since {response.name!r} {reason}", "family"))
     if family in _TWO_CLASSES:
         y = _classes(response)
         usual = label is None or label == y.max()

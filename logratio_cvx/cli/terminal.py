@@ -2,61 +2,66 @@
 
 import os
 import re
+import shlex
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import TextIO
 
+from logratio_cvx._base.mends import (
+    Arg,
+    Either,
+    Name,
+    Piece,
+    message_of,
+    pieces_of,
+)
 from logratio_cvx.cli import options
 from logratio_cvx.cli.reading_options import METADATA_READING, READING
 
-# The API has several arguments called method, offset and force, so those are left as they are.
+# The API has several arguments called method and offset, so those are left as they are.
 _FLAGS = {
     option.name: option.flag
     for option in (*READING, *options.PROBLEM, *options.FITTING)
-    if option.name not in ("method", "offset", "force")
+    if option.name not in ("method", "offset")
 } | {
     "covariates": "--covariates",
     "groups": "--groups",
     "strata": "--strata",
+    "taxonomy": "--taxonomy",
     "on": "--metadata-id",
 }
 METADATA_FLAGS = {x.name: f"--metadata-{x.flag[2:]}" for x in METADATA_READING}
-_PHRASES = {
-    " (how=)": "",
-    "Table.sum_to(rank, taxonomy=)": "--taxonomy",
-    "sum_to(rank, taxonomy=)": "--taxonomy",
-    "Pass your own, such as model-X knockoffs, with fit(X, y, knockoffs=...), or drop": "Drop",
-    "force names ": "--first names ",
-    "pass the estimator to held_out_accuracy": "see the report",
-    "TwoStageLogRatioLasso(alpha='lasso')": "--method two-stage --alpha lasso",
-    "ZeroReplacer('thinned', depth=...)": "--depth",
-    "use LogRatioTREX": "use --method log-ratio-trex",
-    "use debiased_lasso": "see the q-values in the report of --method lasso",
-    "held_out_accuracy can still say": "The held-out accuracy can still say",
-    "Read it with read_table.": "Give it as TABLE.",
-}
-_ARGUMENT = re.compile(r"(?<![\w'/-])(\w+)=(?:'([\w-]+)'|(True|False)|(?=([^\s),.])?))")
-_SUBJECT = re.compile(r"^\w+(?= must | names )")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def with_flags(text: str, flags: Mapping[str, str] | None = None) -> str:
-    """Reword a message of the API: ``negatives='limits'`` becomes ``--negatives limits``."""
-    known = _FLAGS | dict(flags or {})
+    """Spell a message for the command line: ``negatives='limits'`` is ``--negatives limits``."""
+    known, pieces, spelled = _FLAGS | dict(flags or {}), pieces_of(text), []
+    for before, piece in zip(("", *pieces), pieces, strict=False):
+        follows_names = isinstance(before, Arg) and isinstance(before.value, list | slice)
+        # After a list of names, a comma or a full stop would be pasted with the last.
+        if follows_names and piece in (", ", "."):
+            piece = " " if piece == ", " else ""
+        spelled.append(_spelled(piece, known))
+    return "".join(spelled)
 
-    def flag(match: re.Match[str]) -> str:
-        name, word, switch, follows = match.groups()
-        if name not in known:
-            return match[0]
-        if word or switch == "False":
-            return f"{known[name]} {word or 'none'}"
-        return known[name] + " " * bool(follows)
 
-    for phrase, replacement in _PHRASES.items():
-        text = text.replace(phrase, replacement)
-    text = _SUBJECT.sub(lambda match: known.get(match[0], match[0]), text)
-    return _ARGUMENT.sub(flag, text)
+def _spelled(piece: Piece, flags: Mapping[str, str]) -> str:
+    if isinstance(piece, Either):
+        return piece.command
+    if isinstance(piece, str) or piece.name not in flags:
+        return str(piece)
+    value = ... if isinstance(piece, Name) else piece.value
+    if value is ... or value is True:
+        words = []
+    elif value is False:
+        words = ["none"]
+    elif isinstance(value, slice):
+        words = [f"{value.start}:{value.stop}"]
+    else:
+        words = [str(x) for x in value] if isinstance(value, list) else [str(value)]
+    return shlex.join([flags[piece.name], *words])
 
 
 def bulleted(title: str, notes: Iterable[str]) -> str:
@@ -80,4 +85,4 @@ def say(text: str, stream: TextIO | None = None) -> None:
 
 def complain(kind: str, message: object) -> None:
     """Print an error or a warning as one line."""
-    say(f"logratio-cvx: {kind}: {' '.join(with_flags(str(message)).split())}", sys.stderr)
+    say(f"logratio-cvx: {kind}: {' '.join(with_flags(message_of(message)).split())}", sys.stderr)

@@ -1,22 +1,21 @@
 """Parse the published files of the papers' examples into ``X`` and ``y``."""
 
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from logratio_cvx._data.io.r import frames, serialized
 from logratio_cvx.datasets._files import fetch
 
 _OXIDES = ["SiO2", "TiO2", "Al2O3", "Fe2O3", "MnO", "MgO", "CaO", "Na2O", "K2O", "P2O5", "LOI"]
 
 
-def _read_r(name: str, **options: Any) -> Any:
-    """Return the one object in an R data file."""
-    import rdata
-
-    (value,) = rdata.read_rda(fetch(name), **options).values()
-    return value
+def _read_r(name: str) -> pd.DataFrame:
+    """Return the one table in an R data file."""
+    (table,) = serialized.parse(Path(fetch(name)).read_bytes(), None).members().values()
+    return frames.frame(table)
 
 
 def _with_text_labels(frame: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +55,7 @@ def load_scd14() -> Bunch:
     >>> load_scd14().X.shape  # doctest: +SKIP
     (151, 60)
     """
-    frame = _with_text_labels(_read_r("sCD14.rda").to_pandas())
+    frame = _with_text_labels(_read_r("sCD14.rda"))
     y = frame.pop("sCD14")
     return Bunch(X=frame.astype(np.int64), y=y)
 
@@ -97,11 +96,9 @@ def load_riboflavin() -> Bunch:
     >>> load_riboflavin().X.shape  # doctest: +SKIP
     (71, 4088)
     """
-    # One column of this R data frame is a whole matrix, which pandas cannot hold.
-    as_stored = dict.fromkeys(("data.frame", "AsIs"), lambda value, attributes: value)
-    columns = _read_r("riboflavin.RData", constructor_dict=as_stored)
-    X = _with_text_labels(columns["x"].to_pandas())
-    return Bunch(X=X, y=pd.Series(columns["y"], index=X.index, name="y"))
+    frame = _with_text_labels(_read_r("riboflavin.RData"))
+    y = frame.pop("y")
+    return Bunch(X=frame, y=y)
 
 
 def load_prostate() -> Bunch:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array, refuse
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import outcomes
 from logratio_cvx.families.base import Family
@@ -42,8 +43,12 @@ class ManyClasses(Family):
         fractions = y.dtype.kind == "f" and (found % 1).any()
         if len(found) > _MANY and (fractions or 2 * len(found) > len(y)):
             raise ValueError(
-                f"y has {len(found)} different values in {len(y)} samples, so it is continuous or "
-                "an id, not a class. For a measurement, use family='gaussian'."
+                Message(
+                    f"y has {len(found)} different values in {len(y)} samples, so it is "
+                    "continuous or an id, not a class. For a measurement, use ",
+                    Arg("family", "gaussian"),
+                    ".",
+                )
             )
         classes = self._ordered(found)
         return self.read_held_out(y, rows, classes), classes

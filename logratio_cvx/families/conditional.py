@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.mends import Arg, Either, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx.families.base import Family
 from logratio_cvx.families.binomial import Binomial
@@ -60,16 +61,26 @@ class Conditional(Family):
     def review(self, y: Array, weights: Array, strata: Any, groups: Any, classes: Any) -> list[str]:
         if strata is None:
             raise ValueError(
-                "The conditional family needs the matched set of each row, as in "
-                "fit(X, y, strata=patient). For unmatched samples, use family='binomial'."
+                Message(
+                    "The conditional family needs the matched set of each row, as in ",
+                    Either("fit(X, y, strata=patient)", "--strata patient"),
+                    ". For unmatched samples, use ",
+                    Arg("family", "binomial"),
+                    ".",
+                )
             )
         codes, labels = pd.factorize(np.asarray(strata)[weights > 0])
         cases, controls = (np.bincount(codes, y[weights > 0] == k) for k in (1, 0))
         if not (telling := np.count_nonzero(cases * controls)):
             raise ValueError(
-                f"None of the {len(labels):,} sets in strata has both a case and a control, so "
-                "there is nothing to compare. If the class belongs to the subject, use "
-                "family='binomial' with groups=."
+                Message(
+                    f"None of the {len(labels):,} sets in strata has both a case and a control, "
+                    "so there is nothing to compare. If the class belongs to the subject, use ",
+                    Arg("family", "binomial"),
+                    " with ",
+                    Arg("groups"),
+                    ".",
+                )
             )
         lacking = {"case": labels[cases == 0], "control": labels[controls == 0]}
         return [f"The fit rests on {telling:,} of {len(labels):,} matched sets."] + [

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array, Indices, refuse
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import counted, listed, one_of
 from logratio_cvx._data import outcomes
 from logratio_cvx._data.visits import as_names
@@ -59,7 +60,11 @@ class Survival(Family):
             where = "" if strata is None else " in its stratum"
             raise ValueError(
                 f"At no event is any other row at risk{where}, so there is nothing to compare. "
-                + ("Check start and stop." if strata is None else "Subjects go in groups=.")
+                + (
+                    "Check start and stop."
+                    if strata is None
+                    else Message("Subjects go in ", Arg("groups"), ".")
+                )
             )
         if strata is not None:
             labels = pd.factorize(np.asarray(strata))[1]
@@ -74,8 +79,12 @@ class Survival(Family):
             )
             if groups is None:
                 notes.append(
-                    "Each row was taken as a subject of its own. If subjects have several rows, "
-                    "pass groups= to keep them together."
+                    Message(
+                        "Each row was taken as a subject of its own. If subjects have several "
+                        "rows, pass ",
+                        Arg("groups"),
+                        " to keep them together.",
+                    )
                 )
         return notes
 
@@ -160,7 +169,7 @@ class Cox(Survival):
         rule = "it must be 1 for an event or 0 for censoring. The columns of y are "
         rule += "start, stop, then event." if start else "time, then event."
         if not start and np.isin(event, range(10)).all():
-            rule += " For competing causes, use family='fine-gray'."
+            rule += Message(" For competing causes, use ", Arg("family", "fine-gray"), ".")
         refuse((event != 0) & (event != 1), event, "The event column", rule, rows)
         if start:
             rule = "a row must start before it stops. Drop rows that cover no time."

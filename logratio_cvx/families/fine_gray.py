@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array, as_count, refuse
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import outcomes
 from logratio_cvx.families.cox import Survival
@@ -56,9 +57,10 @@ class FineGray(Survival):
             refuse(text, y[:, 1], "The status column", rule, rows)
         y = outcomes.numeric_response(y, rows)
         if y.shape[1:] != (2,):
-            hint = (
-                " Parts have no value after a competing event, so for start-stop rows use "
-                "family='cox' with the other causes as censoring."
+            hint = Message(
+                " Parts have no value after a competing event, so for start-stop rows use ",
+                Arg("family", "cox"),
+                " with the other causes as censoring.",
             )
             raise ValueError(
                 f"A Fine-Gray y has two columns, time then status, but has shape {y.shape}."

@@ -24,7 +24,9 @@ class Gaussian(SeparableLoss):
     on_residuals = True
 
     def declare(self, eta: cp.Expression) -> Term:
-        return cp.sum_squares(cp.multiply(np.sqrt(self.weights), self.y - eta)) / 2, []
+        mean = self.weights.mean()  # It stays outside the cone, where any size does no harm.
+        residuals = cp.multiply(np.sqrt(self.weights / mean), self.y - eta)
+        return mean / 2 * cp.sum_squares(residuals), []
 
     def value(self, eta: Array) -> float:
         return float(self._values(eta))

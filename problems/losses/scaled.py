@@ -54,11 +54,12 @@ class Scaled(SmoothLoss):
 
     def declare(self, eta: cp.Expression) -> Term:
         sigma, inner = cp.Variable(name="sigma"), self.y - eta
+        mean = self.weights.mean()  # It stays outside the cone, where any size does no harm.
         loss = self.weights.sum() * sigma / 2
         if np.isfinite(self.delta):
             outer = cp.Variable(len(self.y), name="outliers")
             inner, loss = inner - outer, loss + self.delta * self.weights @ cp.abs(outer)
-        squares = cp.quad_over_lin(cp.multiply(np.sqrt(self.weights), inner), sigma)
+        squares = mean * cp.quad_over_lin(cp.multiply(np.sqrt(self.weights / mean), inner), sigma)
         return loss + squares / 2, [sigma >= self.floor]
 
     def sigma(self, eta: Array) -> float:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from logratio_cvx._base.arrays import Indices
-from logratio_cvx.problems import Regression
 from logratio_cvx.problems.multinomial import ClassRegression
 from logratio_cvx.solvers.conic.reductions import Reduced, Reduction, as_declared
 from logratio_cvx.solvers.native.linalg.bases import basis
@@ -19,10 +18,10 @@ def _reduce_classes(spec: ClassRegression, columns: Indices) -> Reduced:
     Z = penalty.project(spec.Z)
     Z -= Q @ (Q.T @ Z)
     unit = 1 / (max(Z.std(), 1e-6 * spec.Z.std()) or 1.0)
-    scaled: Regression = replace(
-        spec, Z=unit * Z, U=np.sqrt(len(Z)) * Q, lam=spec.lam * unit, penalty=penalty.rescaled(unit)
-    )
-    return Reduced(scaled, as_declared(spec).key, unit)
+    whole, U = as_declared(spec), np.sqrt(len(Z)) * Q
+    lam, penalty = spec.lam * unit / whole.worth, penalty.rescaled(unit)
+    scaled = replace(spec, Z=unit * Z, U=U, lam=lam, penalty=penalty, loss_unit=whole.worth)
+    return Reduced(scaled, whole.key, unit, whole.worth)
 
 
 CLASSES = Reduction(

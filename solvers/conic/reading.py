@@ -44,7 +44,7 @@ def judge(
     # Take the coarsest zeros and ties that keep the constraints and cost nothing.
     largest = max(np.abs(coef).max(), 1e-3 * reduced.unit)
     # Nothing is known of the constraints inside a term that is solved as it was declared.
-    inner = declared.problem.constraints if reduced.spec is spec else []
+    inner = declared.problem.constraints if reduced.is_whole else []
     before = _violation(inner)
     for threshold in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 0.0, *[None] * bool(inner)):
         snapped = coef if threshold is None else spec.snap(coef, threshold * largest)
@@ -69,8 +69,8 @@ def _evaluate(
     spec: Spec, reduced: Reduced, declared: Declaration, coef: Array
 ) -> tuple[float, Array]:
     """Return the objective and the unpenalised coefficients, which a reduction has solved out."""
-    if reduced.spec is not spec:
+    if not reduced.is_whole:
         found = spec.certify(coef)
         return found.objective, found.free
     free = value_of(declared, "free") if "free" in declared.variables else np.empty(0)
-    return float(declared.problem.objective.value), free
+    return reduced.worth * float(declared.problem.objective.value), free

@@ -28,7 +28,7 @@ class Reduced(NamedTuple):
     original objective is ``worth`` times this one's. ``rows`` holds the directions that its rows
     stand for, if they were compressed. If ``reusable``, the data are parameters too. A
     ``portable`` key names no data and no function of the user's, either of which may change, so
-    its compilation can outlive the batch.
+    its compilation can outlive the batch. If ``is_whole``, it has all the original's variables.
     """
 
     spec: Spec
@@ -38,6 +38,7 @@ class Reduced(NamedTuple):
     rows: Array | None = None
     reusable: bool = False
     portable: bool = False
+    is_whole: bool = False
 
 
 class Reduction(NamedTuple):
@@ -61,7 +62,12 @@ def as_declared(spec: Spec) -> Reduced:
     # The user's own declare() may have written lam into the problem as a constant.
     varying = set() if overridden(spec, ["declare"]) else spec.parameter_values().keys() & {"lam"}
     fixed = (getattr(spec, field.name) for field in fields(spec) if field.name not in varying)
-    return Reduced(spec, (type(spec), *map(id, fixed)))
+    key = (type(spec), *map(id, fixed))
+    if not (isinstance(spec, Regression) and varying):
+        return Reduced(spec, key, is_whole=True)
+    weight = float(spec.loss.weights.mean())
+    scaled = replace(spec, lam=spec.lam / weight, loss_unit=weight)
+    return Reduced(scaled, key, worth=weight, is_whole=True)
 
 
 def _worth_parameters(data: Array) -> bool:
@@ -109,7 +115,8 @@ def _required_by_regression(spec: Regression) -> Indices:
 def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     small = _restrict_regression(spec, columns)
     loss, penalty = small.terms
-    n = spec.Z.shape[0]
+    n, weight = spec.Z.shape[0], float(loss.weights.mean())
+    loss_unit = weight
     loss, centre, scale = loss.standardized()
     offset = (spec.offset - centre) / scale
     # Only the part of Z outside the unpenalised columns matters: the certificate refits those.
@@ -121,7 +128,7 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     identity: Hashable = (id(spec.loss), id(spec.U))
     if type(loss) is losses.Gaussian:
         # Least squares needs no variables for them at all.
-        root = np.sqrt(loss.weights)
+        root, loss_unit = np.sqrt(loss.weights / weight), 1.0
         Q = basis(root[:, None] * spec.U)[0]
         Z, y = root[:, None] * Z, root * (loss.y - offset)
         Z, y, _ = _compress(Z - Q @ (Q.T @ Z), y - Q @ (Q.T @ y))
@@ -131,14 +138,15 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     else:
         Z -= Q @ (Q.T @ Z)
         U = np.sqrt(n) * basis(spec.U - (spec.U.mean(axis=0) if loss.shift_invariant else 0.0))[0]
-    unit = scale / size
+    unit, worth = scale / size, weight * scale**2
     penalty, linear = penalty.rescaled(unit), small.linear and small.linear.in_units_of(unit)
     reduced = replace(
         small,
         Z=Z,
         loss=loss,
         penalty=penalty,
-        lam=spec.lam * unit / scale**2,
+        lam=spec.lam * unit / worth,
+        loss_unit=loss_unit,
         U=U,
         offset=offset,
         fit_intercept=False,
@@ -151,8 +159,8 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     special = rules or type(penalty) not in (penalties.L1, penalties.PairwiseL1)
     if special or not _worth_parameters(Z) or (identity and len(columns) == spec.Z.shape[1]):
         data = (*map(id, (spec.Z, spec.loss, spec.penalty, spec.U, spec.offset)), columns.tobytes())
-        return Reduced(reduced, (key, data), unit, scale**2)
-    return Reduced(reduced, key, unit, scale**2, reusable=True, portable=not identity)
+        return Reduced(reduced, (key, data), unit, worth)
+    return Reduced(reduced, key, unit, worth, reusable=True, portable=not identity)
 
 
 def _restrict_trex(spec: TrexSubproblem, columns: Indices) -> TrexSubproblem:

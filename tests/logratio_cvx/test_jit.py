@@ -36,7 +36,7 @@ _by_kind = by_type({Pair: _decay_pair})
 
 def decays(pair):
     if len(pair.a) != len(pair.b):
-        raise IndexError
+        raise IndexError("The lengths differ.")
     _by_kind(by_reference(pair))
 
 

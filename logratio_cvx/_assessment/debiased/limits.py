@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from logratio_cvx._assessment.debiased.noise import Groups
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.mends import Arg, Either, Message
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.families._choice import as_family
@@ -25,12 +26,19 @@ PER_COVARIATE = {"gaussian": 4, "binomial": 5, "cox": 8}
 #: A part is tested if it is present in this many samples or groups, or in this share of them.
 OFTEN_ENOUGH, SHARE_ENOUGH = 15, 0.1
 
-_INSTEAD = "held_out_accuracy can still say whether the parts predict the outcome."
-_SITES = " If the groups are sites or batches, not subjects, name them in covariates= instead."
+_INSTEAD = Message(
+    Either("held_out_accuracy", "The held-out accuracy"),
+    " can still say whether the parts predict the outcome.",
+)
+_SITES = Message(
+    " If the groups are sites or batches, not subjects, name them in ",
+    Arg("covariates"),
+    " instead.",
+)
 
 
 def _unknown(what: str, mend: str = _INSTEAD) -> ValueError:
-    return ValueError(f"The debiased lasso's error rates are known only {what}. {mend}")
+    return ValueError(Message(f"The debiased lasso's error rates are known only {what}. ", mend))
 
 
 def read_family(given: Any) -> Family:

@@ -20,6 +20,7 @@ from logratio_cvx._assessment.held_out.intervals import Jackknife, noise_share
 from logratio_cvx._assessment.held_out.measures import Measure, Weighted, measures_for
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy, Plan
 from logratio_cvx._base.arrays import Array, Indices, as_number
+from logratio_cvx._base.mends import Message, message_of
 from logratio_cvx._base.messages import counted
 from logratio_cvx._data.columns import name_of
 from logratio_cvx._data.zeros.replacer import ZeroWarning
@@ -144,7 +145,9 @@ def _run_fold(plan: Plan, number: int) -> _Fold:
             raise
     n_parts = np.sum(model.get_support()) if hasattr(model, "get_support") else np.nan
     tuned = as_tuned(model) if isinstance(estimator, Recorded) else estimator
-    said = [str(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning]
+    said = [
+        message_of(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning
+    ]
     return _Fold(full, forecast_without_parts(plan.study, train), n_parts, said, tuned)
 
 
@@ -261,7 +264,9 @@ def _passed_on(folds: list[_Fold], known: list[str]) -> list[str]:
     counts = Counter(kind for found in firsts for kind in found)
     for message in known:
         del counts[message[:14]]
-    return [f"In {n} of {len(folds)} folds: {examples[kind]}" for kind, n in counts.items()]
+    return [
+        Message(f"In {n} of {len(folds)} folds: ", examples[kind]) for kind, n in counts.items()
+    ]
 
 
 def _doubts(study: Study, scores: pd.DataFrame, units: Indices, by_study: bool) -> list[str]:

@@ -15,6 +15,7 @@ from logratio_cvx._assessment.robustness.selection import (
 )
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import StudyWarning, announce
+from logratio_cvx._base.mends import message_of
 from logratio_cvx._base.messages import warn
 from logratio_cvx._data.samples import as_samples
 from logratio_cvx._data.scale import measure
@@ -97,7 +98,7 @@ def _refit(estimator: Any, X: Any, y: Any, arguments: dict[str, Any], zeros: Any
         model = clone(estimator).set_params(zeros=zeros).fit(X, y, **arguments)
     for item in caught:
         if not isinstance(item, StudyWarning):
-            warn(str(item), type(item))
+            warn(message_of(item), type(item))
     return model
 
 

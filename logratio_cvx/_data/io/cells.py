@@ -3,9 +3,8 @@
 import csv
 import io
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,11 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from logratio_cvx._base import limits
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.header import Layout
 from logratio_cvx._data.io.numerals import ABSENT, BELOW, MISSING, TEXT, Parser, decimal_mark
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows, tidy, trim, unquote
 
 _BLOCK_CELLS = 500_000
@@ -82,13 +82,19 @@ class Cells:
         return [words.unit_in_name(x) or self.units.get(j, "") for j, x in enumerate(self.names)]
 
 
+class AbsentColumn(ValueError):
+    """The user's ``argument`` names a column that the table lacks."""
+
+    def __init__(self, message: str, argument: str = "") -> None:
+        super().__init__(message)
+        self.argument = argument
+
+
 def position(names: list[str], name: str, option: str) -> int:
     """Return the position of a column that the user named."""
     if name not in names:
-        raise ValueError(
-            f"{option}= names {name!r}, which is not in the table. It has "
-            f"{listed(filter(None, names))}."
-        )
+        lack = f" names {name!r}, which is not in the table. It has {listed(filter(None, names))}."
+        raise AbsentColumn(Message(Arg(option), lack), option)
     return names.index(name)
 
 
@@ -99,13 +105,13 @@ def take(array: NDArray, columns: list[int]) -> NDArray:
     return array[:, columns]
 
 
-def from_rows(rows: Rows, layout: Layout, options: Options) -> Cells:
+def from_rows(rows: Rows, layout: Layout, reading: Reading) -> Cells:
     """Parse the rows of data."""
     names, body = layout.names, layout.body
     limits.check_cells(len(body), len(names))
     marked = [i for i in body if _has_mark(rows, i)]
-    mark = decimal_mark(rows.numbered(marked, 100_000), rows.separator, options)
-    parser = Parser(mark, options)
+    mark = decimal_mark(rows.numbered(marked, 100_000), rows.separator, reading)
+    parser = Parser(mark, reading)
     values = np.empty((len(body), len(names)))
     kinds = np.zeros(values.shape, np.int8)
     step = max(1, _BLOCK_CELLS // len(names))
@@ -115,10 +121,12 @@ def from_rows(rows: Rows, layout: Layout, options: Options) -> Cells:
         if not _parse_in_bulk(rows, body[block], run, parser, values[block], kinds[block]):
             for at, i in enumerate(body[block], start):
                 _parse_row(rows, i, parser, values[at], kinds[at])
-    if options.skip_rows is None and _ends_in_total(values):
+    if reading.asked.skip_rows is None and _ends_in_total(values):
         values, kinds = values[:-1], kinds[:-1]
-        options.notes.append(
-            f"Line {rows.lines[body[-1]]} was skipped: it is the sum of the others (skip_rows=)."
+        reading.notes.append(
+            assumed(
+                f"Line {rows.lines[body[-1]]} was skipped: it is the sum of the others", "skip_rows"
+            )
         )
     return Cells(
         names,
@@ -131,7 +139,7 @@ def from_rows(rows: Rows, layout: Layout, options: Options) -> Cells:
     )
 
 
-def from_frame(frame: pd.DataFrame, options: Options) -> Cells:
+def from_frame(frame: pd.DataFrame, reading: Reading) -> Cells:
     """Take the columns of a DataFrame, whose numbers need no parsing."""
     limits.check_cells(*frame.shape)
     names = [as_text(name) for name in frame.columns]
@@ -141,13 +149,13 @@ def from_frame(frame: pd.DataFrame, options: Options) -> Cells:
         for j in spans:
             frame.isetitem(j, frame.iloc[:, j] / pd.Timedelta(days=1))
     for name, unit in units.items():
-        options.notes.append(f"{name!r} is a duration, in {unit}.")
+        reading.notes.append(f"{name!r} is a duration, in {unit}.")
     numeric = np.array([dtype.kind in "iuf" for dtype in frame.dtypes], bool)
     values = np.empty(frame.shape)
     values[:, numeric] = frame.loc[:, numeric].to_numpy(np.float64, na_value=np.nan)
     values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, at which every sum would warn.
     kinds = np.zeros(frame.shape, np.int8)
-    parser = Parser(options.decimal or ".", options)
+    parser = Parser(reading.decimal or ".", reading)
     _mark_gaps(values, kinds, parser)
     written = {}
     for j in np.flatnonzero(~numeric).tolist():
@@ -220,8 +228,14 @@ def _parse_row(rows: Rows, i: int, parser: Parser, values: NDArray, kinds: NDArr
     row, width = rows[i], len(values)
     if any(row[width:]):
         raise ValueError(
-            f"line {rows.lines[i]} has {len(row)} cells but the header has {width}. Put quotes "
-            "round any cell that holds the separator, or set header= or separator=."
+            Message(
+                f"line {rows.lines[i]} has {len(row)} cells but the header has {width}. Put "
+                "quotes round any cell that holds the separator, or set ",
+                Arg("header"),
+                " or ",
+                Arg("separator"),
+                ".",
+            )
         )
     if len(row) < width and i == len(rows) - 1 and not rows.ends_in_newline:
         raise ValueError(
@@ -251,31 +265,22 @@ def _parse_in_bulk(
         middles += [middle, str(_ROW_END)]
         edges.append([parser[unquote(cell)] for cell in left + right])
     column = separator.join([*middles, ""]).encode()
-    read = partial(
-        pd.read_csv,
-        sep="\x1f",
-        lineterminator=separator,
-        names=["cell"],
-        dtype=np.float64,
-        decimal=parser.decimal,
-        quoting=csv.QUOTE_NONE,
-        skip_blank_lines=False,
-        low_memory=False,
-        **_EVERY_DIGIT,
-    )
-    # Looking for missing values doubles the time, so it is the second attempt.
-    attempts: list[dict[str, object]] = [
-        {"na_filter": False},
-        {"na_values": ["", "NA", "NaN"], "keep_default_na": False},
-    ]
-    if _OLD_PANDAS and not column.translate(None, f"0123456789-{separator}".encode()):
-        # Its exact float parser is slow, and counts are as exact when read as integers.
-        attempts.insert(0, {"na_filter": False, "dtype": np.int64})
-    for settings in attempts:
-        with suppress(ValueError, OverflowError):
-            parsed = read(io.BytesIO(column), **settings)["cell"].to_numpy()
-            break
-    else:
+    try:
+        parsed = pd.read_csv(
+            io.BytesIO(column),
+            sep="\x1f",
+            lineterminator=separator,
+            names=["cell"],
+            dtype=np.float64,
+            decimal=parser.decimal,
+            quoting=csv.QUOTE_NONE,
+            na_values=["", "NA", "NaN"],
+            keep_default_na=False,
+            skip_blank_lines=False,
+            low_memory=False,
+            **_EVERY_DIGIT,
+        )["cell"].to_numpy()
+    except (ValueError, OverflowError):
         return False
     stride = len(run) + 1
     if parsed.size != len(chosen) * stride or (parsed[stride - 1 :: stride] != _ROW_END).any():

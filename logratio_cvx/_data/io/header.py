@@ -5,10 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import takewhile
 
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.numerals import MISSING, TEXT, Parser
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows, tidy
 
 _PLACEHOLDER = re.compile(r"Unnamed: \d+(_level_\d+)?|\.\.\.\d+", re.IGNORECASE)
@@ -24,42 +25,45 @@ class Layout:
     limits: list[str] = field(default_factory=list)
 
 
-def find_layout(rows: Rows, options: Options) -> Layout:
+def find_layout(rows: Rows, reading: Reading) -> Layout:
     """Find the header and the rows that belong with it."""
-    kept = [i for i in range(len(rows)) if rows.lines[i] not in (options.skip_rows or ())]
-    if len(kept) < 2 - (options.header is False):
+    kept = [i for i in range(len(rows)) if rows.lines[i] not in (reading.asked.skip_rows or ())]
+    if len(kept) < 2 - (reading.asked.header is False):
         raise ValueError("there is no row of data under a header. The file may be truncated.")
-    parser = Parser(options.decimal or ".", options)
+    parser = Parser(reading.decimal or ".", reading)
     sample = _typical_rows(rows, kept)
     width = Counter(map(len, sample)).most_common(1)[0][0]
     numeric = _numeric_columns(sample, width, parser)
-    if options.header is False:
+    if reading.asked.header is False:
         return Layout([""] * width, kept)
-    if options.header is None:
+    if reading.asked.header is None:
         at = _header_row(rows, kept, numeric, width, parser)
     else:
-        at = _row_on_line(rows, options.header, "header")
+        at = _row_on_line(rows, reading.asked.header, "header")
     names = labels_of(rows[at])
     if len(names) == width - 1 and (_fills(sample, width - 1) or names[-1:] == [""]):
-        if options.header is None and _ids_would_shift(names[0], sample, numeric):
+        if reading.asked.header is None and _ids_would_shift(names[0], sample, numeric):
             raise ValueError(
-                f"the header on line {rows.lines[at]} has {len(names)} cells but the rows have "
-                f"{width}. Add the missing name, quote any decimal commas, or pass "
-                f"header={rows.lines[at]} if each row starts with a row name, as R writes it."
+                Message(
+                    f"the header on line {rows.lines[at]} has {len(names)} cells but the rows "
+                    f"have {width}. Add the missing name, quote any decimal commas, or pass ",
+                    Arg("header", rows.lines[at]),
+                    " if each row starts with a row name, as R writes it.",
+                )
             )
         names = ["", *names]
-        options.notes.append(
+        reading.notes.append(
             "The header is one cell short, so rows start with their names, as in R."
         )
     layout = Layout(names, [i for i in kept if i > at])
     above = [i for i in kept if i < at]
-    _take_declarations(rows, layout, above, numeric, parser, options)
+    _take_declarations(rows, layout, above, numeric, parser, reading)
     if above:
-        options.notes.append(
-            f"The header is line {rows.lines[at]}; what is above it was skipped (header=)."
+        reading.notes.append(
+            assumed(f"The header is line {rows.lines[at]}; what is above it was skipped", "header")
         )
-    if options.skip_rows is None:
-        _drop_remarks(rows, layout, parser, options)
+    if reading.asked.skip_rows is None:
+        _drop_remarks(rows, layout, parser, reading)
     if not layout.body:
         raise ValueError("there is no row of data under the header. The file may be truncated.")
     return layout
@@ -158,8 +162,13 @@ def _header_row(rows: Rows, kept: list[int], numeric: list[int], width: int, par
             best, most = i, score
     if best is None:
         raise ValueError(
-            "no table was found: no line names the columns. Give the header's line with header=, "
-            "or the character between cells with separator=."
+            Message(
+                "no table was found: no line names the columns. Give the header's line with ",
+                Arg("header"),
+                ", or the character between cells with ",
+                Arg("separator"),
+                ".",
+            )
         )
     return best
 
@@ -171,8 +180,13 @@ def _check_numbers_are_names(row: list[str], width: int, line: int) -> None:
     if len(row) == width - 1 or row[0].startswith("#") or any(x.fullmatch(corner) for x in known):
         return
     raise ValueError(
-        f"line {line} holds numbers where the names of the columns should be. Pass header={line} "
-        "if they are names, or header=False if the table has no header."
+        Message(
+            f"line {line} holds numbers where the names of the columns should be. Pass ",
+            Arg("header", line),
+            " if they are names, or ",
+            Arg("header", False),
+            " if the table has no header.",
+        )
     )
 
 
@@ -182,10 +196,12 @@ def _take_declarations(
     above: list[int],
     numeric: list[int],
     parser: Parser,
-    options: Options,
+    reading: Reading,
 ) -> None:
     """Move the rows of units, detection limits and methods out of the data."""
-    stated = options.units_row and _row_on_line(rows, options.units_row, "units_row") + 1
+    stated = (
+        reading.asked.units_row and _row_on_line(rows, reading.asked.units_row, "units_row") + 1
+    )
     width = len(layout.names)
     for i in dict.fromkeys([*layout.body[:6], *above[-4:], *layout.body[-3:]]):
         row = (labels_of(rows[i]) + [""] * width)[:width]
@@ -198,22 +214,26 @@ def _take_declarations(
         found = _holds_units(cells) or bare or (cells and words.UNITS_LABEL.fullmatch(label))
         # Among the samples, DL is more likely someone's initials.
         initials = label == "dl" and i in layout.body[1:-1]
-        if i + 1 == stated or (options.units_row is None and found and not layout.units):
+        if i + 1 == stated or (reading.asked.units_row is None and found and not layout.units):
             _take_units(layout, row, numeric)
-            what = "the units (units_row=)"
-        elif options.skip_rows is not None:
+            what = Message("the units (", Arg("units_row"), ")")
+        elif reading.asked.skip_rows is not None:
             continue
         elif words.LIMIT_LABEL.fullmatch(label) and not initials and _holds_numbers(cells, parser):
-            layout.limits, what = row, "detection limits (skip_rows=)"
+            layout.limits, what = row, Message("detection limits (", Arg("skip_rows"), ")")
         elif words.METHOD_LABEL.fullmatch(label) and i in layout.body:
-            what = "the laboratory's methods (skip_rows=)"
+            what = Message("the laboratory's methods (", Arg("skip_rows"), ")")
         else:
             continue
         if i in layout.body:
             layout.body.remove(i)
-        options.notes.append(f"Line {rows.lines[i]} is not a sample: it gives {what}.")
+        reading.notes.append(Message(f"Line {rows.lines[i]} is not a sample: it gives ", what, "."))
     if stated and not layout.units:
-        raise ValueError(f"units_row={options.units_row} must be a line next to the header.")
+        raise ValueError(
+            Message(
+                Arg("units_row", reading.asked.units_row), " must be a line next to the header."
+            )
+        )
 
 
 def _take_units(layout: Layout, row: list[str], numeric: list[int]) -> None:
@@ -233,7 +253,7 @@ def _take_units(layout: Layout, row: list[str], numeric: list[int]) -> None:
             layout.units[j] = cell.strip("()[]")
 
 
-def _drop_remarks(rows: Rows, layout: Layout, parser: Parser, options: Options) -> None:
+def _drop_remarks(rows: Rows, layout: Layout, parser: Parser, reading: Reading) -> None:
     """Drop comments, footnotes, totals and repeats of the header."""
     firsts = {i: rows.pick(i, [0])[0] for i in layout.body}
     spaced_ids = sum(" " in first for first in firsts.values()) > len(firsts) / 2
@@ -265,7 +285,11 @@ def _drop_remarks(rows: Rows, layout: Layout, parser: Parser, options: Options) 
         dropped |= {i: firsts[i] for i in sorted(block) if i >= min(sure)}
     if dropped:
         layout.body = [i for i in layout.body if i not in dropped]
-        options.notes.append(
-            f"Skipped as comments, totals or repeated headers: {listed(dropped.values(), 4)}, on "
-            f"line {listed((rows.lines[i] for i in dropped), 4)} (skip_rows=)."
+        reading.notes.append(
+            assumed(
+                "Skipped as comments, totals or repeated headers: "
+                f"{listed(dropped.values(), 4)}, on line "
+                f"{listed((rows.lines[i] for i in dropped), 4)}",
+                "skip_rows",
+            )
         )

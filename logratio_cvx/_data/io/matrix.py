@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import vocabulary as words
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 _AMOUNTS = ("counts", "count", "raw_counts", "relabundance", "relative_abundance")
 
@@ -21,14 +22,18 @@ class Matrix(NamedTuple):
     tree: str | None = None
 
 
-def choose_assay(names: list[str], wanted: str | None, options: Options) -> str:
+def choose_assay(names: list[str], wanted: str | None, reading: Reading) -> str:
     """Choose among versions of one table: the counts if they are there, and else the first."""
     if wanted is not None and wanted not in names:
-        raise ValueError(f"sheet={wanted!r} is not one of its tables, {listed(names, 20)}.")
+        raise ValueError(
+            Message(Arg("sheet", wanted), f" is not one of its tables, {listed(names, 20)}.")
+        )
     known = [name for kind in _AMOUNTS for name in names if name.lower() == kind]
     name = wanted or (known or [x for x in names if not words.says_log(x)] or names)[0]
     if len(names) > 1:
-        options.notes.append(f"The table {name!r} was read, of {listed(names, 20)} (sheet=).")
+        reading.notes.append(
+            assumed(f"The table {name!r} was read, of {listed(names, 20)}", "sheet")
+        )
     if words.says_log(name):
-        options.logged = f"its table is called {name!r}"
+        reading.found.logged = f"its table is called {name!r}"
     return name

@@ -8,15 +8,16 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._base.mends import Arg, Either, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import files
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, as_text
 from logratio_cvx._data.io.numerals import ABSENT, BLANKS, MISSING, NUMBER, Parser, is_not_given
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 
-def unique_names(names: list[str], options: Options) -> list[str]:
+def unique_names(names: list[str], reading: Reading) -> list[str]:
     """Number the repeats of a name as pandas does: Au, Au.1."""
     repeated = [name for name, count in Counter(names).items() if name and count > 1]
     if not repeated:
@@ -30,12 +31,12 @@ def unique_names(names: list[str], options: Options) -> list[str]:
         repeats.setdefault(name, 1)
         taken.add(new)
         result.append(new)
-    options.notes.append(f"Repeated names were numbered, as in name.1: {listed(repeated)}.")
+    reading.notes.append(f"Repeated names were numbered, as in name.1: {listed(repeated)}.")
     return result
 
 
 def typed_columns(
-    cells: Cells, columns: list[int], index: pd.Index, options: Options
+    cells: Cells, columns: list[int], index: pd.Index, reading: Reading
 ) -> pd.DataFrame:
     """Return columns as numbers where all their cells are, unless they are codes such as 007."""
     typed = {}
@@ -57,42 +58,45 @@ def typed_columns(
         elif any(text) or cells.names[j]:
             odd = np.flatnonzero((kinds > MISSING) & (kinds != ABSENT))
             if 0 < 2 * len(odd) < (kinds == NUMBER).sum() and j not in cells.types:
-                options.notes.append(
-                    f"{name!r} is mostly numbers but was kept as text, since "
-                    f"{cells.where(odd[0], j)} holds {text[odd[0]]!r} (missing=)."
+                reading.notes.append(
+                    assumed(
+                        f"{name!r} is mostly numbers but was kept as text, since "
+                        f"{cells.where(odd[0], j)} holds {text[odd[0]]!r}",
+                        "missing",
+                    )
                 )
             blanks = cells.blanks.get(j) or BLANKS | set(filter(is_not_given, set(text)))
-            blanks = {*blanks, *_users_words(set(text), options)}
+            blanks = {*blanks, *_users_words(set(text), reading)}
             said[name] = blanks.intersection(text) - BLANKS
             typed[name] = np.array([np.nan if x in blanks else x for x in text], dtype=object)
-    _note_words(said, options)
+    _note_words(said, reading)
     return pd.DataFrame(typed, index)
 
 
-def _users_words(texts: set[str], options: Options) -> set[str]:
+def _users_words(texts: set[str], reading: Reading) -> set[str]:
     """Return the texts that ``missing=`` names, in any case, and as -999.0 for -999."""
-    if not options.missing:
+    if not reading.asked.missing:
         return set()
-    parser = Parser(options.decimal or ".", options)
+    parser = Parser(reading.decimal or ".", reading)
     named = {word for word, kind in parser.words.items() if kind == MISSING}
     coded = {x for x in texts if parser.codes and x[-1:].isdigit() and parser[x][1] == MISSING}
     return coded | {x for x in texts if x.casefold() in named}
 
 
-def _note_words(said: dict[str, set[str]], options: Options) -> None:
+def _note_words(said: dict[str, set[str]], reading: Reading) -> None:
     if columns := [name for name, found in said.items() if found]:
         found = listed(sorted(set().union(*said.values())))
-        options.notes.append(f"Read as missing values: {found}, in {listed(columns)}.")
+        reading.notes.append(f"Read as missing values: {found}, in {listed(columns)}.")
 
 
-def _without_missing_words(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+def _without_missing_words(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Blank the words for a missing value in a user's frame, and let numbers be numbers again."""
     frame, said = frame.copy(), {}
     for j, (name, column) in enumerate(list(frame.items())):
-        if column.dtype.kind != "O" and not options.missing:
+        if column.dtype.kind != "O" and not reading.asked.missing:
             continue
         text = column.astype(object).map(as_text).astype(object)
-        said[name] = {*filter(is_not_given, set(text)), *_users_words(set(text), options)}
+        said[name] = {*filter(is_not_given, set(text)), *_users_words(set(text), reading)}
         if said[name]:
             column = column.mask(text.isin(said[name]))
             if column.dtype == "category":
@@ -101,7 +105,7 @@ def _without_missing_words(frame: pd.DataFrame, options: Options) -> pd.DataFram
                 with suppress(ValueError, TypeError):
                     column = pd.to_numeric(column)
             frame.isetitem(j, column)
-    _note_words(said, options)
+    _note_words(said, reading)
     return frame
 
 
@@ -109,7 +113,7 @@ def keyed(
     source: str | os.PathLike[str] | pd.DataFrame | pd.Series,
     ids: pd.Index,
     on: str | None,
-    options: Options,
+    reading: Reading,
 ) -> pd.DataFrame:
     """Return a file or a frame indexed by the column ``on``, or else by the best match to ids."""
     if isinstance(source, pd.DataFrame | pd.Series):
@@ -117,7 +121,7 @@ def keyed(
         if files.names_samples(
             list(frame.columns), [frame.index, *frame.iloc[:, :1].T.to_numpy()], ids
         ):
-            options.notes.append("Its samples are in columns, so it was turned.")
+            reading.notes.append("Its samples are in columns, so it was turned.")
             first = frame.columns[0] not in ids and isinstance(frame.index, pd.RangeIndex)
             frame = (frame.set_index(frame.columns[0]) if first else frame).T.infer_objects()
             frame = frame.rename(columns=str).rename_axis(columns=None)
@@ -125,16 +129,21 @@ def keyed(
         # The positions 0, 1, … would match numbered samples by accident.
         if not isinstance(frame.index, pd.RangeIndex) or frame.index.name or frame.index.start:
             keys = {str(frame.index.name or ""): [as_text(x) for x in frame.index], **keys}
-        frame = _without_missing_words(frame, options)
+        frame = _without_missing_words(frame, reading)
     else:
         with files.naming(source):
-            cells = files.load(source, options, ids)
+            cells = files.load(source, reading, ids)
             if not isinstance(cells, Cells):
-                raise ValueError("it is a feature table. Read it with read_table.")
-        cells.names = unique_names(cells.names, options)
+                raise ValueError(
+                    Message(
+                        "it is a feature table. ",
+                        Either("Read it with read_table.", "Give it as TABLE."),
+                    )
+                )
+        cells.names = unique_names(cells.names, reading)
         cells.names = [name or f"column {j + 1}" for j, name in enumerate(cells.names)]
         columns = [j for j, empty in enumerate(cells.census[1]) if not empty or j in cells.blanks]
-        frame = typed_columns(cells, columns, pd.RangeIndex(len(cells.values)), options)
+        frame = typed_columns(cells, columns, pd.RangeIndex(len(cells.values)), reading)
         keys = dict(zip((cells.names[j] for j in columns), cells.columns(columns), strict=True))
     if not keys:
         raise ValueError("The table to join is empty.")
@@ -147,7 +156,9 @@ def keyed(
     if on is None:
         on = _best_key(keys, wanted, ids.name)
     elif on not in keys:
-        raise ValueError(f"on={on!r} is not a column of the table to join: {listed(keys)}.")
+        raise ValueError(
+            Message(Arg("on", on), f" is not a column of the table to join: {listed(keys)}.")
+        )
     index = pd.Index(keys[on], name=on or None)
     return frame.drop(columns=on, errors="ignore").set_axis(index)[index != ""]
 

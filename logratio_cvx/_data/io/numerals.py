@@ -6,7 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._base.mends import Arg, Message, assumed
+from logratio_cvx._data.io.options import Reading
 
 # MALFORMED is a number in the wrong style or with a unit attached. It counts as a number when a
 # column is classed, so that the column is refused and not quietly taken for text.
@@ -60,10 +61,10 @@ def is_not_given(text: str) -> bool:
 class Parser(dict[str, tuple[float, int]]):
     """Maps a cell's text to its value and kind. A censored cell's value is its limit."""
 
-    def __init__(self, decimal: str, options: Options) -> None:
+    def __init__(self, decimal: str, reading: Reading) -> None:
         self.decimal = decimal
-        self.words = {word.strip().casefold(): MISSING for word in options.missing}
-        self.words |= {word.strip().casefold(): BELOW for word in options.below_limit}
+        self.words = {word.strip().casefold(): MISSING for word in reading.asked.missing}
+        self.words |= {word.strip().casefold(): BELOW for word in reading.asked.below_limit}
         self.codes = {
             float(word.translate(_TO_PYTHON[decimal])): kind
             for word, kind in self.words.items()
@@ -104,10 +105,10 @@ def _bare(cell: str) -> tuple[str, str]:
     return sign, bare.removesuffix("%").rstrip().replace("−", "-")
 
 
-def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str, options: Options) -> str:
+def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str, reading: Reading) -> str:
     """Find the decimal mark from numbered rows; the other mark can then only group thousands."""
-    if options.decimal:
-        return options.decimal
+    if reading.decimal:
+        return reading.decimal
     votes: Counter[str] = Counter()
     doubtful: list[tuple[int, int, str]] = []
     whole: list[tuple[int, int]] = []
@@ -129,9 +130,11 @@ def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str, options:
         columns = {j for _, j, _ in doubtful}
         mark = _settle(doubtful, [digits for j, digits in whole if j in columns], separator)
     if mark == ",":
-        options.notes.append("The decimal mark is a comma (decimal=).")
+        reading.notes.append(assumed("The decimal mark is a comma", "decimal"))
     if grouped := next((cell for _, _, cell in doubtful if mark not in cell), None):
-        options.notes.append(f"{grouped!r} was read as {grouped[:-4]}{grouped[-3:]} (decimal=).")
+        reading.notes.append(
+            assumed(f"{grouped!r} was read as {grouped[:-4]}{grouped[-3:]}", "decimal")
+        )
     return mark
 
 
@@ -152,6 +155,12 @@ def _settle(doubtful: list[tuple[int, int, str]], digits: list[int], separator: 
         if len(doubtful) >= 5 and sum(length > 1 for length in digits) >= 5:
             return "," if mark == "." else "."
     raise ValueError(
-        f"{cell!r} on line {line} may have three decimals or a thousands separator, and no other "
-        "number settles it. Name the decimal mark with decimal='.' or decimal=','."
+        Message(
+            f"{cell!r} on line {line} may have three decimals or a thousands separator, and no "
+            "other number settles it. Name the decimal mark with ",
+            Arg("decimal", "."),
+            " or ",
+            Arg("decimal", ","),
+            ".",
+        )
     )

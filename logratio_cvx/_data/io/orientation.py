@@ -4,44 +4,55 @@ import re
 
 import numpy as np
 
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import taxonomy
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, take
 from logratio_cvx._data.io.closure import closed_sets, constant_sum
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.turning import label_column
 
-DOUBT = "Each row was taken for a sample"
-_MEND = "Confirm that with orientation='rows', or pass orientation='columns' if each row is a part."
+#: The topic of a doubt that a join can settle.
+TOPIC = "orientation"
+_DOUBT = "Each row was taken for a sample"
+_MEND = Message(
+    "Confirm that with ",
+    Arg("orientation", "rows"),
+    ", or pass ",
+    Arg("orientation", "columns"),
+    " if each row is a part.",
+)
 _OF_SUBJECTS = {"age", "sex", "gender", "bmi", "diagnosis", "outcome", "response", "ph"}
 
 
-def samples_in_columns(cells: Cells, options: Options) -> bool:
+def samples_in_columns(cells: Cells, reading: Reading) -> bool:
     """Go by the strongest evidence there is, doubt a mere hint, and refuse if there is neither."""
-    if options.orientation != "auto" or options.parts == []:
-        return options.orientation == "columns"
+    if reading.orientation != "auto" or reading.parts == []:
+        return reading.orientation == "columns"
     is_text, is_empty = cells.census
     first = label_column(cells)
     numeric = [j for j in np.flatnonzero(~is_text & ~is_empty).tolist() if j != first]
-    if found := _evidence(cells, first, numeric, options):
-        options.notes.append(f"Samples are in {found[0]}, since {found[1]} (orientation=).")
+    if found := _evidence(cells, first, numeric, reading):
+        reading.notes.append(assumed(f"Samples are in {found[0]}, since {found[1]}", "orientation"))
         return found[0] == "columns"
-    options.doubts.append(f"{DOUBT}, only because {_hint(cells, first, numeric)}. {_MEND}")
+    reading.doubts.append(
+        Message(f"{_DOUBT}, only because {_hint(cells, first, numeric)}. ", _MEND, topic=TOPIC)
+    )
     return False
 
 
 def _evidence(
-    cells: Cells, first: int, numeric: list[int], options: Options
+    cells: Cells, first: int, numeric: list[int], reading: Reading
 ) -> tuple[str, str] | None:
     is_text, _ = cells.census
     header = [cells.names[j] for j in numeric]
     (labels,) = cells.columns([first])
     corner = words.key(cells.names[first])
-    named = {*options.not_parts, *(options.parts if isinstance(options.parts, list) else ())}
+    named = {*reading.not_parts, *(reading.parts if isinstance(reading.parts, list) else ())}
     if not numeric:
         return "rows", "the columns are described as variables"
-    if options.sample_id in cells.names or named & set(cells.names[1:]):
+    if reading.sample_id in cells.names or named & set(cells.names[1:]):
         return "rows", "the header holds the names that were given"
     across, down = words.share(header, words.is_part), words.share(labels, words.is_part)
     says_features = words.FEATURE_ID.fullmatch(corner) or words.share(labels, words.is_taxon) > 0.5
@@ -77,9 +88,13 @@ def _evidence(
             and words.share(labels, words.sounds_like_part) > 0.5
             and not constant_sum(take(cells.values, numeric), 1)
         ):
-            options.doubts.append(
-                f"{DOUBT}, since the first column is {corner!r}, but the "
-                f"rows ({listed(labels, 2)}) sound like parts. {_MEND}"
+            reading.doubts.append(
+                Message(
+                    f"{_DOUBT}, since the first column is {corner!r}, but the rows "
+                    f"({listed(labels, 2)}) sound like parts. ",
+                    _MEND,
+                    topic=TOPIC,
+                )
             )
         return "rows", f"the first column is {cells.names[0]!r}"
     if words.PART_ID.fullmatch(corner):
@@ -147,7 +162,12 @@ def _hint(cells: Cells, first: int, numeric: list[int]) -> str:
 
 def _ambiguous(labels: list[str], header: list[str]) -> ValueError:
     return ValueError(
-        f"the orientation is ambiguous: nothing settles whether the rows ({listed(labels, 2)}) or "
-        f"the columns ({listed(header, 2)}) are the samples. Pass orientation='rows' if each row "
-        "is a sample, or orientation='columns'."
+        Message(
+            "the orientation is ambiguous: nothing settles whether the rows "
+            f"({listed(labels, 2)}) or the columns ({listed(header, 2)}) are the samples. Pass ",
+            Arg("orientation", "rows"),
+            " if each row is a sample, or ",
+            Arg("orientation", "columns"),
+            ".",
+        )
     )

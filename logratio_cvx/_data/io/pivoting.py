@@ -7,13 +7,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from logratio_cvx._base import limits
+from logratio_cvx._base.mends import Arg, Either, Message, assumed
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data.io import taxonomy
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells
 from logratio_cvx._data.io.closure import constant_sum
 from logratio_cvx._data.io.numerals import MISSING, NUMBER
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 
 def paired(first: NDArray, second: NDArray) -> NDArray:
@@ -26,14 +27,14 @@ def follows(column: NDArray, codes: NDArray) -> bool:
     return paired(codes, pd.factorize(column)[0] + 1).max() == codes.max()
 
 
-def spread(cells: Cells, chosen: Sequence[int], options: Options, repeats: bool = False) -> Cells:
+def spread(cells: Cells, chosen: Sequence[int], reading: Reading, repeats: bool = False) -> Cells:
     """Return a row for each sample, given the columns of samples, then of parts and of values.
 
     With ``repeats``, an id may stand for several samples.
     """
     *keys, part, value = chosen
     if len(set(chosen)) < len(chosen):
-        raise ValueError("long= names a column twice.")
+        raise ValueError(Message(Arg("long"), " names a column twice."))
     others = [j for j in range(len(cells.names)) if j != value]
     text = {j: np.array(x, object) for j, x in zip(others, cells.columns(others), strict=True)}
     ids = np.array(list(map("_".join, zip(*(text[j] for j in keys), strict=True))), object)
@@ -42,9 +43,13 @@ def spread(cells: Cells, chosen: Sequence[int], options: Options, repeats: bool 
     if again.any() and not repeats:
         i = int(again.argmax())
         raise ValueError(
-            f"it is a long table in which {ids[i]!r} has several rows for {text[part][i]!r}, as at "
-            f"{cells.where(i, value)}. Keep one, or name all the columns that make up a sample "
-            "with long=(SAMPLE, PART, VALUE)."
+            Message(
+                f"it is a long table in which {ids[i]!r} has several rows for {text[part][i]!r}, "
+                f"as at {cells.where(i, value)}. Keep one, or name all the columns that make up "
+                "a sample with ",
+                Either("long=(SAMPLE, PART, VALUE)", "--long SAMPLE PART VALUE"),
+                ".",
+            )
         )
     rows = paired(rows, again)
     firsts, leaders = (np.unique(x, return_index=True)[1] for x in (rows, columns))
@@ -53,15 +58,18 @@ def spread(cells: Cells, chosen: Sequence[int], options: Options, repeats: bool 
     own = [j for j in others if follows(text[j], rows) and not (j in about and _of_parts(cells, j))]
     own = [j for j in own if j != part and [j] != keys]
     title = "_".join(cells.names[j] for j in keys)
-    options.notes.append(
-        f"A long table, pivoted with samples from {listed(cells.names[j] for j in keys)}, parts "
-        f"from {cells.names[part]!r} and values from {cells.names[value]!r} (long=)."
+    reading.notes.append(
+        assumed(
+            f"A long table, pivoted with samples from {listed(cells.names[j] for j in keys)}, "
+            f"parts from {cells.names[part]!r} and values from {cells.names[value]!r}",
+            "long",
+        )
     )
     if lost := [x for j in others if j not in (*keys, *own, *about) and (x := cells.names[j])]:
-        options.notes.append(f"Left out, since they vary within a sample: {listed(lost)}.")
+        reading.notes.append(f"Left out, since they vary within a sample: {listed(lost)}.")
     source = np.full((len(firsts), len(names)), -1, np.int32)
     source[rows, columns] = np.arange(len(rows))
-    values, kinds = _amounts(cells, value, source, options)
+    values, kinds = _amounts(cells, value, source, reading)
     lead = [keys[0], *own]
 
     def origin(i: int, j: int) -> tuple[int, int]:
@@ -87,14 +95,14 @@ def spread(cells: Cells, chosen: Sequence[int], options: Options, repeats: bool 
         if words.UNITS_LABEL.fullmatch(key) and j in about:
             wide.units = {k: unit for k, unit in enumerate(text[j][leaders], len(lead)) if unit}
         elif words.UNITS_LABEL.fullmatch(key):
-            options.doubts.append(
+            reading.doubts.append(
                 f"The {cells.names[j]!r} of a part differs between samples, and none was "
                 "converted. Give each part one unit."
             )
-        elif words.LIMIT_LABEL.fullmatch(key) and j in about and options.log_base is None:
+        elif words.LIMIT_LABEL.fullmatch(key) and j in about and reading.asked.log_base is None:
             wide.limits = {k: x for k, x in enumerate(cells.values[leaders, j], len(lead)) if x > 0}
-    options.orientation, options.vouched = "rows", True
-    options.sample_id = title if options.sample_id is None else options.sample_id
+    reading.found.orientation, reading.found.vouched = "rows", True
+    reading.found.sample_id = title
     return wide
 
 
@@ -105,7 +113,7 @@ def _of_parts(cells: Cells, j: int) -> bool:
 
 
 def _amounts(
-    cells: Cells, value: int, source: NDArray, options: Options
+    cells: Cells, value: int, source: NDArray, reading: Reading
 ) -> tuple[NDArray, NDArray]:
     """Fill the wide table. Counts and shares are often listed only where they are not zero."""
     values, kinds = cells.values[source, value], cells.kinds[source, value]
@@ -115,7 +123,7 @@ def _amounts(
         measured = (seen % 1).any() and not constant_sum(values, axis=1)
         zero = not measured and bool((seen > 0).all()) and not kinds[~absent].any()
         values[absent], kinds[absent] = (0.0, NUMBER) if zero else (np.nan, MISSING)
-        options.notes.append(
+        reading.notes.append(
             f"{counted(int(absent.sum()), 'pair')} of a sample and a part with no row, read as "
             + ("0, since the table lists no zeros." if zero else "missing.")
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from logratio_cvx._data.io import assembly, files
 from logratio_cvx._data.io.matrix import Matrix
-from logratio_cvx._data.io.options import Options, as_names
+from logratio_cvx._data.io.options import Options, Reading, as_names
 from logratio_cvx._data.io.table import Table, warn_of
 
 
@@ -142,11 +142,12 @@ def read_table(
         keep_flagged=keep_flagged,
         sparse=sparse,
     )
+    reading = Reading(options)
     with files.naming(path):
-        content = files.load(path, options)
+        content = files.load(path, reading)
         if isinstance(content, Matrix):
-            table = assembly.from_matrix(content, options)
+            table = assembly.from_matrix(content, reading)
         else:
-            table = assembly.from_cells(content, options)
+            table = assembly.from_cells(content, reading)
     warn_of(table.doubts)
-    return table if options.rank is None else table.sum_to(options.rank)
+    return table if reading.rank is None else table.sum_to(reading.rank)

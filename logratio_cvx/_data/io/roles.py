@@ -2,30 +2,33 @@
 
 import numpy as np
 
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, position
 from logratio_cvx._data.io.numerals import BELOW, NUMBER, TEXT
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.selection import Selection
 
 
-def id_column(cells: Cells, options: Options) -> int | None:
+def id_column(cells: Cells, reading: Reading) -> int | None:
     """Return the column of sample ids, or None if the rows can only be numbered."""
-    if options.sample_id is not None:
-        name = str(options.sample_id)
-        return position(cells.names, name, "sample_id") if options.sample_id else None
-    chosen = _guess_ids(cells, options)
+    if reading.sample_id is not None:
+        name = str(reading.sample_id)
+        return position(cells.names, name, "sample_id") if reading.sample_id else None
+    chosen = _guess_ids(cells, reading)
     if chosen is None:
-        options.notes.append("No column holds ids, so samples are numbered from 1 (sample_id=).")
+        reading.notes.append(
+            assumed("No column holds ids, so samples are numbered from 1", "sample_id")
+        )
     else:
         name = repr(cells.names[chosen]) if cells.names[chosen] else f"column {chosen + 1}"
-        options.notes.append(f"Sample ids come from {name} (sample_id=).")
+        reading.notes.append(assumed(f"Sample ids come from {name}", "sample_id"))
     return chosen
 
 
-def _guess_ids(cells: Cells, options: Options) -> int | None:
+def _guess_ids(cells: Cells, reading: Reading) -> int | None:
     is_text, is_empty = cells.census
-    given = set(options.parts if isinstance(options.parts, list) else ())
+    given = set(reading.parts if isinstance(reading.parts, list) else ())
     columns = [j for j, name in enumerate(cells.names) if not is_empty[j] and name not in given]
     if not columns:
         return None
@@ -45,18 +48,18 @@ def _guess_ids(cells: Cells, options: Options) -> int | None:
         return columns[1] if unique and (steps == 1).all() else first
     serial = len(steps) > 3 and (steps > 0).all() and np.median(steps) == 1
     looks_like_ids = (serial or (cells.kinds[:, first] == TEXT).any()) and not words.is_part(name)
-    if (looks_like_ids and name not in options.not_parts) or words.ROW_ID.fullmatch(keys[first]):
+    if (looks_like_ids and name not in reading.not_parts) or words.ROW_ID.fullmatch(keys[first]):
         return first
     return next((j for j in keys if keys[j] in ("id", "name")), None)
 
 
-def part_columns(cells: Cells, ids: int | None, turned: bool, options: Options) -> list[int]:
+def part_columns(cells: Cells, ids: int | None, turned: bool, reading: Reading) -> list[int]:
     """Return the columns of parts. The rows of a ``turned`` table are all parts, as a rule."""
-    names, barred = cells.names, set(options.not_parts)
-    if options.parts is not None:
-        return [j for j in stated(names, options.parts) if names[j] not in barred and j != ids]
+    names, barred = cells.names, set(reading.not_parts)
+    if reading.parts is not None:
+        return [j for j in stated(names, reading.parts) if names[j] not in barred and j != ids]
     if "BarcodeSequence" in names and words.share(names, words.is_feature) < 0.2:
-        options.notes.append("This is QIIME metadata, so no column is a part (parts=).")
+        reading.notes.append(assumed("This is QIIME metadata, so no column is a part", "parts"))
         return []
     is_text, is_empty = cells.census
 
@@ -66,7 +69,7 @@ def part_columns(cells: Cells, ids: int | None, turned: bool, options: Options) 
     free = [j for j in range(len(names)) if j != ids and j not in cells.types]
     numbers = [j for j in free if names[j] in barred and not is_text[j] and not is_empty[j]]
     free = [j for j in free if names[j] not in barred]
-    if options.vouched:
+    if reading.found.vouched:
         return free
     selection = Selection(
         cells,
@@ -75,11 +78,11 @@ def part_columns(cells: Cells, ids: int | None, turned: bool, options: Options) 
             for j in free
             if not is_text[j] and (not is_empty[j] or (turned and names[j]) or declared(j))
         ],
-        options,
+        reading,
     )
     if turned:
         selection.among_rows()
-    elif options.negatives != "keep":
+    elif reading.negatives != "keep":
         selection.among_columns(numbers)
     columns = selection.columns
     # A part with many unreadable cells must be refused, not passed off as a column of text.
@@ -99,7 +102,9 @@ def stated(names: list[str], parts: list[str] | slice) -> list[int]:
         first = 0 if parts.start is None else position(names, parts.start, "parts")
         last = len(names) - 1 if parts.stop is None else position(names, parts.stop, "parts")
         if last < first:
-            raise ValueError(f"parts= runs backward: {parts.stop!r} is before {parts.start!r}.")
+            raise ValueError(
+                Message(Arg("parts"), f" runs backward: {parts.stop!r} is before {parts.start!r}.")
+            )
         return [j for j in range(first, last + 1) if names[j]]
     known = {name: j for j, name in enumerate(names)}
     return [known.get(name) or position(names, name, "parts") for name in dict.fromkeys(parts)]

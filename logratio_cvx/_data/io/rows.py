@@ -5,14 +5,19 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._base.mends import Arg, Message, assumed
+from logratio_cvx._data.io.options import Reading
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _PADDING = " \t\r\n\xa0\u202f\u3000\u200b\ufeff"
 _EMPTY = re.compile(r'[\s,;|"]*+|```\w*\s*')
 _SPACED_FIELD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)')
+# A quoted cell may run over this many further lines.
+_MOST_LINES = 101
 
 
 @dataclass
@@ -97,37 +102,44 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip(_PADDING) for cell in cells]
 
 
-def from_lines(lines: list[str], options: Options) -> Rows:
+def from_lines(lines: list[str], reading: Reading) -> Rows:
     """Find the separator, join lines that a quoted cell spans, and drop the empty ones."""
     numbers = [n for n, line in enumerate(lines, 1) if not _EMPTY.fullmatch(line)]
     if not numbers:
         raise ValueError("the file is empty.")
-    separator = options.separator
+    separator = reading.asked.separator
     if declared := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[numbers[0] - 1], re.IGNORECASE):
         separator, numbers = separator or declared[1], numbers[1:]
     if separator is None:
         separator = _separator([lines[n - 1] for n in numbers[:200]])
-        options.notes.append(f"Cells are separated by {_SEPARATORS[separator]} (separator=).")
-    mark = re.escape(separator)
-    closed = re.compile(rf'(?:^|(?<={mark})) *"(?:[^"]|"")*+"')
-    opening = re.compile(rf'(?:^|{mark}) *"')
+        reading.notes.append(
+            assumed(f"Cells are separated by {_SEPARATORS[separator]}", "separator")
+        )
     records: list[str] = []
     starts: list[int] = []
     end = 0
     for n in numbers:
         if n <= end:
             continue
-        record, end = lines[n - 1], n
-        while '"' in record and record.count('"') % 2 and opening.search(closed.sub("", record)):
-            if end == len(lines) or end - n > 100:
-                raise ValueError(
-                    f"a quote on line {n} is never closed. The file may be truncated; "
-                    "otherwise remove the quote."
-                )
-            record, end = record + lines[end], end + 1
-        records.append(record)
+        end = _last_line(lines, n, separator) if lines[n - 1].count('"') % 2 else n
+        records.append("".join(lines[n - 1 : end]))
         starts.append(n)
     return Rows(records, starts, separator, not records or records[-1].endswith("\n"))
+
+
+def _last_line(lines: list[str], first: int, separator: str) -> int:
+    """Return the number of the line that ends the row which starts on the line ``first``."""
+    ahead = lines[first - 1 : first + _MOST_LINES]
+    # A quote that is still open takes in the blank line at the end too.
+    reader = csv.reader(chain(ahead, ["\n"]), delimiter=separator, skipinitialspace=True)
+    with suppress(csv.Error):
+        next(reader)
+        if reader.line_num <= len(ahead):
+            return first + reader.line_num - 1
+    raise ValueError(
+        f"a quote on line {first} is never closed. The file may be truncated; otherwise remove "
+        "the quote."
+    )
 
 
 def _separator(lines: list[str]) -> str:
@@ -149,8 +161,12 @@ def _separator(lines: list[str]) -> str:
         scores[separator] = 0.1 * max(cut.values(), default=0) + 0.9 * cut.total()
     if not any(scores.values()):
         raise ValueError(
-            "no table was found: no line holds a tab, comma, semicolon or space. "
-            "If another character divides the cells, pass it as separator=."
+            Message(
+                "no table was found: no line holds a tab, comma, semicolon or space. If another "
+                "character divides the cells, pass it as ",
+                Arg("separator"),
+                ".",
+            )
         )
     if scores["\t"] > 0.6 * len(lines):
         return "\t"

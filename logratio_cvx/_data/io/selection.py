@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import closure, evidence, traits
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, take
 from logratio_cvx._data.io.numerals import BELOW
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 MOST_LISTED = 30
 _OXIDE = re.compile(r"[^/]*(?:[A-Z][a-z]\d?O|[A-Z]2O)[^/]*")
@@ -19,8 +20,8 @@ _OXIDE = re.compile(r"[^/]*(?:[A-Z][a-z]\d?O|[A-Z]2O)[^/]*")
 class Selection:
     """The columns still held to be parts. Each one that leaves gets a note or a doubt."""
 
-    def __init__(self, cells: Cells, columns: list[int], options: Options) -> None:
-        self.cells, self.columns, self.options = cells, columns, options
+    def __init__(self, cells: Cells, columns: list[int], reading: Reading) -> None:
+        self.cells, self.columns, self.reading = cells, columns, reading
         self.names = cells.names
         self._doubts: list[str] = []
 
@@ -61,10 +62,10 @@ class Selection:
     def among_rows(self) -> None:
         """Narrow a turned table. Its rows are parts, but for variables put above or below them."""
         # An assay sheet may have rows for depth or Mg#; among genes and taxa, such names are parts.
-        assay = self.options.negatives != "keep" and self._analytes(self.columns[:200])
+        assay = self.reading.negatives != "keep" and self._analytes(self.columns[:200])
         other = words.describes if assay else lambda name: words.TOTAL.fullmatch(name.lower())
         self._keep([j for j in self.columns if not other(self.names[j])], "going by their names")
-        if assay or self.options.negatives == "keep":
+        if assay or self.reading.negatives == "keep":
             return
         edges = self.columns[:MOST_LISTED] + self.columns[MOST_LISTED:][-MOST_LISTED:]
         if all(words.is_feature(self.names[j]) for j in edges):
@@ -91,14 +92,16 @@ class Selection:
     def finish(self, columns: list[int]) -> list[int]:
         """Record what is in doubt, with the option that states the final choice."""
         if self._doubts and columns:
-            mend = f"Confirm or correct the parts with {as_option(self.names, columns)}."
-            self.options.doubts.append(". ".join([*self._doubts, mend]))
+            causes = ". ".join([*self._doubts, "Confirm or correct the parts with "])
+            self.reading.doubts.append(causes + as_option(self.names, columns) + ".")
         return columns
 
     def _keep(self, kept: list[int], reason: str) -> None:
         if left_out := sorted(set(self.columns) - set(kept)):
             shown = self._listed(left_out)
-            self.options.notes.append(f"Numbers that are not parts, {reason}: {shown} (parts=).")
+            self.reading.notes.append(
+                assumed(f"Numbers that are not parts, {reason}: {shown}", "parts")
+            )
         self.columns = kept
 
     def _listed(self, columns: Iterable[int], most: int = MOST_LISTED) -> str:
@@ -285,11 +288,11 @@ class Selection:
 def as_option(names: list[str], columns: list[int]) -> str:
     """Write the arguments of ``read_table`` that choose these columns."""
     if len(columns) <= MOST_LISTED:
-        return f"parts={[names[j] for j in columns]!r}"
+        return Message(Arg("parts", [names[j] for j in columns]))
     chosen = set(columns)
     gaps = [names[j] for j in range(columns[0], columns[-1]) if j not in chosen and names[j]]
-    span = f"parts=slice({names[columns[0]]!r}, {names[columns[-1]]!r})"
-    return f"{span}, not_parts={gaps!r}" if gaps else span
+    span = Arg("parts", slice(names[columns[0]], names[columns[-1]]))
+    return Message(span, ", ", Arg("not_parts", gaps)) if gaps else Message(span)
 
 
 def _is_element(names: list[str], j: int) -> bool:

@@ -17,8 +17,9 @@ from typing import IO, Any
 import numpy as np
 
 from logratio_cvx._base import limits
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -40,7 +41,7 @@ _MOST_WRAPPERS = 4
 
 
 @contextmanager
-def opened(path: Path, options: Options) -> Iterator[tuple[str, IO[bytes]]]:
+def opened(path: Path, reading: Reading) -> Iterator[tuple[str, IO[bytes]]]:
     """Yield the kind of content, such as "text" or "hdf5", and a seekable stream.
 
     The content decides, since one extension serves several formats and files get renamed.
@@ -60,7 +61,7 @@ def opened(path: Path, options: Options) -> Iterator[tuple[str, IO[bytes]]]:
                 if unpack:
                     stream = _decompressed(stream, unpack)
                     continue
-                if kind == "zip" and (member := _member(stream, options)):
+                if kind == "zip" and (member := _member(stream, reading)):
                     stream = member
                     continue
             except (*DAMAGE, OSError, NotImplementedError) as error:
@@ -146,7 +147,7 @@ def _width(block: bytes) -> int:
     return next((count for count in usual if count > 20), max(usual[:3]))
 
 
-def _member(stream: IO[bytes], options: Options) -> IO[bytes] | None:
+def _member(stream: IO[bytes], reading: Reading) -> IO[bytes] | None:
     """Return the table inside a QIIME 2 artifact or a plain zip, or None for a workbook."""
     archive = zipfile.ZipFile(stream)
     # zipfile never yields more than a member's declared size, so the declared sizes are a bound.
@@ -172,12 +173,12 @@ def _member(stream: IO[bytes], options: Options) -> IO[bytes] | None:
                 f"it is a QIIME 2 file of type {kind}, which holds no feature table. "
                 "Pass the artifact of type FeatureTable[Frequency]."
             )
-        options.notes.append(f"A QIIME 2 artifact of type {kind}.")
-    if options.sheet in files:
-        files, options.sheet = [str(options.sheet)], None
+        reading.notes.append(f"A QIIME 2 artifact of type {kind}.")
+    if reading.sheet in files:
+        files, reading.found.sheet_is_met = [str(reading.sheet)], True
     if len(files) != 1:
         raise ValueError(
-            f"the archive holds {listed(files)}. Choose one with sheet=."
+            Message(f"the archive holds {listed(files)}. Choose one with ", Arg("sheet"), ".")
             if files
             else "the archive is empty."
         )

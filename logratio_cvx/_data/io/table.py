@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._base.mends import Arg, Either, Message, topic_of
 from logratio_cvx._base.messages import counted, listed, warn
 from logratio_cvx._data.io import orientation, sparse
 from logratio_cvx._data.io import taxonomy as lineages
 from logratio_cvx._data.io.metadata import keyed
-from logratio_cvx._data.io.options import Options, as_names
+from logratio_cvx._data.io.options import Options, Reading, as_names
 
 
 class ReadingWarning(UserWarning):
@@ -118,24 +119,41 @@ class Table:
         if how not in ("inner", "left"):
             raise ValueError(f"how={how!r} is not one of 'inner', 'left'.")
         options["missing"] = as_names(options.get("missing"))
-        reading, ids = Options(**options), self.parts.index
+        reading, ids = Reading(Options(**options)), self.parts.index
         other = keyed(metadata, ids, on, reading)
         matched = ids.isin(other.index)
         if not matched.any():
             hints = [f"{hint} Spell them alike." for hint in _near_misses(ids, other.index)] or [
-                "Name its column of ids with on=, or check that the table's orientation is right."
+                Message(
+                    "Name its column of ids with ",
+                    Arg("on"),
+                    ", or check that the table's orientation is right.",
+                )
             ]
             raise ValueError(
-                f"No sample id matches: the table has {listed(ids, 3)}, and the metadata has "
-                f"{listed(other.index, 3)}. {hints[0]}"
+                Message(
+                    f"No sample id matches: the table has {listed(ids, 3)}, and the metadata has "
+                    f"{listed(other.index, 3)}. ",
+                    hints[0],
+                )
             )
-        notes = [f"Metadata: {note}" for note in reading.notes]
-        key = f" on {other.index.name!r} (on=)" if other.index.name else ""
-        notes.append(f"Metadata was joined{key}: {matched.sum():,} of {len(ids):,} samples match.")
+        notes = ["Metadata: " + note for note in reading.notes]
+        key = Message(f" on {other.index.name!r} (", Arg("on"), ")") if other.index.name else ""
+        notes.append(
+            Message(
+                "Metadata was joined", key, f": {matched.sum():,} of {len(ids):,} samples match."
+            )
+        )
         unused = other.index.difference(ids, sort=False)
         if not matched.all():
             fate = "dropped" if how == "inner" else "kept"
-            notes.append(f"Samples with no metadata, {fate} (how=): {listed(ids[~matched], 50)}.")
+            notes.append(
+                Message(
+                    f"Samples with no metadata, {fate}",
+                    Either(" (how=)", ""),
+                    f": {listed(ids[~matched], 50)}.",
+                )
+            )
             notes += _near_misses(ids[~matched], unused)
         if len(unused):
             notes.append(f"Ids of the metadata that are not in the table: {listed(unused, 50)}.")
@@ -145,8 +163,12 @@ class Table:
         doubts = list(reading.doubts)
         if moved := list(other.columns.intersection(self.parts.columns)):
             doubts.append(
-                f"Both a part and a column of the metadata: {listed(moved, 30)}. If the metadata "
-                f"is right, read the table with not_parts={moved[:30]!r}."
+                Message(
+                    f"Both a part and a column of the metadata: {listed(moved, 30)}. If the "
+                    "metadata is right, read the table with ",
+                    Arg("not_parts", moved[:30]),
+                    ".",
+                )
             )
         warn_of(doubts)
         rows = matched if how == "inner" and not matched.all() else slice(None)
@@ -156,7 +178,7 @@ class Table:
         joined = pd.concat(blocks, axis=1).set_axis(own.index)
         # Names that the metadata also knows settle which axis holds the samples.
         settled = not all(str(name).isdecimal() for name in ids[matched])
-        old = [x for x in self.doubts if not (settled and x.startswith(orientation.DOUBT))]
+        old = [x for x in self.doubts if not (settled and topic_of(x) == orientation.TOPIC)]
         notes, doubts = self.notes + notes, old + doubts
         return replace(self, parts=parts.copy(False), metadata=joined, notes=notes, doubts=doubts)
 
@@ -178,7 +200,7 @@ class Table:
         """
         rank, names, known, notes = lineages.rank_name(rank), self.parts.columns, self.taxonomy, []
         if taxonomy is not None:
-            about = keyed(taxonomy, names, None, Options())
+            about = keyed(taxonomy, names, None, Reading())
             if not (found := names.isin(about.index)).any():
                 raise ValueError(
                     f"No part is in the taxonomy: the table has {listed(names, 3)}, and the "
@@ -194,8 +216,11 @@ class Table:
         if rank not in known:
             has = f"has the ranks {listed(known)}" if known.shape[1] else "has no taxonomy"
             raise ValueError(
-                f"Cannot sum to {rank}: the table {has}. Pass lineages with "
-                "sum_to(rank, taxonomy=)."
+                Message(
+                    f"Cannot sum to {rank}: the table {has}. Pass lineages with ",
+                    Either("sum_to(rank, taxonomy=)", "--taxonomy"),
+                    ".",
+                )
             )
         known = known.reindex(names)
         codes, groups = pd.Index(lineages.group_names(known, rank)).factorize()

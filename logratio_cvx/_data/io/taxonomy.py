@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import vocabulary as words
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 Amounts = Callable[[int], NDArray[np.float64]]
 
@@ -26,7 +27,7 @@ def rank_name(rank: str) -> str:
     name = str(rank).strip().lower()
     name = RANKS[_LETTERS[name]] if name in _LETTERS else _ALIASES.get(name, name)
     if name not in RANKS:
-        raise ValueError(f"rank={rank!r} is not one of {listed(RANKS)}.")
+        raise ValueError(Message(Arg("rank", rank), f" is not one of {listed(RANKS)}."))
     return name
 
 
@@ -102,37 +103,44 @@ def with_bars(names: list[str], amounts: Amounts, columns: list[int]) -> list[st
     return barred if stacked else names
 
 
-def one_rank(names: list[str], options: Options) -> list[int] | None:
+def one_rank(names: list[str], reading: Reading) -> list[int] | None:
     """Return the clades of one rank if ranks are stacked, as MetaPhlAn does, and else None."""
     known = set(names)
     if not any(name.rpartition("|")[0] in known for name in names if "|" in name):
         return None
     strata = (name.partition("|") for name in names)
     if any(taxon.startswith("g__") and "__" not in function for function, _, taxon in strata):
-        if options.rank is not None:
-            raise ValueError("rank= is for taxa, and this is a table of functions.")
-        options.notes.append(
+        if reading.rank is not None:
+            raise ValueError(
+                Message(Arg("rank"), " is for taxa, and this is a table of functions.")
+            )
+        reading.notes.append(
             "Functions are also given by taxon, as in HUMAnN. Only totals were read."
         )
         return [k for k, name in enumerate(names) if "|" not in name]
     ranks = [next(reversed(split(name)), None) for name in names]
     present = [rank for rank in RANKS if rank in ranks]
-    if options.rank is not None:
-        rank = rank_name(options.rank)
+    if reading.rank is not None:
+        rank = rank_name(reading.rank)
     else:
         rank = "species" if "species" in present else present[-1]
     if rank not in present:
-        raise ValueError(f"rank={options.rank!r} is not in the file, which has {listed(present)}.")
+        raise ValueError(
+            Message(Arg("rank", reading.rank), f" is not in the file, which has {listed(present)}.")
+        )
     chosen = [k for k, found in enumerate(ranks) if found == rank]
-    options.notes.append(
-        f"{len(present)} ranks are stacked, each holding the same organisms. Only the "
-        f"{len(chosen):,} clades of rank {rank} were read (rank=)."
+    reading.notes.append(
+        assumed(
+            f"{len(present)} ranks are stacked, each holding the same organisms. Only the "
+            f"{len(chosen):,} clades of rank {rank} were read",
+            "rank",
+        )
     )
     parents = {name.rpartition("|")[0] for name in names}
     above = (None, *RANKS[: RANKS.index(rank)])
     if lost := [x for x, r in zip(names, ranks, strict=True) if r in above and x not in parents]:
         leaves = (name.rpartition("|")[2] for name in lost)
-        options.notes.append(f"Left out, since they reach no {rank}: {listed(leaves)}.")
+        reading.notes.append(f"Left out, since they reach no {rank}: {listed(leaves)}.")
     return chosen
 
 

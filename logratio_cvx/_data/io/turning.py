@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._base.mends import Arg, Either, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import evidence, taxonomy, traits
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, Turn, take
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 
 def label_column(cells: Cells) -> int:
@@ -34,7 +35,7 @@ def label_column(cells: Cells) -> int:
     )
 
 
-def find_samples(cells: Cells, options: Options, label: int | None = None) -> Turn:
+def find_samples(cells: Cells, reading: Reading, label: int | None = None) -> Turn:
     """Take for samples the numeric columns whose names do not describe the parts."""
     is_text, is_empty = cells.census
     label = label_column(cells) if label is None else label
@@ -46,11 +47,11 @@ def find_samples(cells: Cells, options: Options, label: int | None = None) -> Tu
         if key not in taxonomy.RANKS and not words.PART_DESCRIPTOR.fullmatch(key)
         if j or not words.ANY_ID.fullmatch(key)
     ]
-    _doubt_samples(cells, [j for j in samples if cells.names[j] not in options.not_parts], options)
+    _doubt_samples(cells, [j for j in samples if cells.names[j] not in reading.not_parts], reading)
     return Turn(samples, label)
 
 
-def _doubt_samples(cells: Cells, samples: list[int], options: Options) -> None:
+def _doubt_samples(cells: Cells, samples: list[int], reading: Reading) -> None:
     """Point out a column at either end that is named and filled unlike the samples."""
     kin = evidence.family({j: cells.names[j] for j in samples})
     coded = {j for j in samples if words.CODED.search(cells.names[j])}
@@ -79,23 +80,34 @@ def _doubt_samples(cells: Cells, samples: list[int], options: Options) -> None:
     ]
     strangers = sorted({*strangers, *worded})
     if names := [cells.names[j] for j in strangers if cells.names[j]]:
-        options.doubts.append(
-            f"Read as samples, but unlike the others: {listed(names, 30)}. If they describe the "
-            f"parts, pass not_parts={names!r} with orientation='columns'."
+        reading.doubts.append(
+            Message(
+                f"Read as samples, but unlike the others: {listed(names, 30)}. If they describe "
+                "the parts, pass ",
+                Arg("not_parts", names),
+                " with ",
+                Arg("orientation", "columns"),
+                ".",
+            )
         )
 
 
-def transpose(cells: Cells, turn: Turn, options: Options) -> tuple[Cells, list[str], pd.DataFrame]:
+def transpose(cells: Cells, turn: Turn, reading: Reading) -> tuple[Cells, list[str], pd.DataFrame]:
     """Return the cells with samples in rows, the samples' ids, and the columns about the parts."""
     ids = dict(zip(turn.samples, turn.ids or [cells.names[j] for j in turn.samples], strict=True))
-    barred = set(options.not_parts)
+    barred = set(reading.not_parts)
     samples = [j for j, name in ids.items() if not {name, cells.names[j]} & barred]
     if not samples:
         raise ValueError(
-            "no column holds the numbers of a sample. If this is a taxonomy, pass it to "
-            "Table.sum_to(rank, taxonomy=); if samples are in rows, pass orientation='rows'."
+            Message(
+                "no column holds the numbers of a sample. If this is a taxonomy, pass it to ",
+                Either("Table.sum_to(rank, taxonomy=)", "--taxonomy"),
+                "; if samples are in rows, pass ",
+                Arg("orientation", "rows"),
+                ".",
+            )
         )
-    options.not_parts = [x for x in options.not_parts if x not in {*cells.names, *ids.values()}]
+    reading.found.placed |= {*cells.names, *ids.values()}
     keys = {j: words.key(cells.names[j]) for j in sorted({*range(len(cells.names))} - {*samples})}
     # A first column with no name, before the labels, only numbers the rows.
     about = [
@@ -106,7 +118,7 @@ def transpose(cells: Cells, turn: Turn, options: Options) -> tuple[Cells, list[s
     ]
     if about:
         shown = listed(cells.names[j] or f"column {j + 1}" for j in about)
-        options.notes.append(f"Not samples, since they describe the parts: {shown}.")
+        reading.notes.append(f"Not samples, since they describe the parts: {shown}.")
     if keys[turn.label] in taxonomy.RANKS or turn.names:
         about.insert(0, turn.label)
     rows: Sequence[int] = range(len(cells.values)) if turn.rows is None else turn.rows

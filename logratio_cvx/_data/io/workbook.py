@@ -6,18 +6,19 @@ import zipfile
 from typing import IO, Any
 
 from logratio_cvx._base import limits
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import source
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import as_text
 from logratio_cvx._data.io.numerals import decimal_mark
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows, from_lines
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
-def read_rows(stream: IO[bytes], options: Options) -> Rows:
+def read_rows(stream: IO[bytes], reading: Reading) -> Rows:
     """Return the chosen sheet, or else the one with the most numbers."""
     calamine = source.optional("python_calamine", "Excel workbooks")
     content = io.BytesIO(stream.read())
@@ -25,7 +26,7 @@ def read_rows(stream: IO[bytes], options: Options) -> Rows:
         _check_extent(content)
         content.seek(0)
         book = calamine.CalamineWorkbook.from_filelike(content)
-        names = _candidates(book, calamine, options.sheet)
+        names = _candidates(book, calamine, reading.sheet)
         sheets = {name: _unmerged(book.get_sheet_by_name(name)) for name in names}
     except calamine.PasswordError as error:
         raise ValueError("the workbook has a password. Save a copy without one.") from error
@@ -34,12 +35,15 @@ def read_rows(stream: IO[bytes], options: Options) -> Rows:
     if not any(sheets.values()):
         raise ValueError("the sheet is empty.")
     name = max(sheets, key=lambda name: _weight(sheets[name]))
-    if len(book.sheet_names) > 1 and options.sheet is None:
-        options.notes.append(
-            f"Sheet {name!r} was read, as the one with the most numbers among "
-            f"{listed(book.sheet_names)} (sheet=)."
+    if len(book.sheet_names) > 1 and reading.sheet is None:
+        reading.notes.append(
+            assumed(
+                f"Sheet {name!r} was read, as the one with the most numbers among "
+                f"{listed(book.sheet_names)}",
+                "sheet",
+            )
         )
-    return _as_rows(sheets[name], options)
+    return _as_rows(sheets[name], reading)
 
 
 def _candidates(book: Any, calamine: Any, sheet: str | int | None) -> list[str]:
@@ -51,7 +55,9 @@ def _candidates(book: Any, calamine: Any, sheet: str | int | None) -> list[str]:
         return [str(sheet)]
     if isinstance(sheet, int) and 0 <= sheet < len(names):
         return [names[sheet]]
-    raise ValueError(f"sheet={sheet!r} is not in the workbook, which has {listed(names, 20)}.")
+    raise ValueError(
+        Message(Arg("sheet", sheet), f" is not in the workbook, which has {listed(names, 20)}.")
+    )
 
 
 def _unmerged(sheet: Any) -> list[list[Any]]:
@@ -87,16 +93,16 @@ def _check_extent(content: IO[bytes]) -> None:
             limits.check_cells(height, width, sheet=True)
 
 
-def _as_rows(sheet: list[list[Any]], options: Options) -> Rows:
+def _as_rows(sheet: list[list[Any]], reading: Reading) -> Rows:
     """Write typed numbers in the style of the numbers that were typed as text."""
     if max(map(len, sheet)) == 1:
         # A CSV file that was opened with the wrong separator has each line in one cell.
-        return from_lines([f"{as_text(row[0])}\n" for row in sheet], options)
+        return from_lines([f"{as_text(row[0])}\n" for row in sheet], reading)
     typed = (
         (line, [as_text(cell) if isinstance(cell, str) else "" for cell in row])
         for line, row in enumerate(sheet, 1)
     )
-    mark = options.decimal = decimal_mark(typed, "", options)
+    mark = reading.found.decimal = decimal_mark(typed, "", reading)
     rows = {
         line: [as_text(x).replace(".", mark) if type(x) is float else as_text(x) for x in row]
         for line, row in enumerate(sheet, 1)

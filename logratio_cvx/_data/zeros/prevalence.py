@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array, Indices, as_number
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.sparsity import positives
 from logratio_cvx._data.columns import begin_fit, like, match_columns, remember_columns
 
@@ -22,8 +23,11 @@ def prevalent_parts(parts: Array, min_prevalence: float) -> tuple[Array, Indices
     kept = np.flatnonzero((prevalence > 0) & (prevalence >= least))
     if len(kept) < 2:
         raise ValueError(
-            f"Only {len(kept)} of the {parts.shape[1]} parts are present in enough samples "
-            f"(min_prevalence={least:g}), but a composition needs at least 2."
+            Message(
+                f"Only {len(kept)} of the {parts.shape[1]} parts are present in enough samples (",
+                Arg("min_prevalence", least),
+                "), but a composition needs at least 2.",
+            )
         )
     return prevalence, kept
 

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array, Indices, as_number, refuse
 from logratio_cvx._base.doubts import Doubt, StudyWarning, announce
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed, one_of, warn
 from logratio_cvx._base.names import ZERO_RULES
 from logratio_cvx._base.sparsity import dense, stored, zero_share
@@ -198,9 +199,13 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if swamped < 0.5 and not (scale.is_relative and added >= 0.005 * scale.whole):
             return None
         return Doubt(
-            f"X holds {scale.kind}, not counts, and the pseudocount of {added:g} is above "
-            f"{swamped:.0%} of its positive values. That flattens their ratios, and makes "
-            "coefficients too large. Pass the counts, or use zeros='multiplicative'."
+            Message(
+                f"X holds {scale.kind}, not counts, and the pseudocount of {added:g} is above "
+                f"{swamped:.0%} of its positive values. That flattens their ratios, and makes "
+                "coefficients too large. Pass the counts, or use ",
+                Arg("zeros", "multiplicative"),
+                ".",
+            )
         )
 
     def _depends_on_scale(self, parts: Array) -> bool:
@@ -312,8 +317,11 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _warn(self) -> None:
         if self.method == "auto" and self.zero_share_ and self.detection_limits is None:
             warn(
-                f"X holds zeros, so {self._describe()}. To choose a rule, set zeros= "
-                f"(or a ZeroReplacer's method) to one of {listed(ZERO_RULES[1:])}.",
+                Message(
+                    f"X holds zeros, so {self._describe()}. To choose a rule, set ",
+                    Arg("zeros"),
+                    f" (or a ZeroReplacer's method) to one of {listed(ZERO_RULES[1:])}.",
+                ),
                 ZeroWarning,
             )
 

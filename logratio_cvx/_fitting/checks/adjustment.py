@@ -3,6 +3,7 @@
 import pandas as pd
 
 from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._data.covariates import levels_of
 from logratio_cvx._fitting.study import Study
 
@@ -45,13 +46,18 @@ def _matched_sets(study: Study, widths: dict[str, int]) -> list[Doubt]:
     subject = f"The covariate {name!r} has" if alone else "The covariates have"
     count = widths[name] + 1 if alone else levels
     if family.is_survival:
-        mend = "If they are matched sets or centres, pass them as strata= instead."
+        mend = Message(
+            "If they are matched sets or centres, pass them as ", Arg("strata"), " instead."
+        )
     elif family.many_classes:
-        mend = "Merge categories, or leave them out and pass them as groups=."
+        mend = Message("Merge categories, or leave them out and pass them as ", Arg("groups"), ".")
     else:
-        mend = (
-            "For matched sets, use family='conditional' and pass them as strata= instead. "
-            "Otherwise merge categories."
+        mend = Message(
+            "For matched sets, use ",
+            Arg("family", "conditional"),
+            " and pass them as ",
+            Arg("strata"),
+            " instead. Otherwise merge categories.",
         )
     return [
         Doubt(

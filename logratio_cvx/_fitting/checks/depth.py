@@ -15,6 +15,7 @@ from scipy import sparse, special
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.doubts import DepthWarning, Doubt
+from logratio_cvx._base.mends import Arg, Either, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._base.sparsity import some_rows
 from logratio_cvx._data.covariates import encode_covariates, levels_by_name
@@ -61,16 +62,23 @@ def depth_doubt(study: Study, zeros: Any = "auto") -> Doubt | None:
     if test.ratio < _LARGE_RATIO and test.strength < _LEAST_STRENGTH:
         return None
     if thinned:
-        mend = (
-            "Samples below the common depth are not thinned. Drop the shallowest, or lower it "
-            "with ZeroReplacer('thinned', depth=...)."
+        mend = Message(
+            "Samples below the common depth are not thinned. Drop the shallowest, or lower "
+            "it with ",
+            Either("ZeroReplacer('thinned', depth=...)", "--depth"),
+            ".",
         )
     else:
-        mend = f"{undo}Refit with zeros='thinned', and trust only what remains."
+        mend = Message(
+            f"{undo}Refit with ", Arg("zeros", "thinned"), ", and trust only what remains."
+        )
     return Doubt(
-        f"Sequencing depth follows the outcome{' even after thinning' * thinned}: "
-        f"{test.difference} (p = {max(test.p_value, 1e-300):.1g}). Rare parts are zero more often "
-        f"in shallow samples, so depth alone can look like a signature. {mend}",
+        Message(
+            f"Sequencing depth follows the outcome{' even after thinning' * thinned}: "
+            f"{test.difference} (p = {max(test.p_value, 1e-300):.1g}). Rare parts are zero more "
+            "often in shallow samples, so depth alone can look like a signature. ",
+            mend,
+        ),
         DepthWarning,
     )
 

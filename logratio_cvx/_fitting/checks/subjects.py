@@ -1,13 +1,13 @@
 """Samples that belong together, though no one has said so."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._base.mends import Arg, Message
 
 _NAMES = re.compile(
     r"subj|patient|particip|individ|person|donor|host|mouse|mice|animal|cage|litter|child|infant"
@@ -19,12 +19,10 @@ _LEAST, _LEAST_IF_NAMED = 8, 4
 _CHANCE = 1e-3
 
 
-def subjects_doubt(
-    metadata: pd.DataFrame, y: Any, advice: Callable[[str], str] = "Add groups={!r}.".format
-) -> Doubt | None:
+def subjects_doubt(metadata: pd.DataFrame, y: Any, advice: str = "") -> Doubt | None:
     """Return the doubt about a column of repeated subjects, each with a single outcome.
 
-    ``advice`` words the mend for a column's name.
+    ``advice`` is the mend for a method that takes no groups.
     """
     rows = pd.DataFrame(np.asarray(y).reshape(len(metadata), -1))
     outcome = rows.groupby(list(rows.columns), sort=False).ngroup().to_numpy()
@@ -39,7 +37,8 @@ def subjects_doubt(
     return Doubt(
         f"The {len(metadata):,} samples have only {count:,} values of {name!r}, and the response "
         "never changes within one. If those are subjects, their samples are not independent: "
-        "the model can recognise a subject and look far more accurate than it is. " + advice(name)
+        "the model can recognise a subject and look far more accurate than it is. "
+        + (advice or Message("Add ", Arg("groups", name), "."))
     )
 
 

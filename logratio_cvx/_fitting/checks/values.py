@@ -4,6 +4,7 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._base.mends import Message
 from logratio_cvx._base.sparsity import some_rows
 from logratio_cvx._data.scale import is_whole, measure
 
@@ -81,8 +82,11 @@ def composition_doubt(values: Array, instead: str) -> Doubt | None:
     else:
         return None
     return Doubt(
-        f"{what}. This method takes its columns as ordinary predictors, with no logs, and {harm}: "
-        f"it can select parts that have no effect. {instead}"
+        Message(
+            f"{what}. This method takes its columns as ordinary predictors, with no logs, and "
+            f"{harm}: it can select parts that have no effect. ",
+            instead,
+        )
     )
 
 

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import announce
+from logratio_cvx._base.mends import Either, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._fitting.predictors import centre_columns, read_predictors
 
@@ -25,7 +26,11 @@ def unit_columns(values: Array, centre: bool) -> tuple[Array, Array]:
 
 def read_centred(X: Any, y: Any, centre: bool) -> tuple[Array, Array, list[str]]:
     """Return X as floats, y less its mean if ``centre``, and the doubts, after warning of them."""
-    instead = "To control the false discovery rate among parts of a whole, use debiased_lasso."
+    instead = Message(
+        "To control the false discovery rate among parts of a whole, ",
+        Either("use debiased_lasso", "see the q-values in the report of --method lasso"),
+        ".",
+    )
     data = read_predictors(X, y, instead=instead)
     return data.X, centre_columns(data.y[:, None], centre)[0][:, 0], announce(data.doubts)
 

@@ -25,6 +25,7 @@ from logratio_cvx._base.kinds import (
     nullable,
     same,
 )
+from logratio_cvx._base.mends import Either, Message
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.columns import begin_fit, like, match_columns, remember_columns
 from logratio_cvx._data.labels import labelled
@@ -231,9 +232,16 @@ class KnockoffFilter(SelectorMixin, BaseEstimator):
         n, p = X.shape
         if n <= p:
             raise ValueError(
-                f"X has {n} rows and {p} columns, but knockoffs can be built from X alone only if "
-                "n > p. Pass your own, such as model-X knockoffs, with fit(X, y, knockoffs=...), "
-                "or drop columns without looking at y."
+                Message(
+                    f"X has {n} rows and {p} columns, but knockoffs can be built from X alone "
+                    "only if n > p. ",
+                    Either(
+                        "Pass your own, such as model-X knockoffs, with fit(X, y, "
+                        "knockoffs=...), or drop",
+                        "Drop",
+                    ),
+                    " columns without looking at y.",
+                )
             )
         design = read_design(X, names, bool(self.fit_intercept))
         self.s_ = construction.separations(design, self.method)

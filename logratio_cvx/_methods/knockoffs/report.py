@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._fitting.record import record_of
 from logratio_cvx._fitting.summary import Summary, describe_gap
@@ -79,7 +80,7 @@ def _why_empty(model: Any) -> Iterator[str]:
             f"no threshold brings the estimated share of false selections down to {model.fdr:g} "
             f"({wins} variables beat their knockoffs, and {losses} lost)"
         )
-    yield f"Nothing is selected: {cause}."
+    yield Message("Nothing is selected: ", cause, ".")
     if best < 1:
         yield f"The smallest FDR that selects anything is {best:.3g}."
     yield "An empty selection does not show that the variables have no effect."
@@ -88,8 +89,11 @@ def _why_empty(model: Any) -> Iterator[str]:
 def _obstacles(model: Any) -> Iterator[str]:
     if model.interpolates_:
         yield (
-            "The TREX fits y exactly, so all of its subproblems tie. "
-            "Try a larger phi, or statistic='lasso'."
+            Message(
+                "The TREX fits y exactly, so all of its subproblems tie. Try a larger phi, or ",
+                Arg("statistic", "lasso"),
+                ".",
+            )
         )
     if model.s_ is None:
         return
@@ -124,6 +128,10 @@ def _promises(model: Any) -> Iterator[str]:
     else:
         yield f"{bounded}, if {condition}."
     if single and model.s_ is not None:
-        yield "The selection varies with random_state. n_draws=20 steadies it, at a cost in power."
+        yield Message(
+            "The selection varies with random_state. ",
+            Arg("n_draws", 20),
+            " steadies it, at a cost in power.",
+        )
     if not single:
         yield f"The q-values hold each draw's level fixed, at {model.draw_fdr or model.fdr / 2:g}."

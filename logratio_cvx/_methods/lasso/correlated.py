@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.kinds import NUMBER, TABLE, same
+from logratio_cvx._base.mends import Arg, Message, Name
 from logratio_cvx._base.messages import counted, one_of, warn
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.training import PathSolver, Solution, Training
@@ -33,13 +34,20 @@ def check_settings(correlation: Any, rho: Any, family: Family) -> None:
     one_of(correlation, "correlation", (None, *CORRELATIONS))
     if rho is not None:
         if correlation in (None, "independence"):
-            raise ValueError("rho needs correlation='exchangeable' or 'ar1'.")
+            raise ValueError(
+                Message("rho needs ", Arg("correlation", "exchangeable"), " or 'ar1'.")
+            )
         if isinstance(rho, bool) or not isinstance(rho, int | float | np.number):
-            raise ValueError(f"rho must be a number, but is {rho!r}.")
+            raise ValueError(Message(Name("rho"), f" must be a number, but is {rho!r}."))
     if correlation and (family.name not in _FAMILIES or family.make_loss):
         raise ValueError(
-            f"correlation= is for the gaussian, binomial and poisson families, not for "
-            f"{family.label}. Without it, groups= still keeps each subject within one fold."
+            Message(
+                Arg("correlation"),
+                f" is for the gaussian, binomial and poisson families, not for {family.label}. "
+                "Without it, ",
+                Arg("groups"),
+                " still keeps each subject within one fold.",
+            )
         )
 
 
@@ -62,14 +70,26 @@ class EstimatingEquations(PathSolver):
         column = study.covariates.get(str(self.visits))
         if column is None or column.infer_objects().dtype.kind not in "iuf":
             raise ValueError(
-                f"visits must name a numeric column that is in covariates=, but is {self.visits!r}."
+                Message(
+                    Name("visits"),
+                    " must name a numeric column that is in ",
+                    Arg("covariates"),
+                    f", but is {self.visits!r}.",
+                )
             )
         return column.to_numpy(dtype=float)
 
     def _equations(self, training: Training) -> Equations:
         study = training.study
         if study.groups is None:
-            raise ValueError("correlation= needs the subject of each row: pass groups= to fit.")
+            raise ValueError(
+                Message(
+                    Arg("correlation"),
+                    " needs the subject of each row: pass ",
+                    Arg("groups"),
+                    " to fit.",
+                )
+            )
         subjects, times = pd.factorize(study.groups)[0], self._visit_times(study)
         return Equations(training.spec, self.correlation, subjects, times, self.rho)
 
@@ -79,14 +99,26 @@ class EstimatingEquations(PathSolver):
             return []
         if self._equations(training).correlation.sizes.max() == 1:
             raise ValueError(
-                "Every subject in groups has a single row, so there is no correlation to "
-                "model. Pass the subject as groups=, not the sample, or leave out correlation=."
+                Message(
+                    "Every subject in groups has a single row, so there is no correlation to "
+                    "model. Pass the subject as ",
+                    Arg("groups"),
+                    ", not the sample, or leave out ",
+                    Arg("correlation"),
+                    ".",
+                )
             )
         if np.ptp(study.y) and pd.Series(study.y).groupby(study.groups).nunique().max() == 1:
             return [
-                "The outcome never changes within a subject. A working correlation then "
-                "sets the visits of a subject against each other, which biases the fit. Leave "
-                "out correlation= and keep groups=, or fit one row per subject."
+                Message(
+                    "The outcome never changes within a subject. A working correlation then "
+                    "sets the visits of a subject against each other, which biases the fit. "
+                    "Leave out ",
+                    Arg("correlation"),
+                    " and keep ",
+                    Arg("groups"),
+                    ", or fit one row per subject.",
+                )
             ]
         return []
 
@@ -136,14 +168,22 @@ class EstimatingEquations(PathSolver):
     def _doubts_of(self, root: Root, equations: Equations) -> list[str]:
         if root.move > self.enough:
             return [
-                f"The estimating equations did not settle: the last round moved the fit by "
-                f"{root.move:.2g}. Use a larger alpha, fix rho, or leave out correlation=."
+                Message(
+                    "The estimating equations did not settle: the last round moved the fit by "
+                    f"{root.move:.2g}. Use a larger alpha, fix rho, or leave out ",
+                    Arg("correlation"),
+                    ".",
+                )
             ]
         if self.rho is None and root.rho in (NEAREST, NEAREST * equations.correlation.lowest):
             return [
-                f"The estimate of rho was held at {root.rho:.3g}, next to the limit of what this "
-                "correlation allows, so it does not suit the data. Fix rho, or leave out "
-                "correlation=."
+                Message(
+                    f"The estimate of rho was held at {root.rho:.3g}, next to the limit of what "
+                    "this correlation allows, so it does not suit the data. Fix rho, or leave "
+                    "out ",
+                    Arg("correlation"),
+                    ".",
+                )
             ]
         return []
 

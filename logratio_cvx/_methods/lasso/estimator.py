@@ -11,6 +11,7 @@ from logratio_cvx._base.kinds import (
     TABLE,
     same,
 )
+from logratio_cvx._base.mends import Either, Message
 from logratio_cvx._base.messages import listed, one_of
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
@@ -321,8 +322,14 @@ class LogRatioLasso(PenalizedModel):
             correlated.add_to_summary(self, facts, notes)
         if len(tables["Log-ratios"]) and min(np.sum(self.coef_ > 0), np.sum(self.coef_ < 0)) > 1:
             notes.append(
-                "The pairing is not unique: other ratios of these parts give the same "
-                "log-contrast. For a few named ratios, use TwoStageLogRatioLasso(alpha='lasso')."
+                Message(
+                    "The pairing is not unique: other ratios of these parts give the same "
+                    "log-contrast. For a few named ratios, use ",
+                    Either(
+                        "TwoStageLogRatioLasso(alpha='lasso')", "--method two-stage --alpha lasso"
+                    ),
+                    ".",
+                )
             )
         return Summary("Log-ratio lasso", facts, tables, notes, list(self.doubts_))
 

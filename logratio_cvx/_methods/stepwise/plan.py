@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, as_count, as_number
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import counted, one_of
 from logratio_cvx._base.names import SEARCHES
 from logratio_cvx._data.design import Design
@@ -34,11 +35,20 @@ def check_settings(model: Any) -> None:
     if model.max_ratios is not None:
         as_count(model.max_ratios, "max_ratios", least=0)
     if model.denominator is not None and model.search != "alr":
-        raise ValueError(f"denominator= needs search='alr', but search is {model.search!r}.")
+        raise ValueError(
+            Message(
+                Arg("denominator"),
+                " needs ",
+                Arg("search", "alr"),
+                f", but search is {model.search!r}.",
+            )
+        )
     forced = len(as_list(model.force))
     for name, most in (("stop", model.stop), ("max_ratios", model.max_ratios)):
         if isinstance(most, int | np.integer) and most < forced:
-            raise ValueError(f"{name}={most} counts the forced ratios too, and there are {forced}.")
+            raise ValueError(
+                Message(Arg(name, most), f" counts the forced ratios too, and there are {forced}.")
+            )
 
 
 def charges(model: Any, search: Search) -> dict[str, criteria.Charge]:

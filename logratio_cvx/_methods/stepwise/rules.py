@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.mends import Arg, Message, Name
 from logratio_cvx._base.messages import listed
 from logratio_cvx._methods.stepwise.data import Pair, RatioFit
 
@@ -65,8 +66,12 @@ class Rules:
                 raise ValueError(f"{name} uses {self.names[part]!r}, which is in exclude.")
             if part not in self.open_parts(pairs):
                 raise ValueError(
-                    f"{name} uses {self.names[part]!r} a second time, so it is redundant or "
-                    "overlaps. Only search='unrestricted' and 'alr' let ratios share a part."
+                    Message(
+                        f"{name} uses {self.names[part]!r} a second time, so it is redundant or "
+                        "overlaps. Only ",
+                        Arg("search", "unrestricted"),
+                        " and 'alr' let ratios share a part.",
+                    )
                 )
         if pair in self.banned:
             raise ValueError(f"{name} is in exclude.")
@@ -116,7 +121,9 @@ class Vocabulary:
             return self._known[str(part)]
         if isinstance(part, int | np.integer) and 0 <= part < len(self._names):
             return int(part)
-        raise ValueError(f"{argument} names {part!r}, which is not one of the parts of X.")
+        raise ValueError(
+            Message(Name(argument), f" names {part!r}, which is not one of the parts of X.")
+        )
 
     def _columns(self, term: Any, argument: str) -> list[int]:
         if isinstance(term, str) and term not in self._known and "/" in term:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import counted
 from logratio_cvx._fitting.models import design_of
 from logratio_cvx._fitting.record import record_of
@@ -32,7 +33,7 @@ def summarise(model: Any) -> Summary:
     facts = {
         "Family": family.label,
         "Data": f"{model.n_samples_} samples, {len(model.coef_)} parts",
-        "Search": f"{model.search}, stop={model.stop!r}",
+        "Search": Message(f"{model.search}, ", Arg("stop", model.stop)),
         "Deviance": (
             f"{model.deviance_:.6g} (no ratios {model.null_deviance_:.6g}, "
             f"all ratios {model.full_deviance_:.6g})"
@@ -63,7 +64,10 @@ def summarise(model: Any) -> Summary:
         model.steps_.query("entry == 'search' and not proved")
     ):
         notes.append(
-            "Ratios with a much smaller score statistic than the leaders were not refitted; "
-            "exhaustive=True refits them all."
+            Message(
+                "Ratios with a much smaller score statistic than the leaders were not refitted; ",
+                Arg("exhaustive", True),
+                " refits them all.",
+            )
         )
     return Summary("Stepwise log-ratios", facts, shown, notes, list(model.doubts_))

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._methods.stepwise import clusters
 from logratio_cvx._methods.stepwise.criteria import Charge, criterion
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit, incidence
@@ -143,8 +144,12 @@ def change_denominator(ratios: pd.DataFrame, contrast: pd.DataFrame, part: str) 
         raise ValueError(f"The new denominator must be a part of the model, but {part!r} is not.")
     if len(order) != len(ratios) + 1:
         raise ValueError(
-            "These ratios are not connected, so no set of additive log-ratios gives the same "
-            "model. Use search='alr', or read contrast_."
+            Message(
+                "These ratios are not connected, so no set of additive log-ratios gives the "
+                "same model. Use ",
+                Arg("search", "alr"),
+                ", or read contrast_.",
+            )
         )
     rows = contrast.set_index("part").loc[[name for name in order if name != part]]
     table = rows.reset_index(names="numerator")

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from logratio_cvx._base.arrays import Array, Indices, as_level
+from logratio_cvx._base.mends import Arg, Message, message_of
 from logratio_cvx._base.messages import warn
 from logratio_cvx._data.columns import match_columns
 from logratio_cvx._fitting.diagnostics import redundant_columns
@@ -103,11 +104,17 @@ def read_like(model: Any, X: Any, y: Any, **rows: Any) -> Study:
     if record.has_offset and rows["offset"] is None:
         raise ValueError("The model was fitted with an offset, so pass offset= here too.")
     if model._has_strata and rows["strata"] is None:
-        raise ValueError("The model was fitted with strata, so pass strata= here too.")
+        raise ValueError(
+            Message("The model was fitted with strata, so pass ", Arg("strata"), " here too.")
+        )
     if getattr(model, "n_groups_", 0) and rows["groups"] is None:
         warn(
-            "The model was fitted with groups, but these rows count as independent. If some "
-            "share a subject, pass groups= here too, or the errors will be too small."
+            Message(
+                "The model was fitted with groups, but these rows count as independent. If some "
+                "share a subject, pass ",
+                Arg("groups"),
+                " here too, or the errors will be too small.",
+            )
         )
     family = family_of(model)
     codes = read_new_outcome(y, samples, family, record.classes)
@@ -132,7 +139,9 @@ def _refit(model: Any, study: Study) -> tuple[Search, Array, Array]:
         try:
             search.add((int(j), int(k)), "forced")
         except ValueError as error:
-            raise ValueError(f"These rows cannot refit the model. {error}") from error
+            raise ValueError(
+                Message("These rows cannot refit the model. ", message_of(error))
+            ) from error
     if search.fit.separated:
         warn(f"On these rows the model {search.data.separates}: its estimates are infinite.")
     return search, Z, covariates

@@ -9,6 +9,7 @@ import pandas as pd
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.kinds import TABLE, TEXTS, WHOLE, by_name, same
+from logratio_cvx._base.mends import Message, Name
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import describing, saved
@@ -116,7 +117,9 @@ class TreeLogRatioLasso(PenalizedModel):
         if isinstance(power, bool) or not (isinstance(power, float | int | np.number)):
             power = np.nan
         if not abs(power) <= 3:
-            raise ValueError(f"size_power must be from -3 to 3, but is {self.size_power!r}.")
+            raise ValueError(
+                Message(Name("size_power"), f" must be from -3 to 3, but is {self.size_power!r}.")
+            )
 
     def _read(self, X: Any, y: Any, **given: Any) -> Study:
         study = super()._read(X, y, **given)

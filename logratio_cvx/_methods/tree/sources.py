@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base import limits
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data.io import source, taxonomy
 from logratio_cvx._data.io.files import naming
 from logratio_cvx._data.io.metadata import keyed
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._methods.tree.clades import Tree
 
 _QUOTED_OR_COMMENT = re.compile(r"'((?:[^']|'')*)'|\[[^\]]*\]")
@@ -48,7 +49,7 @@ def read_tree(given: Any, parts: list[str]) -> Tree:
     with naming(path):
         if (text := _newick_in(path)) is not None:
             return _from_newick(text, parts)
-    return _from_ranks(keyed(path, pd.Index(parts), None, Options()), parts)
+    return _from_ranks(keyed(path, pd.Index(parts), None, Reading()), parts)
 
 
 def _is_newick(text: str) -> bool:
@@ -63,7 +64,7 @@ def _newick_in(path: Path) -> str | None:
                 if member.filename.endswith("/data/tree.nwk"):
                     limits.check_unpacked(member.file_size)
                     return archive.read(member).decode("utf-8-sig", "replace")
-    with source.opened(path, Options()) as (kind, stream):
+    with source.opened(path, Reading()) as (kind, stream):
         text = stream.read().decode("utf-8-sig", "replace") if kind == "text" else ""
     if text.lstrip().upper().startswith("#NEXUS"):
         raise ValueError("it is a NEXUS file. Export the tree in Newick format.")
@@ -85,8 +86,12 @@ def _match(tips: list[str], parts: list[str], tree: Tree, what: str) -> list[int
                 f"{listed(tips, 3)}. Parts match by name."
             )
         raise ValueError(
-            f"The {what} lacks {counted(len(missing), 'part')} of X: {listed(missing)}. Add them "
-            "to it, drop them from X, or name those that are not parts in covariates=."
+            Message(
+                f"The {what} lacks {counted(len(missing), 'part')} of X: {listed(missing)}. Add "
+                "them to it, drop them from X, or name those that are not parts in ",
+                Arg("covariates"),
+                ".",
+            )
         )
     if twice := [name for j, name in enumerate(parts) if uses[j] > 1]:
         raise ValueError(f"The {what} holds these parts more than once: {listed(twice)}.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from logratio_cvx._base.arrays import Array, Indices, as_count, as_number
 from logratio_cvx._base.kinds import FINITES, FLAG, NAMES, NUMBER, NUMBERS, TABLE, WHOLE, same
+from logratio_cvx._base.mends import Arg, Message, message_of
 from logratio_cvx._base.messages import listed, one_of, warn
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.record import record_of
@@ -25,9 +26,11 @@ INTERPOLATES = (
 )
 
 _REFITTED = "The coefficients are a least-squares refit."
-_SHRUNK = (
-    "The TREX holds back about one residual's length along the column or ratio in its denominator, "
-    "which can hide a real effect. Use refit=True to predict, and n_bootstraps to judge selections."
+_SHRUNK = Message(
+    "The TREX holds back about one residual's length along the column or ratio in its "
+    "denominator, which can hide a real effect. Use ",
+    Arg("refit", True),
+    " to predict, and n_bootstraps to judge selections.",
 )
 
 SAVED_GAP = saved.OBJECTIVE | same(NUMBER, "minimum") | same(WHOLE, "n_solved", "n_subproblems")
@@ -68,7 +71,7 @@ def _select(model: "TrexModel", resampled: Resampled, rows: Indices) -> tuple[In
     try:
         problem, columns = resampled(rows)
     except ValueError as error:
-        raise ValueError(f"In a bootstrap resample: {error}") from error
+        raise ValueError(Message("In a bootstrap resample: ", message_of(error))) from error
     minimum = trex_minimum(problem, model.solver, tol=model.tol)
     coef = minimum.coef
     if model.method == "q":

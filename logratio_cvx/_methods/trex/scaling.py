@@ -7,6 +7,7 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import announce
+from logratio_cvx._base.mends import Either, Message
 from logratio_cvx._fitting.predictors import Predictors, centre_columns, read_predictors
 
 # Beyond this, or below its inverse, products of squares leave the range of floats.
@@ -27,7 +28,13 @@ class Standardized:
 
 def read(X: Any, y: Any) -> Predictors:
     """Check the user's predictors and response."""
-    return read_predictors(X, y, instead="For parts of a whole, use LogRatioTREX.")
+    return read_predictors(
+        X,
+        y,
+        instead=Message(
+            "For parts of a whole, use ", Either("LogRatioTREX", "--method log-ratio-trex"), "."
+        ),
+    )
 
 
 def standardize(X: Any, y: Any) -> Standardized:

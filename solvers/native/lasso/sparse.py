@@ -60,7 +60,7 @@ class SparseGradient(InnerSolver):
         # From far away most columns press, and few of them will enter.
         most = min(len(coef), 2 * int(needed.sum()) + 200)
         level = max(_NEAR * lam * self._penalty.l1, np.partition(pressure, -most)[-most])
-        columns = np.flatnonzero(needed | (pressure >= level))
+        columns = np.flatnonzero(needed | (pressure >= min(level, pressure.max())))
         coef, steps = self._descend(lam, coef, self._last.free, columns, accuracy * lam)
         return [Point(lam, coef, self._last.free, steps, columns)]
 

@@ -12,14 +12,14 @@ from logratio_cvx._base import limits
 from logratio_cvx._data.io import source
 from logratio_cvx._data.io.formats import hdf5
 from logratio_cvx._data.io.matrix import Matrix
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 JSON_START = re.compile(r'\{\s*("|\}|$)|\[\s*([\[{"]|$)')
 _KIND = "A BIOM table"
 _OUTSIDE = "the BIOM table is damaged: an entry lies outside its shape."
 
 
-def from_json(text: str, options: Options) -> Matrix:
+def from_json(text: str, reading: Reading) -> Matrix:
     """Read BIOM 1, sparse or dense."""
     limits.check_json_depth(text)
     try:
@@ -30,15 +30,15 @@ def from_json(text: str, options: Options) -> Matrix:
         raise ValueError("it is JSON but not a BIOM table, which has rows, columns and data.")
     try:
         shape = len(table["rows"]), len(table["columns"])
-        _check_shape(shape, table.get("shape", shape), options)
+        _check_shape(shape, table.get("shape", shape), reading)
         data = np.array(table["data"], dtype=np.float64)
         # R's biomformat writes the one row or column of a dense table as a plain list.
         kind = str(_flat(table.get("matrix_type", "sparse"))).lower()
         if kind == "dense":
-            _check_shape(shape, shape if data.shape == (np.prod(shape),) else data.shape, options)
+            _check_shape(shape, shape if data.shape == (np.prod(shape),) else data.shape, reading)
             values = data.reshape(shape).T
         else:
-            values = _from_entries(shape, options, *data.reshape(len(data), 3).T)
+            values = _from_entries(shape, reading, *data.reshape(len(data), 3).T)
         samples, features = (
             _axis([x["id"] for x in table[key]], [x.get("metadata") for x in table[key]], stem)
             for key, stem in (("columns", "V"), ("rows", "rank"))
@@ -48,18 +48,18 @@ def from_json(text: str, options: Options) -> Matrix:
         raise source.damaged("BIOM table", error) from error
 
 
-def from_hdf5(stream: IO[bytes], options: Options) -> Matrix:
+def from_hdf5(stream: IO[bytes], reading: Reading) -> Matrix:
     """Read BIOM 2, from the copy of the matrix that is compressed by feature."""
     with hdf5.opened(stream) as file:
         if "observation/ids" not in file or "sample/ids" not in file:
             raise ValueError("it is HDF5 but not a BIOM table or AnnData. Export the table as TSV.")
         shape = len(file["observation/ids"]), len(file["sample/ids"])
-        _check_shape(shape, file.attrs.get("shape", shape), options)
+        _check_shape(shape, file.attrs.get("shape", shape), reading)
         hdf5.check_size(file)
         matrix = file["observation/matrix"]
         limits.check_stored(len(matrix["data"]))
         amounts, rows, starts = (matrix[name][:] for name in ("data", "indices", "indptr"))
-        values = _from_columns(shape, options, amounts, rows, starts)
+        values = _from_columns(shape, reading, amounts, rows, starts)
         trees = file.get("observation/group-metadata", {}).values()
         tree = next(
             (_flat(x[0]) for x in trees if _flat(x.attrs.get("data_type")) == "newick"), None
@@ -68,9 +68,9 @@ def from_hdf5(stream: IO[bytes], options: Options) -> Matrix:
         return Matrix(_KIND, values, samples, features, tree)
 
 
-def _check_shape(shape: tuple[int, int], stated: Any, options: Options) -> None:
+def _check_shape(shape: tuple[int, int], stated: Any, reading: Reading) -> None:
     stated = tuple(int(size) for size in stated)
-    if options.sparse:
+    if reading.asked.sparse:
         limits.check_stored(max(shape))
     else:
         limits.check_cells(*shape, could_be_sparse=True)
@@ -81,13 +81,13 @@ def _check_shape(shape: tuple[int, int], stated: Any, options: Options) -> None:
 
 
 def _from_columns(
-    shape: tuple[int, int], options: Options, amounts: NDArray, rows: NDArray, starts: NDArray
+    shape: tuple[int, int], reading: Reading, amounts: NDArray, rows: NDArray, starts: NDArray
 ) -> Any:
     sizes: NDArray = np.diff(starts.astype(np.int64))
     if len(sizes) != shape[0] or sizes.min() < 0 or not sizes.sum() == len(amounts) == len(rows):
         raise ValueError(_OUTSIDE)
-    if not options.sparse:
-        return _from_entries(shape, options, np.repeat(np.arange(shape[0]), sizes), rows, amounts)
+    if not reading.asked.sparse:
+        return _from_entries(shape, reading, np.repeat(np.arange(shape[0]), sizes), rows, amounts)
     if starts[0] or rows.min(initial=0) < 0 or rows.max(initial=0) >= shape[1]:
         raise ValueError(_OUTSIDE)
     from scipy.sparse import csc_array
@@ -98,13 +98,13 @@ def _from_columns(
 
 
 def _from_entries(
-    shape: tuple[int, int], options: Options, features: NDArray, samples: NDArray, amounts: NDArray
+    shape: tuple[int, int], reading: Reading, features: NDArray, samples: NDArray, amounts: NDArray
 ) -> Any:
     at = samples.astype(np.int32, copy=False), features.astype(np.int32, copy=False)
     for whole, index, size in zip(at, (samples, features), shape[::-1], strict=True):
         if len(index) != len(amounts) or ((index < 0) | (index >= size) | (index != whole)).any():
             raise ValueError(_OUTSIDE)
-    if options.sparse:
+    if reading.asked.sparse:
         from scipy.sparse import csc_array
 
         return csc_array((amounts, at), shape[::-1], np.float64)

@@ -2,6 +2,7 @@
 
 import re
 
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._data.io.rows import Rows
 
 # Percentage, reads in the clade, reads of its own, perhaps k-mer counts, rank code, taxon id.
@@ -15,7 +16,11 @@ def refuse_report(rows: Rows) -> None:
     reported = sum(bool(_LINE.match(line)) for line in lines)
     if 2 * reported > len(lines) or any(map(_KRAKENUNIQ.match, lines)):
         raise ValueError(
-            "it is a Kraken report of one sample, with all ranks stacked. Combine the reports of "
-            "all samples into one table first, as kraken-biom does, and read that with "
-            "rank='species' or another rank."
+            Message(
+                "it is a Kraken report of one sample, with all ranks stacked. Combine the "
+                "reports of all samples into one table first, as kraken-biom does, and read "
+                "that with ",
+                Arg("rank", "species"),
+                " or another rank.",
+            )
         )

@@ -1,12 +1,11 @@
 """Read the input of LEfSe: rows of classes, other variables and ids, and then the features."""
 
-from dataclasses import replace
-
+from logratio_cvx._base.mends import assumed
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, Turn, from_rows
 from logratio_cvx._data.io.header import Layout
 from logratio_cvx._data.io.numerals import NUMBER, TEXT, Parser
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows
 
 _MOST_VARIABLES = 40
@@ -19,9 +18,9 @@ _OTHER_TITLES = (
 )
 
 
-def read(rows: Rows, options: Options) -> Cells | None:
+def read(rows: Rows, reading: Reading) -> Cells | None:
     """Return the cells if the first full row gives each sample's class, and else None."""
-    kept = [i for i in range(len(rows)) if rows.lines[i] not in (options.skip_rows or ())]
+    kept = [i for i in range(len(rows)) if rows.lines[i] not in (reading.asked.skip_rows or ())]
     # Titles above the table have one or two cells.
     start = next((k for k, i in enumerate(kept[:10]) if all(rows.pick(i, [0, 1, 2]))), len(kept))
     if len(kept := kept[start:]) < 3:
@@ -29,7 +28,7 @@ def read(rows: Rows, options: Options) -> Cells | None:
     title, *classes = first = rows[kept[0]]
     if title[0] == "#" or not 1 < len(set(classes) - {""}) <= min(len(classes) - 1, 21):
         return None
-    parser, bottom = Parser(options.decimal or ".", options), rows[kept[-1]]
+    parser, bottom = Parser(reading.decimal or ".", reading), rows[kept[-1]]
     samples = [
         j
         for j, (x, y) in enumerate(zip(first, bottom, strict=False))
@@ -58,10 +57,13 @@ def read(rows: Rows, options: Options) -> Cells | None:
         names[j] = str(k) if at is None else top[at][k]
     # Ids that repeat are subjects, which a model needs as groups.
     body = [i for i in kept if i != at or not distinct]
-    options.notes.append(
-        f"A table for LEfSe, with samples in columns and their {title!r} above them (orientation=)."
+    reading.notes.append(
+        assumed(
+            f"A table for LEfSe, with samples in columns and their {title!r} above them",
+            "orientation",
+        )
     )
-    cells = from_rows(rows, Layout(names, body), replace(options, skip_rows=frozenset()))
+    cells = from_rows(rows, Layout(names, body), reading.as_if(skip_rows=frozenset()))
     cells.turn = Turn(samples, variables=[k for k, i in enumerate(body) if i <= last])
     return cells
 

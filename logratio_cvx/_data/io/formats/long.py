@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._data.io import taxonomy
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, position
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.pivoting import follows, paired, spread
 
 # Titles of a column of values. Counts come first, since shares can be had from them.
@@ -30,19 +31,25 @@ _PARTS = re.compile(
 _MOST_COLUMNS = 300
 
 
-def pivot(cells: Cells, options: Options) -> Cells | None:
+def pivot(cells: Cells, reading: Reading) -> Cells | None:
     """Return the wide table if this one is long, and refuse if its columns are not clear."""
-    if isinstance(options.long, list):
-        return spread(cells, [position(cells.names, x, "long") for x in options.long], options)
-    stated = options.parts if isinstance(options.parts, list) else []
-    if options.long is False or options.orientation == "columns" or set(stated) & set(cells.names):
+    if isinstance(reading.asked.long, list):
+        return spread(
+            cells, [position(cells.names, x, "long") for x in reading.asked.long], reading
+        )
+    stated = reading.parts if isinstance(reading.parts, list) else []
+    if (
+        reading.asked.long is False
+        or reading.orientation == "columns"
+        or set(stated) & set(cells.names)
+    ):
         return None
     if len(cells.names) > _MOST_COLUMNS or len(cells.values) < 3:
         return None
     is_text, is_empty = cells.census
     keys = [words.key(name) for name in cells.names]
     numeric = [j for j, x in enumerate(cells.names) if x and not is_text[j] and not is_empty[j]]
-    numeric = [j for j in numeric if cells.names[j] not in options.not_parts]
+    numeric = [j for j in numeric if cells.names[j] not in reading.not_parts]
     # N is nitrogen, and n a count.
     titled = [
         [j for j in numeric if x.fullmatch(keys[j]) and cells.names[j] != "N"] for x in _VALUES
@@ -79,16 +86,19 @@ def pivot(cells: Cells, options: Options) -> Cells | None:
     if not values or (rivals and not any(titled)) or (len(rivals) > 1 and not named):
         return None
     if named and len(values) == 1 and len(rivals) < 2:
-        return spread(cells, [*found, values[0]], options)
+        return spread(cells, [*found, values[0]], reading)
     chosen = tuple(cells.names[j] for j in (*found, values[0]))
-    sentence = (
-        f"looks like a long table, with a row for each {chosen[0]!r} and {chosen[-2]!r}. Pivot it "
-        f"by naming the columns of samples, parts and values, as in long={chosen!r}, or pass "
-        "long=False if each row is a sample."
+    sentence = Message(
+        f"looks like a long table, with a row for each {chosen[0]!r} and {chosen[-2]!r}. "
+        "Pivot it by naming the columns of samples, parts and values, as in ",
+        Arg("long", chosen),
+        ", or pass ",
+        Arg("long", False),
+        " if each row is a sample.",
     )
     if not rivals:
-        raise ValueError(f"it {sentence}")
-    options.doubts.append(f"The file {sentence}")
+        raise ValueError(Message("it ", sentence))
+    reading.doubts.append(Message("The file ", sentence))
     return None
 
 

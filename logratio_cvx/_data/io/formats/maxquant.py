@@ -2,10 +2,11 @@
 
 import re
 
+from logratio_cvx._base.mends import assumed
 from logratio_cvx._base.messages import counted
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, Turn
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.turning import label_column
 
 # The first is normalised for comparison. R writes a dot for each space.
@@ -20,7 +21,7 @@ _FLAGS = {
 _PREFIXES = {"REV__": "decoy", "CON__": "contaminant"}
 
 
-def turn(cells: Cells, options: Options) -> Turn | None:
+def turn(cells: Cells, reading: Reading) -> Turn | None:
     """Take one quantity for each sample, and the rows that are not flagged."""
     keys = [words.key(name) for name in cells.names] if len(cells.names) < 20_000 else []
     titled = {"protein ids", "majority protein ids", "only identified by site"}.intersection(keys)
@@ -32,17 +33,20 @@ def turn(cells: Cells, options: Options) -> Turn | None:
     else:
         return None
     label = keys.index("protein ids") if "protein ids" in keys else label_column(cells)
-    options.notes.append(f"A MaxQuant table, whose samples are its columns of {quantity}.")
+    reading.notes.append(f"A MaxQuant table, whose samples are its columns of {quantity}.")
     flagged = _flagged(cells, keys, label)
     if not flagged:
         return Turn(list(ids), label, list(ids.values()))
     kinds = ", ".join(counted(len(rows), kind) for kind, rows in flagged.items())
     rows = sorted(set(range(len(cells.values))).difference(*flagged.values()))
-    fate = "kept" if options.keep_flagged else "left out"
-    options.notes.append(
-        f"{counted(len(cells.values) - len(rows), 'flagged row')} {fate}: {kinds} (keep_flagged=)."
+    fate = "kept" if reading.asked.keep_flagged else "left out"
+    reading.notes.append(
+        assumed(
+            f"{counted(len(cells.values) - len(rows), 'flagged row')} {fate}: {kinds}",
+            "keep_flagged",
+        )
     )
-    return Turn(list(ids), label, list(ids.values()), None if options.keep_flagged else rows)
+    return Turn(list(ids), label, list(ids.values()), None if reading.asked.keep_flagged else rows)
 
 
 def _flagged(cells: Cells, keys: list[str], label: int) -> dict[str, set[int]]:

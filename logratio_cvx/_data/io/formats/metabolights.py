@@ -2,9 +2,10 @@
 
 import re
 
+from logratio_cvx._base.mends import assumed
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, Turn
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 _FIXED = re.compile(
     r"(?:database_)?identifier|chemical_(?:formula|shift)|smiles|inchi(?:_?key)?|description"
@@ -14,7 +15,7 @@ _FIXED = re.compile(
 )
 
 
-def turn(cells: Cells, options: Options) -> Turn | None:
+def turn(cells: Cells, reading: Reading) -> Turn | None:
     """Name each feature by its metabolite, or else by its mass and retention time."""
     keys = (words.key(name).replace(" ", "_") for name in cells.names[:200])
     fixed = {key: j for j, key in enumerate(keys) if _FIXED.fullmatch(key)}
@@ -26,10 +27,10 @@ def turn(cells: Cells, options: Options) -> Turn | None:
     samples = [j for j in others if not is_text[j] and not is_empty[j]]
     if not samples:
         raise ValueError("it is a MetaboLights file that lists metabolites, but has no amounts.")
-    options.notes.append(
-        "A MetaboLights file, with samples after its fixed columns (orientation=)."
+    reading.notes.append(
+        assumed("A MetaboLights file, with samples after its fixed columns", "orientation")
     )
-    options.vouched = True
+    reading.found.vouched = True
     if "species" in fixed:  # It is the organism that was sampled, and no rank of a part.
         cells.names[fixed["species"]] = "organism"
 

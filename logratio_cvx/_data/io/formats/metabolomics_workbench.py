@@ -5,13 +5,13 @@ import re
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, Turn, from_rows
 from logratio_cvx._data.io.header import Layout
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows
 
 _EDGE = re.compile(r"(?:MS_METABOLITE|NMR_METABOLITE|NMR_BINNED)_DATA_(START|END)")
 
 
-def read(rows: Rows, options: Options) -> Cells | None:
+def read(rows: Rows, reading: Reading) -> Cells | None:
     """Return the block of amounts, with a variable for each factor, or None."""
     starts = [rows.pick(i, [0])[0] for i in range(min(5, len(rows)))]
     if not any("#METABOLOMICS WORKBENCH" in x or _EDGE.fullmatch(x) for x in starts):
@@ -25,7 +25,9 @@ def read(rows: Rows, options: Options) -> Cells | None:
         )
     names = rows[edges[0] + 1]
     inside = [
-        i for i in range(edges[0] + 2, edges[1]) if rows.lines[i] not in (options.skip_rows or ())
+        i
+        for i in range(edges[0] + 2, edges[1])
+        if rows.lines[i] not in (reading.asked.skip_rows or ())
     ]
     # A row ends early if its last samples have no value.
     records = [row + [""] * (len(names) - len(row)) for row in map(rows.__getitem__, inside)]
@@ -33,13 +35,13 @@ def read(rows: Rows, options: Options) -> Cells | None:
     records = factors + records[bool(factors) :]
     lines = [rows.lines[i] for i in inside[:1] * (len(factors) - 1) + inside]
     block = Rows(records, lines, rows.separator)
-    cells = from_rows(block, Layout(names, list(range(len(records)))), options)
+    cells = from_rows(block, Layout(names, list(range(len(records)))), reading)
     units = next((rows[i][-1] for i, x in enumerate(firsts) if x.endswith("_DATA:UNITS")), "")
     stated = f", in {units!r}" if units else ""
-    options.notes.append(f"A Metabolomics Workbench file, with samples in columns{stated}.")
-    options.vouched = True
+    reading.notes.append(f"A Metabolomics Workbench file, with samples in columns{stated}.")
+    reading.found.vouched = True
     if words.says_log(units):
-        options.logged = f"its units are {units!r}"
+        reading.found.logged = f"its units are {units!r}"
     samples = [j for j, name in enumerate(names) if j and name]
     cells.turn = Turn(samples, variables=list(range(len(factors))))
     return cells

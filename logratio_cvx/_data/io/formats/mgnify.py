@@ -2,14 +2,15 @@
 
 import pandas as pd
 
+from logratio_cvx._base.mends import assumed
 from logratio_cvx._data.io import taxonomy
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, Turn
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.turning import find_samples, label_column
 
 
-def turn(cells: Cells, options: Options) -> Turn | None:
+def turn(cells: Cells, reading: Reading) -> Turn | None:
     """Name each part by its lowest rank, if the first rank does not tell the parts apart."""
     texts = cells.census[0].nonzero()[0].tolist()
     ranks = {j: x for j in texts if (x := taxonomy.rank_of(cells.names[j])) in taxonomy.RANKS}
@@ -30,8 +31,10 @@ def turn(cells: Cells, options: Options) -> Turn | None:
         about = pd.DataFrame({cells.names[j]: column for j, column in columns.items()})
         known = taxonomy.from_annotations(names, about)
         names = taxonomy.group_names(known, known.columns[-1]) if known.shape[1] else names
-    options.notes.append(
-        f"Samples are in columns, beside one for each rank. Parts are named by {ranks[lowest]} "
-        "(orientation=)."
+    reading.notes.append(
+        assumed(
+            f"Samples are in columns, beside one for each rank. Parts are named by {ranks[lowest]}",
+            "orientation",
+        )
     )
-    return Turn(find_samples(cells, options, lowest).samples, lowest, names=list(names))
+    return Turn(find_samples(cells, reading, lowest).samples, lowest, names=list(names))

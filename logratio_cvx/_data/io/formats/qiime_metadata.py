@@ -1,13 +1,13 @@
 """Read QIIME 2 metadata by its specification, wherever a ``#q2:`` row declares it."""
 
 import re
-from dataclasses import replace
 
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io.cells import Cells, from_rows
 from logratio_cvx._data.io.header import Layout, labels_of
 from logratio_cvx._data.io.numerals import MISSING, Parser, is_not_given
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows
 
 _OLD_ID = re.compile(r"#(Sample|OTU) ?ID", re.IGNORECASE)
@@ -18,14 +18,14 @@ _ALLOWED = {
 }
 
 
-def read(rows: Rows, options: Options) -> Cells | None:
+def read(rows: Rows, reading: Reading) -> Cells | None:
     """Return the cells with their declared types, or None if nothing is declared."""
     starts = {i: _start(rows, i) for i in range(min(len(rows), 200))}
     directives = {first.lower(): i for i, first in starts.items() if first[:4].lower() == "#q2:"}
     if not directives:
         return None
     starts |= {i: _start(rows, i) for i in range(200, len(rows))}
-    kept = [i for i in starts if rows.lines[i] not in (options.skip_rows or ())]
+    kept = [i for i in starts if rows.lines[i] not in (reading.asked.skip_rows or ())]
     plain = [i for i in kept if starts[i][:1] != "#" or _OLD_ID.fullmatch(starts[i])]
     above = [i for i in plain if i < min(directives.values())]
     # Against the specification, a header may be made to look like a comment.
@@ -34,14 +34,14 @@ def read(rows: Rows, options: Options) -> Cells | None:
         raise ValueError("it has a #q2: row, but no header above that or no sample below it.")
     names = labels_of(rows[above[-1]])
     types, schemes = (_directive(rows, directives, x, len(names)) for x in _ALLOWED)
-    options.notes.append("This is QIIME 2 metadata, so no column is a part (parts=).")
+    reading.notes.append(assumed("This is QIIME 2 metadata, so no column is a part", "parts"))
     if comments := [rows.lines[i] for i in kept if i not in {*plain, *above, *directives.values()}]:
-        options.notes.append(f"Skipped as comments: line {listed(comments)}.")
+        reading.notes.append(f"Skipped as comments: line {listed(comments)}.")
     # The specification knows only the decimal point, and lets a row end early.
-    strict = replace(options, decimal=options.decimal or (None if rows.separator == ";" else "."))
-    strict.skip_rows = options.skip_rows or frozenset()
+    mark = reading.decimal or (None if rows.separator == ";" else ".")
+    strict = reading.as_if(decimal=mark, skip_rows=reading.asked.skip_rows or frozenset())
     cells = from_rows(rows, Layout(names, body), strict)
-    parser = Parser(".", options)
+    parser = Parser(".", reading)
     first = next(j for j, name in enumerate(names) if name)
     for j, text in enumerate(cells.columns(list(range(len(names))))):
         found = set(text)
@@ -58,9 +58,9 @@ def read(rows: Rows, options: Options) -> Cells | None:
             _check_numeric(cells, j, {x for x in words if parser[x][1] != MISSING})
         cells.types[j] = types[j] or ("categorical" if words or found <= gaps else "numeric")
     cells.types[first] = "categorical"
-    options.orientation = "rows"
-    options.parts = [] if options.parts is None else options.parts
-    options.sample_id = names[first] if options.sample_id is None else options.sample_id
+    reading.found.orientation = "rows"
+    reading.found.parts = []
+    reading.found.sample_id = names[first]
     return cells
 
 
@@ -88,6 +88,10 @@ def _check_numeric(cells: Cells, j: int, wrong: set[str]) -> None:
     if wrong:
         i = next(i for i, cell in enumerate(text) if cell in wrong)
         raise ValueError(
-            f"{cells.where(i, j)} holds {text[i]!r}, but #q2:types declares that column numeric. "
-            "Correct the cell or the type, or name it with missing= if it means no value."
+            Message(
+                f"{cells.where(i, j)} holds {text[i]!r}, but #q2:types declares that column "
+                "numeric. Correct the cell or the type, or name it with ",
+                Arg("missing"),
+                " if it means no value.",
+            )
         )

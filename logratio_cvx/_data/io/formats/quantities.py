@@ -2,8 +2,9 @@
 
 import re
 
+from logratio_cvx._base.mends import assumed
 from logratio_cvx._data.io.cells import Cells, Turn
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 
 # The program, a column that only its tables have, and its quantities from the best one down.
 _PROGRAMS = (
@@ -22,17 +23,20 @@ _PROGRAMS = (
 )
 
 
-def turn(cells: Cells, options: Options) -> Turn | None:
+def turn(cells: Cells, reading: Reading) -> Turn | None:
     """Take one quantity for each sample, and leave the other numbers to describe the parts."""
     for program, mark, quantities in _PROGRAMS:
         marked = [j for j, name in enumerate(cells.names[:30]) if re.fullmatch(mark, name)]
         for quantity in quantities if marked else ():
             samples = [j for j, name in enumerate(cells.names) if re.fullmatch(quantity, name)]
             if samples:
-                options.notes.append(
-                    f"A table of {program}, whose samples are the columns such as "
-                    f"{cells.names[samples[0]]!r} (orientation=)."
+                reading.notes.append(
+                    assumed(
+                        f"A table of {program}, whose samples are the columns such as "
+                        f"{cells.names[samples[0]]!r}",
+                        "orientation",
+                    )
                 )
-                options.vouched = True
+                reading.found.vouched = True
                 return Turn(samples, marked[0] if cells.census[0][marked[0]] else 0)
     return None

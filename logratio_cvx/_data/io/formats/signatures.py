@@ -16,7 +16,7 @@ from logratio_cvx._data.io.formats import (
     qiime_barplot,
     quantities,
 )
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows
 
 # These are told by their first lines, and have no single header.
@@ -25,24 +25,24 @@ _BY_LINES = (metabolomics_workbench.read, olink.read_wide, microbiomeanalyst.rea
 _TURNED = (maxquant.turn, quantities.turn, metabolights.turn, bracken.turn, mgnify.turn)
 
 
-def by_lines(rows: Rows, options: Options) -> Cells | None:
+def by_lines(rows: Rows, reading: Reading) -> Cells | None:
     """Return the cells of a format that its first lines give away, or None."""
-    if found := mothur.read(rows, options):
+    if found := mothur.read(rows, reading):
         return found
     kraken.refuse_report(rows)
     # A stated header or orientation overrules a signature.
-    if options.header is not None:
+    if reading.asked.header is not None:
         return None
-    readers = _BY_LINES if options.orientation != "rows" else (olink.read_wide,)
-    return next(filter(None, (read(rows, options) for read in readers)), None)
+    readers = _BY_LINES if reading.orientation != "rows" else (olink.read_wide,)
+    return next(filter(None, (read(rows, reading) for read in readers)), None)
 
 
-def by_columns(cells: Cells, options: Options) -> Cells:
+def by_columns(cells: Cells, reading: Reading) -> Cells:
     """Return the cells, with all that their format says about them."""
-    if pivoted := olink.read_long(cells, options) or long.pivot(cells, options):
+    if pivoted := olink.read_long(cells, reading) or long.pivot(cells, reading):
         return pivoted
-    if options.orientation != "columns" and qiime_barplot.recognise(cells, options):
+    if reading.orientation != "columns" and qiime_barplot.recognise(cells, reading):
         return cells
-    if options.orientation != "rows":
-        cells.turn = next(filter(None, (turn(cells, options) for turn in _TURNED)), None)
+    if reading.orientation != "rows":
+        cells.turn = next(filter(None, (turn(cells, reading) for turn in _TURNED)), None)
     return cells

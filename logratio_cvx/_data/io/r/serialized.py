@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logratio_cvx._base import limits
+from logratio_cvx._data.io.decoding import encoding_of
 
 NA_INTEGER = -(2**31)
 # R's numbers for the types of object, and for the markers that only occur in a file.
@@ -70,8 +71,15 @@ def parse(data: bytes, encoding: str | None) -> Node:
     stream = (_Text if header[1] == b"A" else _Binary)(data, header.end(), header[1] == b"X")
     version, _, _ = stream.integer(), stream.integer(), stream.integer()
     native = stream.characters(stream.integer()).decode() if version == 3 else ""
-    known = re.fullmatch(r"(?i)cp\d+|latin-?1|iso-?8859-\d+", native)
-    return _Reader(stream, codecs.lookup(encoding or (native if known else "utf-8")).name).item()
+    if encoding is None and re.fullmatch(r"(?i)cp\d+|latin-?1|iso-?8859-\d+", native):
+        encoding = native
+    start, reader = stream.at, _Reader(stream, codecs.lookup(encoding or "utf-8").name)
+    content = reader.item()
+    # Strings that R has not marked are as they were in the file that it read them from.
+    if encoding is None and (found := encoding_of(reader.unmarked)) not in (None, "utf-8"):
+        stream.at = start
+        return _Reader(stream, str(found)).item()
+    return content
 
 
 class _Binary:
@@ -118,6 +126,7 @@ class _Text(_Binary):
 
 class _Reader:
     def __init__(self, stream: _Binary, encoding: str) -> None:
+        self.unmarked: list[bytes] = []
         self.stream, self.encoding = stream, encoding
         self.seen: list[Node] = []
 
@@ -193,12 +202,11 @@ class _Reader:
         if (size := self.stream.integer()) == -1:
             return None
         data = self.stream.characters(size)
-        encoding = "utf-8" if flags & _UTF8 else "latin-1" if flags & _LATIN1 else self.encoding
-        try:
-            return data.decode(encoding)
-        except UnicodeError:
-            # Before version 3, a file from Windows does not say what its encoding is.
-            return data.decode("cp1252", "replace")
+        if flags & (_UTF8 | _LATIN1):
+            return data.decode("utf-8" if flags & _UTF8 else "latin-1", "replace")
+        if not data.isascii():
+            self.unmarked.append(data + b"\n")
+        return data.decode(self.encoding, "replace")
 
     def _pairs(self, flags: int) -> Node:
         """Read a chain in a loop, since a workspace may have more links than Python has stack."""

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io.matrix import Matrix, choose_assay
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.r import frames, newick
 from logratio_cvx._data.io.r.serialized import Node
 
@@ -16,12 +17,14 @@ def is_study(node: Node) -> bool:
     return bool({"otu_table", "taxa_are_rows"} & slots) or {"assays", "colData"} <= slots
 
 
-def read(node: Node, assay: str | None, options: Options) -> Matrix:
+def read(node: Node, assay: str | None, reading: Reading) -> Matrix:
     """Return the amounts, with what is known of the samples and the parts."""
     if "assays" in node.attributes:
-        return _experiment(node, assay, options)
+        return _experiment(node, assay, reading)
     if assay is not None:
-        raise ValueError(f"sheet= names {assay!r}, but a phyloseq object has only one table.")
+        raise ValueError(
+            Message(Arg("sheet"), f" names {assay!r}, but a phyloseq object has only one table.")
+        )
     return _phyloseq(node)
 
 
@@ -41,14 +44,14 @@ def _phyloseq(node: Node) -> Matrix:
     )
 
 
-def _experiment(node: Node, wanted: str | None, options: Options) -> Matrix:
+def _experiment(node: Node, wanted: str | None, reading: Reading) -> Matrix:
     holder = node["assays"]
     # Before Bioconductor 3.10, the assays were kept in an environment.
     fields = holder[".xData"].members() or holder.members()
     assays = fields.get(".->data", fields.get("data", holder["data"]))["listData"].members()
     if not assays:
         raise ValueError(f"the {listed(node.classes)} object has no assay.")
-    name = choose_assay(list(assays), wanted, options)
+    name = choose_assay(list(assays), wanted, reading)
     if not frames.is_matrix(assay := assays[name]) and not frames.is_frame(assay):
         raise ValueError(
             f"its assay {name!r} is a {listed(assay.classes)}, whose values may be in another "

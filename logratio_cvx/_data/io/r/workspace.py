@@ -6,28 +6,29 @@ from typing import IO
 
 import pandas as pd
 
+from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import source
 from logratio_cvx._data.io.matrix import Matrix
-from logratio_cvx._data.io.options import Options
+from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.r import frames, serialized, studies
 from logratio_cvx._data.io.r.serialized import Node
 
 _FAULTS = (EOFError, struct.error, LookupError, TypeError, AttributeError, RecursionError)
 
 
-def read(stream: IO[bytes], options: Options) -> pd.DataFrame | Matrix:
+def read(stream: IO[bytes], reading: Reading) -> pd.DataFrame | Matrix:
     """Return the only table or study, or the one that ``sheet`` names."""
     try:
-        content = serialized.parse(stream.read(), options.encoding)
+        content = serialized.parse(stream.read(), reading.asked.encoding)
     except (*_FAULTS, ValueError) as error:
         raise source.damaged("R file", error) from error
     try:
-        name, node, assay = _choose(content, options)
+        name, node, assay = _choose(content, reading)
         if name:
-            options.notes.append(f"The R object {name!r} was read (sheet=).")
+            reading.notes.append(assumed(f"The R object {name!r} was read", "sheet"))
         if studies.is_study(node):
-            return studies.read(node, assay, options)
+            return studies.read(node, assay, reading)
         frame = frames.frame(node)
     except _FAULTS as error:
         raise ValueError(
@@ -39,7 +40,7 @@ def read(stream: IO[bytes], options: Options) -> pd.DataFrame | Matrix:
     return frame
 
 
-def _choose(content: Node, options: Options) -> tuple[str, Node, str | None]:
+def _choose(content: Node, reading: Reading) -> tuple[str, Node, str | None]:
     """Return the name of an object, the object, and the assay that was asked for within it."""
     found = dict(_tables(content, "", set()))
     if not found:
@@ -48,19 +49,23 @@ def _choose(content: Node, options: Options) -> tuple[str, Node, str | None]:
             f"it holds {held}, but no data frame, matrix, phyloseq object or SummarizedExperiment. "
             "In R, save the table itself, as in saveRDS(as.data.frame(x), file)."
         )
-    if options.sheet is None:
+    if reading.sheet is None:
         # The tables inside a fitted model or a plot are seldom what is wanted.
         plain = dict(_tables(content, "", set(), plain=True)) or found
         if len(plain) == 1:
             return *plain.popitem(), None
-        raise ValueError(f"it holds the tables {listed(plain, 20)}. Choose one with sheet=.")
-    if (wanted := str(options.sheet)) in found:
+        raise ValueError(
+            Message(f"it holds the tables {listed(plain, 20)}. Choose one with ", Arg("sheet"), ".")
+        )
+    if (wanted := str(reading.sheet)) in found:
         return wanted, found[wanted], None
     owner, _, assay = wanted.rpartition("$")
     owner = owner or (next(iter(found)) if len(found) == 1 else "")
     if owner in found and studies.is_study(found[owner]):
         return owner, found[owner], assay
-    raise ValueError(f"it holds the tables {listed(found, 20)}. Choose one with sheet=.")
+    raise ValueError(
+        Message(f"it holds the tables {listed(found, 20)}. Choose one with ", Arg("sheet"), ".")
+    )
 
 
 def _tables(
