@@ -41,7 +41,7 @@ def polish(
         try:
             exact = engine(small, tol, None if reduction.working_sets else start)
         except CompilationError:
-            exact = Answer(start[face], small.certify(start[face]), 0)
+            return _snapped(spec, coef, hint, tol)
         polished = np.zeros(len(coef))
         polished[face] = exact.coef
         certificate = spec.certify(polished, spec.hint_from(exact.certificate))
@@ -54,6 +54,15 @@ def polish(
         if hint is not None and (certificate := spec.certify(polished, hint)).gap <= tol:
             fallback = Answer(polished, certificate, 0, polished=True)
     return fallback
+
+
+def _snapped(spec: Spec, coef: Array, hint: Array | None, tol: float) -> Answer | None:
+    """Return ``coef`` with the most zeros that can be certified without an engine."""
+    for threshold in _THRESHOLDS:
+        snapped = spec.snap(coef, threshold * np.abs(coef).max())
+        if (certificate := spec.certify(snapped, hint)).gap <= tol:
+            return Answer(snapped, certificate, 0, polished=True)
+    return None
 
 
 def _face(reduction: Reduction, spec: Spec, coef: Array, start: Array) -> Indices:

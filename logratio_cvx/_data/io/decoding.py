@@ -2,7 +2,6 @@
 
 import io
 import re
-from collections.abc import Iterable
 from typing import IO
 
 import chardet
@@ -13,9 +12,11 @@ from logratio_cvx._data.io.options import Reading
 # A table has too few words to choose among all encodings. With cp1250, cp1256, cp949 or Big5 on the
 # list, Western words such as "µg/g" and "°C" are misread, so those need to be named.
 _ENCODINGS = (
-    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("utf-8", "utf-8-sig", "utf-16", "utf-32"),
     *("cp1252", "cp850", "mac-roman", "cp1251", "cp1253", "cp1255", "cp932", "gb18030"),
 )
+_UNMARKED = re.compile(rb"((?:\0[^\0]){4})|(?:[^\0]\0){4}")
+_BETWEEN = re.compile(rb'[\s,;"\d]')
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _BINARY = Message(
     "it is a binary file of no known kind, not a table. Save it as CSV, TSV or Excel; "
@@ -23,12 +24,26 @@ _BINARY = Message(
     Arg("encoding"),
     ".",
 )
+_MIXED = Message(
+    "it mixes UTF-8 with another encoding, or is truncated inside a character. Save it again as "
+    "UTF-8, or name its encoding with ",
+    Arg("encoding"),
+    ".",
+)
 
 
-def encoding_of(pieces: Iterable[bytes]) -> str | None:
-    """Return the encoding of some lines or strings, or None if they are not text."""
-    sample = b"".join(piece for piece in pieces if not piece.isascii() or b"\0" in piece)
-    return chardet.detect(sample, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
+def encoding_of(data: bytes) -> str | None:
+    """Return the encoding, or None if the data are not text."""
+    # The digits of a table mislead chardet. It gets the words that are not ASCII, and no UTF-16
+    # that lacks a byte-order mark.
+    if unmarked := _UNMARKED.match(data):
+        return "utf-16-be" if unmarked[1] else "utf-16-le"
+    if b"\0" not in data[:100]:
+        lines = (line for line in data.splitlines() if not line.isascii())
+        words = (word for line in lines for word in _BETWEEN.split(line) if not word.isascii())
+        data = b" ".join(dict.fromkeys(words))
+    found = chardet.detect(data, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
+    return found and found.replace("mac-", "mac_")
 
 
 def read_lines(stream: IO[bytes], reading: Reading) -> list[str]:
@@ -36,7 +51,7 @@ def read_lines(stream: IO[bytes], reading: Reading) -> list[str]:
     data = stream.read()
     if data.startswith((b"%PDF", b"{\\rtf")):
         raise ValueError("it is a PDF or RTF document, not a table. Save it as CSV, TSV or Excel.")
-    encoding = reading.asked.encoding or encoding_of(io.BytesIO(data))
+    encoding = reading.asked.encoding or encoding_of(data)
     if encoding is None:
         raise ValueError(_BINARY)
     try:
@@ -45,12 +60,15 @@ def read_lines(stream: IO[bytes], reading: Reading) -> list[str]:
         unknown = Message(Arg("encoding", encoding), " is not known. Try 'utf-8' or 'cp1252'.")
         raise ValueError(unknown) from None
     except UnicodeError as error:
+        if encoding == "utf-8" and not reading.asked.encoding:
+            raise ValueError(_MIXED) from error
         cause = f"it is truncated, or is not {encoding} text ({error})."
         raise ValueError(
             Message(cause, " Name its encoding with ", Arg("encoding"), ".")
         ) from error
     _refuse_binary(lines)
-    if not (reading.asked.encoding or encoding.lower().startswith("utf")):
+    if not (reading.asked.encoding or encoding.startswith("utf")):
+        _refuse_mixture(data)
         words = (word for line in lines if not line.isascii() for word in re.split(r"[\s,;]", line))
         word = next((word for word in words if not word.isascii()), "")
         note = f"The file is not UTF-8. It was read as {encoding}, which gives {word[:40]!r}"
@@ -60,6 +78,12 @@ def read_lines(stream: IO[bytes], reading: Reading) -> list[str]:
         lines[0] = lines[0].lstrip("\ufeff")
         lines[-1] = lines[-1].rstrip("\x1a")
     return lines
+
+
+def _refuse_mixture(data: bytes) -> None:
+    lines = [line for line in data.splitlines() if not line.isascii()]
+    if sum(line.decode(errors="ignore").encode() == line for line in lines) >= len(lines) / 2:
+        raise ValueError(_MIXED)
 
 
 def _refuse_binary(lines: list[str]) -> None:

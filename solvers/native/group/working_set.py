@@ -108,6 +108,8 @@ class GroupNewton(InnerSolver):
         level, self._memory.steps = lam * self._penalty.l1, 0
         in_use = self._whole.norms(x.ravel()).reshape(x.shape).any(axis=0)
         wanted = in_use | (self._levels == np.inf) | (level == 0)
+        if not wanted.any():  # A loss without an intercept has no column that is always there.
+            wanted = self._levels == self._levels.max()
         new, guess = self._strongest(wanted, level * (lam / last if last else 1.0) ** 0.5), True
         while True:
             wanted[new] = True

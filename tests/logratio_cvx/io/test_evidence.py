@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from logratio_cvx import ReadingWarning, read_table
-from logratio_cvx.cli import parser, reading
+from logratio_cvx.cli import parser, reading, terminal
 
 GENERA = ["Bacteroides", "Prevotella", "Blautia", "Slackia", "Dorea", "Roseburia"]
 VARIABLES = {
@@ -108,7 +108,9 @@ def test_columns_without_evidence_warn_until_the_doubts_option_is_pasted(width, 
             arguments = parser.build_parser().parse_args(command)
             return reading.read_files(arguments, reading.reading_options(arguments), [])
 
-        pasted = run(*shlex.split(run().doubts[0].partition("the parts with ")[2]))
+        pasted = run(
+            *shlex.split(terminal.with_flags(run().doubts[0]).partition("the parts with ")[2])
+        )
     assert list(pasted.parts) == names and not pasted.doubts
 
 

@@ -76,9 +76,10 @@ def parse(data: bytes, encoding: str | None) -> Node:
     start, reader = stream.at, _Reader(stream, codecs.lookup(encoding or "utf-8").name)
     content = reader.item()
     # Strings that R has not marked are as they were in the file that it read them from.
-    if encoding is None and (found := encoding_of(reader.unmarked)) not in (None, "utf-8"):
+    found = encoding_of(b"\n".join(reader.unmarked))
+    if encoding is None and found not in (None, "utf-8"):
         stream.at = start
-        return _Reader(stream, str(found)).item()
+        return _Reader(stream, found).item()
     return content
 
 
