@@ -90,7 +90,12 @@ def test_ctrl_c_during_a_move_leaves_the_folder_as_it_was(tmp_path, monkeypatch)
             signal.raise_signal(signal.SIGINT)  # As when the key is pressed during the rename.
 
     monkeypatch.setattr(writing, "move", interrupted)
-    assert fit_file(tmp_path, table, *options, "0.2") == 130
+    # A job in the background starts with the signal ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert fit_file(tmp_path, table, *options, "0.2") == 130
+    finally:
+        signal.signal(signal.SIGINT, handler)
     assert sorted(os.listdir(tmp_path / "out")) == before
 
 
