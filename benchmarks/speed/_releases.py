@@ -46,7 +46,7 @@ class Releases:
         self._workers = workers
 
     def times(self, model: str, X: Any, y: Any, warm_up: str = "", **given: Any) -> Times:
-        """Time ``model``, given as source, after a first fit of it or of the cheaper ``warm_up``."""
+        """Time ``model``, given as source, after a fit of it or of the cheaper ``warm_up``."""
         self._fit((warm_up or model, X, y, given))
         seconds: list[tuple[float, float]] = []
         while np.sum(seconds) < _ENOUGH and len(seconds) < _MOST:
