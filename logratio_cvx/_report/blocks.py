@@ -83,7 +83,10 @@ class Chart:
     def ticks(self) -> list[float]:
         """Round values that enclose every row."""
         ends = self.span or [self.line, *(x for row in self.rows for x in (row.start, row.end))]
-        ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(min(ends), max(ends))
+        low, high = min(ends), max(ends)
+        if high - low < 1e-11:  # All rows are at zero, but for rounding.
+            high = low + 1
+        ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
         return [float(f"{tick:.6g}") for tick in np.asarray(ticks).round(12) + 0.0]
 
 

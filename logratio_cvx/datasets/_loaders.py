@@ -1,5 +1,6 @@
 """Parse the published files of the papers' examples into ``X`` and ``y``."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ _OXIDES = ["SiO2", "TiO2", "Al2O3", "Fe2O3", "MnO", "MgO", "CaO", "Na2O", "K2O",
 
 
 def _read_r(name: str) -> pd.DataFrame:
-    """Return the one table in an R data file."""
-    (table,) = serialized.parse(Path(fetch(name)).read_bytes(), None).members().values()
+    """Return the one table in a gzipped R data file."""
+    data = gzip.decompress(Path(fetch(name)).read_bytes())
+    (table,) = serialized.parse(data, None).members().values()
     return frames.frame(table)
 
 

@@ -11,6 +11,7 @@ import pytest
 
 import logratio_cvx as lr
 from helpers import ROOT, external
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx.cli import options, writing
 from logratio_cvx.cli.main import main
 from logratio_cvx.cli.terminal import say, with_flags
@@ -332,7 +333,8 @@ def test_each_option_is_a_setting_of_the_methods_that_it_lists():
 
 
 def test_messages_of_the_api_name_the_flags():
-    message = "Pass negatives='limits', header=False or n_draws=20 (not_parts=, rank=), not x=1."
+    wishes = Arg("negatives", "limits"), ", ", Arg("header", False), " or ", Arg("n_draws", 20)
+    message = Message("Pass ", *wishes, " (", Arg("not_parts"), ", ", Arg("rank"), "), not x=1.")
     assert with_flags(message) == (
         "Pass --negatives limits, --header none or --n-draws 20 (--not-parts, --rank), not x=1."
     )

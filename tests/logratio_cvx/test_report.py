@@ -11,6 +11,7 @@ import pytest
 import logratio_cvx as lr
 from helpers import external
 from logratio_cvx import LogRatioLasso, plots, report
+from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._data.labels import part_labels, relabel
 from logratio_cvx._report import page, results
 from logratio_cvx.cli.main import main
@@ -156,7 +157,8 @@ def test_labels_differ_and_leave_numbers_in_sentences_alone():
     assert relabel("12 parts, such as '12'.", labels) == "12 parts, such as 'Dorea (12)'."
     labels = {"Otu1": "Dorea (Otu1)"}
     assert relabel(relabel("next is Otu1/Otu12", labels), labels) == "next is Dorea (Otu1)/Otu12"
-    assert relabel("Use --parts Otu1 Otu2.", labels) == "Use --parts Otu1 Otu2."
+    mend = Message("Use ", Arg("parts", ["Otu1", "Otu2"]), ".")
+    assert relabel(mend, labels) == "Use parts=['Otu1', 'Otu2']."
 
 
 def test_only_a_figure_of_the_training_rows_says_that_it_is_one():

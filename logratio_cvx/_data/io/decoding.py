@@ -41,7 +41,7 @@ def encoding_of(data: bytes) -> str | None:
     if b"\0" not in data[:100]:
         lines = (line for line in data.splitlines() if not line.isascii())
         words = (word for line in lines for word in _BETWEEN.split(line) if not word.isascii())
-        data = b" ".join(dict.fromkeys(words))
+        data = b"\n".join(dict.fromkeys(words))
     found = chardet.detect(data, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
     return found and found.replace("mac-", "mac_")
 
