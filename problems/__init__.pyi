@@ -3,6 +3,7 @@ from . import penalties as penalties
 from .base import Certificate as Certificate
 from .base import Declaration as Declaration
 from .base import Spec as Spec
+from .checking import check as check
 from .direction import debiasing_direction as debiasing_direction
 from .generalized import generalized_lasso as generalized_lasso
 from .knockoff import knockoff_sdp as knockoff_sdp

@@ -121,7 +121,7 @@ def _backtrack(loss: SmoothLoss, eta: Array, move: Array, score: Array, cost: fl
     for _ in range(200):
         if (
             loss.value(eta + length * move) + length * cost
-            <= start * (1 + 1e-12) - 0.1 * length * promised
+            <= start + 1e-12 * abs(start) - 0.1 * length * promised
         ):
             return length
         length /= 2

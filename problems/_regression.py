@@ -13,12 +13,19 @@ from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, as_number, as_vector, columns_of
 from logratio_cvx._base.sparsity import dense
+from logratio_cvx.problems._conditioned import (
+    Conditioned,
+    NoLargestPenalty,
+    largest_multiplier,
+    refuse_non_convex,
+)
 from logratio_cvx.problems._correlations import along_quadratic_path
-from logratio_cvx.problems._declared import CVXPY_LOCK, largest_multiplier
+from logratio_cvx.problems._declared import CVXPY_LOCK
 from logratio_cvx.problems._faces import beyond_rounding, face_minima
 from logratio_cvx.problems._group_dual import group_dual
 from logratio_cvx.problems._linear_dual import linear_dual, linear_pressure
 from logratio_cvx.problems._profile import Profiles, fits_exactly, profile, profiles, score_rounding
+from logratio_cvx.problems._watched import forget_cached
 from logratio_cvx.problems.base import Certificate, Declaration, Spec, relative_gap
 from logratio_cvx.problems.linear import LinearConstraints, read_linear
 from logratio_cvx.problems.losses import Loss, SmoothLoss
@@ -30,7 +37,7 @@ _NEGLIGIBLE = 5e-9
 # The cells that a dense copy of some columns of a sparse Z may come to.
 _MOST_DENSE_CELLS = 8_000_000
 # What a record has worked out that holds at any penalty.
-_SHARED = ("linear", "column_length")
+_SHARED = ("linear", "column_length", "is_faithful", "structure", "_revision")
 
 # For each penalty: the bound, the score behind it, the columns' pressure and the rows' multipliers.
 _Duals = tuple[Array, Array, Iterable[Callable[[], Array]], Array]
@@ -65,6 +72,8 @@ class Regression(Spec):
     level: float = 0.0
     #: The declaration divides the loss by this. A conic solver's copy has the mean weight here.
     loss_unit: float = 1.0
+    #: Whether to solve it as it is declared, whatever else its terms and constraints offer.
+    opaque: bool = False
 
     def declare(self, reusable: bool = False) -> Declaration:
         parameters = self._parameters(*(("lam", "Z", "offset") if reusable else ("lam",)))
@@ -74,8 +83,7 @@ class Regression(Spec):
             loss = loss / self.loss_unit
         rules = self._rules(variables["beta"])
         problem = cp.Problem(cp.Minimize(loss + data["lam"] * penalty), [*constraints, *rules])
-        if not problem.is_dcp():
-            raise ValueError(f"{self!r} is not convex by cvxpy's rules (DCP): check its declare().")
+        refuse_non_convex(self, (loss, constraints), (penalty, []))
         return Declaration(problem, variables, parameters, rules)
 
     def _declare_terms(
@@ -95,7 +103,25 @@ class Regression(Spec):
 
     @cached_property
     def is_faithful(self) -> bool:
-        return super().is_faithful and self.loss.is_faithful and self.penalty.is_faithful
+        self._follow_terms()
+        is_ours = super().is_faithful and not self.opaque
+        return is_ours and self.loss.is_faithful and self.penalty.is_faithful
+
+    def _follow_terms(self) -> None:
+        revision = self.loss._refresh(), self.penalty._refresh()
+        if vars(self).setdefault("_revision", revision) != revision:
+            forget_cached(self)
+            vars(self)["_revision"] = revision
+
+    @property
+    def has_own_terms(self) -> bool:
+        """Whether the certificate rests on NumPy forms that the user has written."""
+        return self.is_faithful and not all(term._is_ours for term in self.terms)
+
+    @property
+    def is_conditionable(self) -> bool:
+        """Whether its terms say all, so that it can be declared again on another scale."""
+        return super().is_faithful
 
     @cached_property
     def structure(self) -> str | None:
@@ -107,12 +133,6 @@ class Regression(Spec):
         if not self.constraints or self.structure != "l1":
             return None
         return read_linear(self.constraints, self.Z.shape[1])
-
-    def with_opaque_constraints(self) -> Self:
-        """Return a copy whose constraints only a conic solver reads, as if they were not linear."""
-        other = replace(self)
-        vars(other)["linear"] = None
-        return other
 
     @property
     def has_certificate(self) -> bool:
@@ -135,17 +155,17 @@ class Regression(Spec):
     @property
     def terms(self) -> tuple[SmoothLoss, NormPenalty]:
         """The loss and the penalty, which must both have a NumPy form."""
-        if not (isinstance(self.loss, SmoothLoss) and isinstance(self.penalty, NormPenalty)):
-            raise NotImplementedError("A closed-form dual needs a SmoothLoss and a NormPenalty.")
-        return self.loss, self.penalty
+        if not (isinstance(self.loss, SmoothLoss) and (penalty := self.penalty._numeric)):
+            raise NotImplementedError("A closed-form dual needs a SmoothLoss and a norm.")
+        return self.loss, penalty
 
     def snap(self, coef: Array, threshold: float) -> Array:
         penalty = self.penalty
         # An override may have dropped the zero sums that the inherited method would restore.
         if (
             not self.is_faithful
-            and isinstance(penalty, NormPenalty)
-            and np.abs(penalty.project(coef) - coef).max() > 1e-4 * np.abs(coef).max()
+            and penalty._numeric
+            and np.abs(penalty._numeric.project(coef) - coef).max() > 1e-4 * np.abs(coef).max()
         ):
             return Penalty.snap(penalty, coef, threshold)
         return penalty.snap(coef, threshold)
@@ -173,6 +193,7 @@ class Regression(Spec):
 
     def at(self, lam: float) -> Self:
         """Return the same problem with another penalty."""
+        self._follow_terms()
         other = replace(self, lam=as_number(lam, "lam"))
         vars(other).update({name: vars(self)[name] for name in _SHARED if name in vars(self)})
         return other
@@ -182,10 +203,11 @@ class Regression(Spec):
 
         A pure ridge penalty has none; the value for ``l1_ratio=0.001`` stands in, as in glmnet.
         Without a closed form, the value is found from the declared problem to within a few percent.
+        If it cannot be found, that is a ``ValueError``.
         """
+        self._follow_terms()
         if not self.is_faithful:
-            with CVXPY_LOCK:
-                return largest_multiplier(*self._declare_terms(self.Z, self.offset)[1:])
+            return self._declared_lam_max
         loss, penalty = self.terms
         null = profile(loss, self._unpenalised()[1], self.offset)
         if fits_exactly(loss, null.eta, null.score):
@@ -196,12 +218,34 @@ class Regression(Spec):
         )
         return largest / (penalty.l1 or 1e-3) if largest * penalty.weights.max() > rounding else 0.0
 
+    @cached_property
+    def _declared_lam_max(self) -> float:
+        if not np.isfinite(found := self._search_lam_max()):
+            raise NoLargestPenalty(
+                f"The penalty at which {self!r} is empty could not be found: its constraints "
+                "contradict each other, or a term has no minimum. See problems.check(term), or "
+                "give the penalties yourself."
+            )
+        return found
+
+    def _search_lam_max(self) -> float:
+        conditioned, penalty, y = Conditioned(original=self), self.penalty._numeric, self.loss.y
+        # With ties in y, a loss with kinks has many dual points, and one of them is only a bound.
+        if penalty and penalty.is_faithful and self.penalty.is_faithful and len(set(y)) == len(y):
+            u = conditioned.null_score(np.hstack([self.U, penalty.free_directions(self.Z)]))
+            if u is not None:
+                # The margin keeps the first answer of a path off a face of ties.
+                return 1.001 * penalty.dual_norm(u @ self.Z) / (penalty.l1 or 1e-3)
+        with CVXPY_LOCK:
+            return largest_multiplier(conditioned.pieces(), len(y))
+
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
         """Certify ``coef``, with the best unpenalised coefficients; ``hint`` is a guess at them.
 
         The dual point is the score residual u, once the unpenalised directions are fitted. Under
         linear constraints their multipliers may follow in ``hint``; if not, they are searched for.
         """
+        self._follow_changes()
         coefs = as_vector(coef, "coef", self.Z.shape[1])[None]
         return self.certify_path([self.lam], coefs, None if hint is None else hint[None])[0]
 
@@ -209,32 +253,71 @@ class Regression(Spec):
         self, lams: Sequence[float] | Array, coefs: Array, hints: Array | None = None
     ) -> list[Certificate]:
         """Certify one row of ``coefs`` per penalty, with one pass over Z for all of them."""
-        if not self.is_faithful:
-            raise NotImplementedError(
-                "A closed-form dual needs a SmoothLoss and a NormPenalty that match declare()."
-            )
-        loss, penalty, lams = self.terms[0], self.whole_penalty, np.asarray(lams, dtype=float)
-        U, M = self._unpenalised()
-        q = U.shape[1]
-        guesses = np.zeros((len(coefs), q)) if hints is None else hints[:, :q]
-        fits = profiles(loss, U, self._origin + self._fitted(coefs) + np.dot(guesses, U.T))
-        values, feasible = penalty.measure(coefs)
-        objectives = loss.values(fits.eta) + lams * values
+        lams = np.asarray(lams, dtype=float)
+        fits, objectives, costs, feasible = self._primal(lams, coefs, hints)
         if self.linear:
             given = hints is not None and hints.shape[1] == len(self.blank_hint())
-            nu = hints[:, q:] if hints is not None and given else None
+            nu = hints[:, fits.gamma.shape[1] :] if hints is not None and given else None
             duals = self._linear_duals(self.linear, lams, coefs, fits, nu)
-            feasible = feasible & self.linear.allows(coefs)
         else:
-            free = fits if M is U else profiles(loss, M, fits.eta)
-            duals = self._duals(lams, coefs, free, objectives, lams * values)
-        # An exact fit has an objective of pure rounding, which no bound can match in proportion.
-        floor = 1e-16 * loss.value(self._origin)
+            duals = self._duals(lams, coefs, self._on_free_columns(fits), objectives, costs)
         bounds, scores, pressures, multipliers = duals
         ends = objectives.tolist(), bounds.tolist()
-        gaps = np.where(feasible, [*map(relative_gap, *ends, repeat(floor))], np.inf).tolist()
-        frees = guesses + fits.gamma
-        return list(map(Certificate, *ends, gaps, scores, frees, pressures, multipliers))
+        gaps = np.where(feasible, [*map(relative_gap, *ends, repeat(self._least_size()))], np.inf)
+        return list(
+            map(Certificate, *ends, gaps.tolist(), scores, fits.gamma, pressures, multipliers)
+        )
+
+    def certify_with_dual(self, coefs: Array, u: Array) -> list[Certificate]:
+        """Certify some nearly equal answers with one bound, from a conic solver's dual point u.
+
+        The score at an answer is as far from feasible as the answer is from the optimum, while u is
+        feasible to the solver's tolerance. So the bound comes from an η whose score is like u.
+        """
+        (loss, penalty), lams = self.terms, np.full(len(coefs), self.lam)
+        fits, objectives, costs, feasible = self._primal(lams, coefs, None)
+        M, Z = self._unpenalised()[1], penalty.project(self.Z)
+        pull = np.append(np.zeros(M.shape[1]), u @ Z)
+        near = profile(loss, np.hstack([M, Z]), fits.eta[-1], pull, 5).eta
+        at = profiles(loss, M, np.array([near, fits.eta[-1]]))
+        last = [len(coefs) - 1] * 2
+        bounds = self._duals(lams[last], coefs[last], at, objectives[last], costs[last])[0]
+        bound = float(np.where(loss._confirms(at.eta), bounds, loss._floor).max())
+        gaps = [relative_gap(objective, bound, self._least_size()) for objective in objectives]
+        gaps = np.where(feasible, gaps, np.inf).tolist()
+        return list(
+            map(Certificate, objectives.tolist(), repeat(bound), gaps, repeat(u), fits.gamma)
+        )
+
+    def _primal(
+        self, lams: Array, coefs: Array, hints: Array | None
+    ) -> tuple[Profiles, Array, Array, Any]:
+        """Return the best γ, the objective, the penalty's share, and whether all is as declared."""
+        if not self.is_faithful:
+            raise NotImplementedError(
+                "A closed-form dual needs a SmoothLoss and a norm that match declare()."
+            )
+        loss, U = self.terms[0], self._spread(self.U)
+        guesses = np.zeros((len(coefs), U.shape[1])) if hints is None else hints[:, : U.shape[1]]
+        fits = profiles(loss, U, self._origin + self._fitted(coefs) + np.dot(guesses, U.T))
+        values, feasible = self.whole_penalty.measure(coefs)
+        allowed = self.linear.allows(coefs) if self.linear else [*map(self._obeys, coefs)]
+        feasible = feasible & allowed & loss._confirms(fits.eta)
+        objectives = loss.values(fits.eta) + lams * values
+        return fits._replace(gamma=guesses + fits.gamma), objectives, lams * values, feasible
+
+    def _on_free_columns(self, fits: Profiles) -> Profiles:
+        """Return the fits after the columns that the penalty does not see are fitted too."""
+        U, M = self._unpenalised()
+        return fits if M is U else profiles(self.terms[0], M, fits.eta)
+
+    def _least_size(self) -> float:
+        """Return the objective below which a gap is not taken in proportion to it.
+
+        An exact fit has an objective of pure rounding, and a loss with a sign may pass through 0.
+        """
+        loss = self.terms[0]
+        return max(1e-16 * abs(loss.value(self._origin)), -loss._floor)
 
     def _duals(
         self, lams: Array, coefs: Array, duals: Profiles, objectives: Array, costs: Array
@@ -249,9 +332,10 @@ class Regression(Spec):
         bounds = self._loss_duals(duals, np.where(ridges > 0, 1.0, t))
         for i in np.flatnonzero(ridges):
             bounds[i] -= penalty.ridge_conjugate(c[i] - t[i] * excess[i]) / ridges[i]
-        bounds = np.where(duals.stationary, np.maximum(bounds, 0.0), 0.0)
-        short = objectives - bounds > _NEGLIGIBLE * objectives
-        lost = short & (costs <= _NEGLIGIBLE * objectives)
+        floor = self.terms[0]._floor
+        bounds = np.where(duals.stationary, np.maximum(bounds, floor), floor)
+        short = objectives - bounds > _NEGLIGIBLE * np.abs(objectives)
+        lost = short & (costs <= _NEGLIGIBLE * np.abs(objectives))
         for i in np.flatnonzero(lost & ((costs > 0) | (lams == 0))):
             bounds[i] = max(bounds[i], self._unpenalised_minimum(duals.eta[i]))
         for i in np.flatnonzero(short & ~lost & (ridges == 0) & (t > 1 - 1e-4) & (t < 1)):
@@ -261,16 +345,16 @@ class Regression(Spec):
         return bounds, duals.score, pressures, np.empty((len(lams), 0))
 
     def _sharper_bound(self, lam: float, coef: Array, eta: Array, excess: float) -> float:
-        """Return another bound if a lasso's dual norm has this ``excess`` by rounding; else 0."""
+        """Return another bound if a lasso's dual norm has this ``excess`` by rounding, if any."""
         loss, penalty = self.terms
         if self.structure != "l1" or excess > score_rounding(loss, eta) * 10 * self.column_length:
-            return 0.0
+            return -np.inf
         if sparse.issparse(self.Z) and len(eta) * np.count_nonzero(coef) > _MOST_DENSE_CELLS:
-            return 0.0
+            return -np.inf
         best = beyond_rounding(loss, penalty, lam, self.U, self.Z, coef, eta)
         t = lam / np.maximum(lam, penalty.dual_norms(best.score[None] @ self.Z))
         rows = Profiles(*(np.array([each]) for each in best))
-        return float(self._loss_duals(rows, t)[0]) if best.stationary else 0.0
+        return float(self._loss_duals(rows, t)[0]) if best.stationary else -np.inf
 
     def _linear_duals(
         self, linear: LinearConstraints, lams: Array, coefs: Array, fits: Profiles, nu: Array | None
@@ -281,9 +365,10 @@ class Regression(Spec):
         sizes = self.column_length * np.linalg.norm(fits.score, axis=1)
         complete = group_dual if isinstance(penalty, GroupL2) else linear_dual
         dual = complete(linear, penalty, lams, coefs, c, nu, sizes)
-        bounds = np.maximum(self._loss_duals(fits, dual.shrink) - dual.charge, 0.0)
+        floor = self.terms[0]._floor
+        bounds = np.maximum(self._loss_duals(fits, dual.shrink) - dual.charge, floor)
         pressures = (partial(linear_pressure, linear, penalty.weights, g) for g in dual.g)
-        return np.where(fits.stationary, bounds, 0.0), fits.score, pressures, dual.nu
+        return np.where(fits.stationary, bounds, floor), fits.score, pressures, dual.nu
 
     def _correlations_along(self, scores: Array, coefs: Array) -> Array:
         """Return Zᵀu for each row u."""
@@ -293,7 +378,7 @@ class Regression(Spec):
 
     def _dual_norms(self, c: Array, coefs: Array, radii: Array) -> Array:
         """Bound the dual norm of each row of c, which is about its radius if the answer is good."""
-        return self.terms[1].dual_norms(c)
+        return self.terms[1]._dual_norms_near(c, coefs, radii)
 
     def _loss_duals(self, at: Profiles, t: Array) -> Array:
         """Return −L*(−t·u) − t·uᵀoffset, or less."""
@@ -311,7 +396,8 @@ class Regression(Spec):
         loss, penalty = self.terms
         columns = np.hstack([self.U, penalty.project(dense(self.Z, "So small a penalty"))])
         best = profile(loss, self._spread(columns), eta)
-        return loss.value(best.eta) if best.stationary else 0.0
+        is_proof = best.stationary and np.all(loss._confirms(best.eta[None]))
+        return loss.value(best.eta) if is_proof else -np.inf
 
     def _unpenalised(self) -> tuple[Array, Array]:
         """Return the directions of U; and those with the columns that the penalty does not see."""

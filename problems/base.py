@@ -3,8 +3,8 @@
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,7 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx.problems._declared import is_built_in, overridden
+from logratio_cvx.problems._declared import (
+    CVXPY_LOCK,
+    is_built_in,
+    largest_violation,
+    least_value,
+    overridden,
+)
+from logratio_cvx.problems._scaling import balanced_constraints
 
 _FORMS = ("declare", "parameter_values", "certify", "_parameters", "_rules")
 
@@ -55,13 +62,22 @@ class Certificate:
         return np.empty(0) if self._pressure is None else self._pressure()
 
 
-def relative_gap(objective: float, bound: float, floor: float = 0.0) -> float:
-    """Return the gap as a share of the objective, or of ``floor`` if the objective is smaller."""
-    if not math.isfinite(objective) or math.isnan(bound):
+def relative_excess(value: float, least: float, floor: float = 0.0) -> float:
+    """Return by what share of itself, or of ``floor`` if it is smaller, a value exceeds another."""
+    if not math.isfinite(value) or math.isnan(least):
         return np.inf
-    if objective <= bound:
-        return 0.0
-    return float((objective - bound) / max(abs(objective), floor, sys.float_info.min))
+    return max(value - least, 0.0) / max(abs(value), floor, sys.float_info.min)
+
+
+def relative_gap(objective: float, bound: float, floor: float = 0.0) -> float:
+    """Return the gap as a share of the objective, or of ``floor`` if the objective is smaller.
+
+    A bound above the objective by more than rounding is no bound, and counts as far as it is off.
+    """
+    if not (math.isfinite(objective) and bound < np.inf):
+        return np.inf
+    gap = (objective - bound) / max(abs(objective), floor, sys.float_info.min)
+    return 0.0 if -1e-10 < gap <= 0 else float(abs(gap))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +85,8 @@ class Declaration:
     """A cvxpy problem with its variables and parameters by name.
 
     ``variables["beta"]`` is the answer. ``rules`` are the user's own constraints. The multiplier
-    of ``residual``, if there is one, is a hint for the certificate.
+    of ``residual``, if there is one, is a hint for the certificate. ``link`` ties a variable η to
+    the coefficients, if the loss is declared on one.
     """
 
     problem: cp.Problem
@@ -77,6 +94,7 @@ class Declaration:
     parameters: dict[str, cp.Parameter]
     rules: list[cp.Constraint] = field(default_factory=list)
     residual: cp.Constraint | None = None
+    link: cp.Constraint | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -125,7 +143,8 @@ class Spec(ABC):
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
         """Bound the distance of ``coef`` from the optimum.
 
-        The user's constraints are ignored unless the problem :attr:`has_certificate` with them.
+        The gap is infinite if ``coef`` breaks a constraint. The bound ignores the user's own,
+        unless the problem :attr:`has_certificate` with them, so it is valid but may be loose.
         A solver may pass what else it knows as ``hint``. A bad hint can only widen the gap.
         """
         raise NotImplementedError(f"{type(self).__name__} has no closed-form dual.")
@@ -156,12 +175,46 @@ class Spec(ABC):
         return replace(self, constraints=(*self.constraints, rule))
 
     def reread(self) -> None:
-        """Forget what was read from the user's constraint functions, which may have changed."""
+        """Take up whatever the user has changed: constraint functions, terms and parameters."""
         vars(self).pop("linear", None)
+        self._follow_changes()
 
-    @cached_property
+    def _follow_changes(self) -> None:
+        self._follow_parameters()
+        self._follow_terms()
+
+    def _follow_terms(self) -> None:
+        """Forget what was worked out from terms that have changed since."""
+        return
+
+    def _follow_parameters(self) -> None:
+        """Give each field the value that the user has set in its cvxpy parameter."""
+        if (declared := vars(self).get("_declaration")) is None:
+            return
+        values, names = self.parameter_values(), {x.name for x in fields(self)}
+        for name, parameter in declared.parameters.items():
+            if name in values and not np.array_equal(parameter.value, values[name]):
+                if name not in names or parameter.value is None:
+                    raise ValueError(
+                        f"The parameter {name!r} of {self!r} was changed to a value that only "
+                        "spec.problem.solve() can follow. Build the problem again instead."
+                    )
+                value = parameter.value
+                object.__setattr__(self, name, value if np.ndim(value) else float(value))
+
+    @property
+    def revision(self) -> Hashable:
+        """Something that differs after each change that :meth:`reread` takes up in the terms."""
+        return vars(self).get("_revision")
+
+    @property
     def declaration(self) -> Declaration:
         """The declared problem, built on first use."""
+        self._follow_terms()
+        return self._declaration
+
+    @cached_property
+    def _declaration(self) -> Declaration:
         return self.declare()
 
     @property
@@ -195,9 +248,22 @@ class Spec(ABC):
                 raise ValueError(f"The constraint {rule} is not convex by cvxpy's rules (DCP).")
         return rules
 
+    def _obeys(self, coef: Array) -> bool:
+        """Whether ``coef`` meets the user's constraints, as nearly as a conic solver can."""
+        if not self.constraints:
+            return True
+        size = float(np.linalg.norm(coef)) or 1.0
+        with CVXPY_LOCK:
+            b = cp.Variable(len(coef))
+            rules = balanced_constraints(self._rules(size * b), b)
+            if any(x is not b for rule in rules for x in rule.variables()):
+                return least_value(cp.norm_inf(b - coef / size), rules) <= 1e-6
+            b.value = coef / size
+            return largest_violation(rules) <= 1e-6
+
     def __getstate__(self) -> dict[str, Any]:
         # A problem that Clarabel has solved cannot be pickled, and is cheap to declare again.
-        return {key: value for key, value in self.__dict__.items() if key != "declaration"}
+        return {key: value for key, value in self.__dict__.items() if key != "_declaration"}
 
 
 def apply_rule(rule: ConstraintRule, beta: cp.Expression) -> list[cp.Constraint]:

@@ -90,7 +90,7 @@ class Direction(Spec):
         rest = self.pull - u @ self.standardized
         bound = -float(u @ u + rest @ rest / self.ridge) / 2
         feasible = (np.abs(self.sums @ m) <= 1e-9 * np.abs(m).sum()).all()
-        gap = relative_gap(objective, bound, -bound) if feasible else np.inf
+        gap = relative_gap(objective, bound, -bound) if feasible and self._obeys(m) else np.inf
         return Certificate(objective, bound, gap, u)
 
     def __repr__(self) -> str:

@@ -51,7 +51,8 @@ class KnockoffSDP(Spec):
         objective = float(np.sum(1 - s))
         bound = max(0.0, self._bound(self._implied_dual(s) if hint is None else hint))
         moved = float(np.abs(given - s).sum())
-        return Certificate(objective, bound, relative_gap(objective + moved, bound, 1.0))
+        gap = relative_gap(objective + moved, bound, 1.0) if self._obeys(given) else np.inf
+        return Certificate(objective, bound, gap)
 
     def _bound(self, Z: Array) -> float:
         values, vectors = np.linalg.eigh(Z)

@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import helmert
 
 from logratio_cvx._base.arrays import Array, as_vector
+from logratio_cvx.problems._conditioned import Pieces, largest_multiplier, refuse_non_convex
+from logratio_cvx.problems._declared import CVXPY_LOCK
 from logratio_cvx.problems._profile import profile
+from logratio_cvx.problems._scaling import balanced, typical_direction
 from logratio_cvx.problems.base import Certificate
 from logratio_cvx.problems.linear import LinearConstraints, read_linear
 from logratio_cvx.problems.losses.multinomial import Multinomial
@@ -158,7 +161,24 @@ class ClassRegression(Regression):
         by_class = self.terms[1].dual_norms(c.reshape(-1, self.Z.shape[1]))
         return by_class.reshape(len(c), -1).max(axis=1)
 
+    @property
+    def is_conditionable(self) -> bool:
+        return False
+
+    def _search_lam_max(self) -> float:
+        with CVXPY_LOCK:
+            variables, loss, penalty, constraints = self._declare_terms(self.Z, self.offset)
+            refuse_non_convex(self, (loss, constraints), (penalty, []))
+            typical = {variables["beta"]: typical_direction(self.width)}
+            size = balanced([((penalty, []), 1.0)], typical)[0][1]
+            weight = self.loss.weights.mean()
+            made = Pieces(
+                variables, loss / weight, penalty / weight, size / weight, constraints, []
+            )
+            return largest_multiplier(made, len(self.Z))
+
     def lam_max(self) -> float:
+        self._follow_terms()
         if not self.is_faithful:
             return super().lam_max()
         score = profile(self.loss, self._unpenalised()[1], self._origin).score
@@ -175,6 +195,7 @@ class ClassRegression(Regression):
 
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
         """Certify ``coef``, with the best unpenalised coefficients; ``hint`` is a guess at them."""
+        self._follow_changes()
         coefs = as_vector(np.ravel(coef), "coef", self.width)[None]
         return self.certify_path([self.lam], coefs, None if hint is None else hint[None])[0]
 

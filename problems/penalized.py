@@ -10,7 +10,7 @@ from logratio_cvx._base.sparsity import as_columns, dense
 from logratio_cvx.problems._declared import overridden
 from logratio_cvx.problems._regression import Regression
 from logratio_cvx.problems.losses import Loss
-from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
+from logratio_cvx.problems.penalties import L1, Penalty
 
 
 def regression(
@@ -59,14 +59,14 @@ def regression(
     """
     if not isinstance(penalty, Penalty):
         raise ValueError(f"The penalty must be a Penalty, but is {penalty!r:.60}.")
+    loss._refresh()
+    penalty._refresh()
     n = len(loss.y)
     Z = as_columns(Z, "Z", n)
     if type(penalty) is not L1:
         Z = dense(Z, f"The penalty {type(penalty).__name__}")
-    if isinstance(penalty, NormPenalty) and len(penalty.weights) != Z.shape[1]:
-        raise ValueError(
-            f"The penalty has size {len(penalty.weights)}, but Z {Z.shape[1]} columns."
-        )
+    if penalty._size not in (None, Z.shape[1]):
+        raise ValueError(f"The penalty has size {penalty._size}, but Z {Z.shape[1]} columns.")
     fit_intercept = bool(fit_intercept) and not loss.shift_invariant
     U = np.ones((n, int(fit_intercept)))
     if covariates is not None and np.size(covariates):

@@ -217,10 +217,13 @@ class TrexSubproblem(Spec):
 
     def certify(self, coef: ArrayLike, hint: Array | None = None) -> Certificate:
         """Certify ``coef``; ``hint`` is a dual point, by default the one that ``coef`` implies."""
+        self._follow_changes()
         beta = as_vector(coef, "coef", self.X.shape[1])
         u = self._implied_dual(beta) if hint is None else hint
         atom = np.array([self.plus]), np.array([self.minus])
         (objective,), (bound,), (gap,), (c,) = self.whole.certify(*atom, beta[None], u[None])
+        if not self._obeys(beta):
+            gap = np.inf
         if self.zero_sum:
             anchors = c[beta != 0] if beta.any() else c
             c = c - (anchors.max() + anchors.min()) / 2

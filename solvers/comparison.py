@@ -8,7 +8,7 @@ import pandas as pd
 
 from logratio_cvx._base.arrays import as_count
 from logratio_cvx.problems import Spec
-from logratio_cvx.problems.base import relative_gap
+from logratio_cvx.problems.base import relative_excess
 from logratio_cvx.solvers.dispatch import Session, refusal, solver_names
 from logratio_cvx.solvers.results import Fit, SolverError
 
@@ -85,5 +85,5 @@ def _before_polish(spec: Spec, fit: Fit) -> dict[str, float]:
     found = {"unpolished_distance": float(error)}
     if spec.has_certificate:
         objective = spec.certify(fit.unpolished).objective
-        found["unpolished_excess"] = relative_gap(objective, fit.objective)
+        found["unpolished_excess"] = relative_excess(objective, fit.objective)
     return found

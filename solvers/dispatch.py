@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -155,16 +156,18 @@ class Session:
         """
         if isinstance(spec, Spec):
             spec.reread()
-        if not (isinstance(spec, Regression) and spec.linear) or self.solver == NATIVE:
+        if not isinstance(spec, Regression) or self.solver == NATIVE:
+            return self._solve(spec, native)
+        if not (spec.linear or (spec.has_certificate and spec.has_own_terms)):
             return self._solve(spec, native)
         fits = []
         with suppress(SolverError):
             fits.append(self._solve(spec, native))
         if not (fits and fits[0].certified):
-            # Constraints that nearly repeat each other may not be met to within rounding. A conic
-            # solver's answer with its own gap is then the best there is.
+            # Constraints that nearly repeat each other may not be met to within rounding, and a
+            # user's NumPy forms may be wrong here. A conic solver's own gap is then the best proof.
             with suppress(*[SolverError] * len(fits)):
-                fits.append(self._solve(spec.with_opaque_constraints()))
+                fits.append(self._solve(replace(spec, opaque=True)))
         return min(fits, key=lambda fit: fit.gap)
 
     def _solve(self, spec: Spec, native: Answer | None = None) -> Fit:

@@ -17,7 +17,12 @@ from logratio_cvx.solvers.native.group.constrained import ConstrainedGroupNewton
 from logratio_cvx.solvers.native.group.working_set import GroupNewton
 from logratio_cvx.solvers.native.lasso.classes import CompiledClasses
 from logratio_cvx.solvers.native.lasso.sparse import SparseGradient
-from logratio_cvx.solvers.native.lasso.working_set import CompiledLasso, LassoNewton, PairwiseNewton
+from logratio_cvx.solvers.native.lasso.working_set import (
+    CompiledLasso,
+    LassoNewton,
+    PairwiseNewton,
+    ProxNewton,
+)
 from logratio_cvx.solvers.native.search.additions import LogisticNewton, Newton
 from logratio_cvx.solvers.native.search.logistic_forward import Forward
 from logratio_cvx.solvers.native.trex import engine as trex
@@ -47,6 +52,7 @@ ENGINES = (
     Engine("lasso-kernel", "l1", CompiledLasso, CompiledLasso.accepts),
     Engine("lasso-newton", "l1", LassoNewton),
     Engine("plr-newton", "plr", PairwiseNewton),
+    Engine("prox-newton", "prox", ProxNewton),
     Engine("group-newton", "group", GroupNewton),
     Engine("class-kernel", "classes", CompiledClasses, CompiledClasses.accepts),
     Engine("class-constrained", "classes", ConstrainedGroupNewton, lambda spec: bool(spec.linear)),

@@ -10,7 +10,7 @@ from tqdm.auto import tqdm
 from logratio_cvx._base.arrays import Array, Indices, as_vector, refuse
 from logratio_cvx._base.jit import CompilationError
 from logratio_cvx.problems import Certificate, TrexProblem
-from logratio_cvx.problems.base import relative_gap
+from logratio_cvx.problems.base import relative_excess
 from logratio_cvx.solvers.dispatch import NATIVE, Session, warn_uncertified
 from logratio_cvx.solvers.native.trex.engine import TrexEngine
 from logratio_cvx.solvers.parallel import one_blas_thread
@@ -221,7 +221,7 @@ def search(problem: TrexProblem, session: Session, near: TrexMinimum | None = No
     return TrexMinimum(
         coef=fit.coef,
         objective=fit.objective,
-        gap=relative_gap(fit.objective, float(state.bounds.min())),
+        gap=relative_excess(fit.objective, float(state.bounds.min())),
         index=int(ties[0]),
         ties=ties,
         interpolates=state.exact,

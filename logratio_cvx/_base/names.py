@@ -12,6 +12,8 @@ FAMILIES = {
     "multinomial": "Multinomial",
     "ordinal": "Ordinal",
     "scaled": "Scaled",
+    "quantile": "Quantile",
+    "negative-binomial": "NegativeBinomial",
 }
 
 #: The back ends, in the order that ``auto`` tries them.
@@ -22,3 +24,12 @@ ZERO_RULES = ("auto", "pseudocount", "multiplicative", "gbm", "czm", "thinned")
 
 #: Which ratios a stepwise search may add.
 SEARCHES = ("unrestricted", "non-overlapping", "alr", "approximate")
+
+#: The penalties that a file and the command line can name, and their classes.
+PENALTIES = {"slope": "Slope", "sparse-group": "SparseGroup"}
+
+#: The concave penalties that rounds of the lasso can follow.
+REWEIGHTINGS = ("adaptive", "mcp", "scad")
+
+#: The rules for blanks.
+IMPUTATIONS = ("neighbours", "limit", "typical")

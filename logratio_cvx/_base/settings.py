@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.kinds import NUMBER, TEXT, Damaged, Kind, by_name, choice, expect, member
-from logratio_cvx._base.names import FAMILIES
+from logratio_cvx._base.names import FAMILIES, PENALTIES
 
 # The objects that a setting can be. A file chooses among these words, and names no other class.
 _OBJECTS = {
     "estimator": ("logratio_cvx", "method", {"zeros": "ZeroReplacer"}),
     "family": ("logratio_cvx.families", "name", FAMILIES | {"custom": "Custom"}),
+    "penalty": ("logratio_cvx.problems.penalties", "name", PENALTIES),
 }
 
 
@@ -60,6 +61,11 @@ def _read_object(tag: str, entries: Any) -> Any:
     return read(getattr(import_module(module), classes[word]), entries)
 
 
+def _read_penalty_class(word: Any) -> Any:
+    module, _, classes = _OBJECTS["penalty"]
+    return getattr(import_module(module), classes[choice(*classes).read(word)])
+
+
 def _write(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
@@ -84,6 +90,8 @@ def _write(value: Any) -> Any:
         for word, name in classes.items():
             if type(value).__name__ == name and type(value) is getattr(import_module(module), name):
                 return {tag: {key: word, "settings": write(value)}}
+            if tag == "penalty" and value is getattr(import_module(module), name):
+                return {"penalty_class": word}
     return {"not_saved": value.kind if isinstance(value, NotSaved) else type(value).__name__}
 
 
@@ -113,6 +121,7 @@ _TAGGED: dict[str, Callable[[Any], Any]] = {
     "series": lambda pairs: pd.Series(dict(_read_all(pairs))),
     "frame": lambda pieces: pd.DataFrame(*(expect(x, "a list", list) for x in _read_all(pieces))),
     **{tag: partial(_read_object, tag) for tag in _OBJECTS},
+    "penalty_class": _read_penalty_class,
     "not_saved": lambda kind: NotSaved(TEXT.read(kind)),
 }
 _SETTINGS = by_name(Kind(_write, _read))

@@ -89,6 +89,8 @@ def why_empty(model: Any) -> str:
         return "the response is constant, or no ratio of parts varies with it"
     if model.alpha is None:
         return "no penalty predicted held-out rows better than the empty model, by this rule"
+    if np.isnan(model.alpha_max_):
+        return "no part enters at this alpha"
     return f"parts enter only below alpha = {model.alpha_max_:.4g}"
 
 

@@ -1,6 +1,7 @@
 """The fit that the lassos share: a given penalty, or a cross-validated one along a path."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,6 +25,7 @@ from logratio_cvx.families.base import Family
 from logratio_cvx.families.huber import Huber
 from logratio_cvx.families.scaled import Scaled
 from logratio_cvx.problems import Regression
+from logratio_cvx.problems._conditioned import NoLargestPenalty
 from logratio_cvx.problems.multinomial import by_class
 from logratio_cvx.solvers import Fit
 
@@ -115,6 +117,9 @@ class PenalizedModel(LogContrastModel):
         """Declare the problem on these rows, by default with a design that is learned from them."""
         design = design or learn_design(study, self.zeros, self.min_prevalence)
         spec = by_class(self._problem(study, design))
+        if (family := study.family.for_problem(spec, self.alpha != 0)) is not study.family:
+            study = replace(study, family=family)
+            spec = self._problem(study, design)
         return Training(study, design, spec, self._path_solver(), self._on_parts(study, design))
 
     def _descending_grid(self, training: Training) -> Array:
@@ -172,7 +177,7 @@ class PenalizedModel(LogContrastModel):
         solution = self._solve(training, float(alphas[chosen]), start)
         fit = solution.fit
         coef = training.on_parts(fit.coef)
-        self._store(study, training.design, coef, fit.intercept, fit.covariate_coef)
+        self._store(training.study, training.design, coef, fit.intercept, fit.covariate_coef)
         self.objective_, self._gap_source = fit.objective, fit.gap_source
         notes, doubts = describing.remarks(training, fit, self.alpha_, self.alpha_max_, alphas)
         self._fit_notes = [*cautions, *notes, *solution.notes]
@@ -183,7 +188,9 @@ class PenalizedModel(LogContrastModel):
     def _solve(self, training: Training, alpha: float, start: Array | None = None) -> Solution:
         """Solve at the final penalty, and keep it with its certificate."""
         solution = training.solve(alpha, start)
-        self.alpha_, self.alpha_max_ = alpha, training.alpha_max()
+        self.alpha_, self.alpha_max_ = alpha, np.nan
+        with suppress(NoLargestPenalty):  # A fit at a given penalty does not need it.
+            self.alpha_max_ = training.alpha_max()
         self.gap_, self.solver_ = solution.fit.gap, solution.fit.solver
         self.__dict__.update(solution.results)
         return solution
@@ -192,7 +199,8 @@ class PenalizedModel(LogContrastModel):
         study = read_study(X, y, self._family, covariates=self.covariates, **keywords)
         training = self._pose(study, self._design)
         problem = training.solve(self.alpha_).problem
-        which = "the" if problem.loss is training.spec.loss else "the last working"
+        is_first = problem.loss is training.spec.loss and problem.penalty is training.spec.penalty
+        which = "the" if is_first else "the last working"
         words = f"{which} {study.family.label} problem at alpha = {self.alpha_:.4g}"
         return problem, words if self.alpha is not None else f"{words} (cross-validated)"
 

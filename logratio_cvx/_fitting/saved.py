@@ -113,7 +113,7 @@ LOG_CONTRAST = {
     "covariate_columns": Field("covariate_names_", NAMES),
     **same(kinds.or_per_class(FINITES, 1), "covariate_coef"),
     **same(FINITES, "thresholds", optional=True),
-    **same(FINITE, "sigma", optional=True),
+    **same(FINITE, "sigma", "dispersion", optional=True),
     **same(CLASSES, "classes", optional=True),
     "response_checksum": Field("_y_checksum", WHOLE, optional=True),
     **same(TABLE, "baseline_hazard", optional=True),

@@ -15,8 +15,9 @@ from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._data.covariates import encode_covariates, levels_by_name
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.families.base import Family
-from logratio_cvx.problems._declared import CVXPY_LOCK
+from logratio_cvx.problems._declared import CVXPY_LOCK, least_value
 from logratio_cvx.problems._profile import profile
+from logratio_cvx.problems._scaling import balanced
 
 # A site with one class has no finite coefficient, but after so many steps it adds nothing.
 _STEPS = 15
@@ -69,10 +70,12 @@ def _best_move(loss: Any, moves: Array, eta: Array) -> Array:
     shape = (*eta.shape[:-1], moves.shape[1])
     if not loss.is_faithful:
         with CVXPY_LOCK:
+            scale, worth = loss._units[1:] if eta.ndim == 1 else (1.0, 1.0)
             gamma = cp.Variable(shape)
-            value, constraints = loss.declare(eta + gamma @ moves.T)
-            cp.Problem(cp.Minimize(value), constraints).solve(cp.CLARABEL)
-        return np.zeros(shape) if gamma.value is None else gamma.value
+            terms = [(loss.declare(eta + scale * gamma @ moves.T), scale)]
+            (value, constraints), _ = balanced(terms, {gamma: np.ones(shape)})[0]
+            least_value(value / worth, constraints)
+        return np.zeros(shape) if gamma.value is None else scale * gamma.value
     if eta.ndim == 1:
         return profile(loss, moves, eta, steps=_STEPS).gamma
 

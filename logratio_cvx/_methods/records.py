@@ -39,7 +39,7 @@ _RECORDS = (
         "lasso",
         "LogRatioLasso",
         "log-ratio lasso: a sparse log-contrast (the default)",
-        f"{_LASSO} --unpaired --standardize --correlation --rho --visits",
+        f"{_LASSO} --unpaired --standardize --correlation --rho --visits --reweight",
         comparable=True,
     ),
     Method(
@@ -84,6 +84,12 @@ _RECORDS = (
         "--phi --fdr --statistic --knockoffs --knockoff-offset --n-draws",
         ordinary=True,
     ),
-    Method("log-contrast", "LogContrastRegression"),
+    Method(
+        "log-contrast",
+        "LogContrastRegression",
+        "a log-contrast under another --penalty",
+        f"{_PENALIZED} --standardize",
+        comparable=True,
+    ),
 )
 METHODS = {method.name: method for method in _RECORDS}

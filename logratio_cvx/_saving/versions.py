@@ -1,7 +1,8 @@
 """Write a model in the earliest version of the format that holds it, so that more releases read it.
 
-Version 1 is closed: its readers refuse any method, setting, family or rule for zeros beyond these.
-They pass over keys that they do not know in the other sections.
+Versions 1 and 2 are closed: their readers refuse any method, setting, family or rule for zeros that
+came later. They pass over keys that they do not know in the other sections, so a model whose
+predictions depend on such a key must have the later version too.
 """
 
 from inspect import signature
@@ -9,7 +10,13 @@ from typing import Any
 
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 
-NEWEST = 2
+NEWEST = 3
+
+# What version 3 adds: settings that are None by default, methods, families and keys of the design.
+_NEW_SETTINGS = ("reweight", "impute")
+_NEW_METHODS = ("rank",)
+_NEW_FAMILIES = ("quantile", "negative-binomial")
+_NEW_IN_DESIGN = ("blocks", "blanks")
 
 _FAMILIES = ("gaussian", "huber", "binomial", "poisson", "cox")
 _ZERO_RULES = ("auto", "pseudocount", "multiplicative", "gbm", "czm")
@@ -45,7 +52,26 @@ _SETTINGS = {
 
 
 def oldest_form(document: dict[str, Any], build: type) -> dict[str, Any]:
-    """Return the document as version 1 if nothing is lost by that, and otherwise as it is."""
+    """Return the document in the earliest version that loses nothing."""
+    if _needs_version_3(document):
+        return document
+    settings = {name: x for name, x in document["settings"].items() if name not in _NEW_SETTINGS}
+    return _as_version_1(document | {"version": 2, "settings": settings}, build)
+
+
+def _needs_version_3(document: dict[str, Any]) -> bool:
+    settings = document["settings"]
+    family, penalty = settings.get("family"), settings.get("penalty")
+    return (
+        document["method"] in _NEW_METHODS
+        or any(settings.get(name) is not None for name in _NEW_SETTINGS)
+        or (family["family"]["name"] if isinstance(family, dict) else family) in _NEW_FAMILIES
+        or (isinstance(penalty, dict) and "not_saved" not in penalty)
+        or any(key in document["model"].get("design", ()) for key in _NEW_IN_DESIGN)
+    )
+
+
+def _as_version_1(document: dict[str, Any], build: type) -> dict[str, Any]:
     if document["method"] not in _SETTINGS:
         return document
     settings, model = document["settings"], document["model"]

@@ -16,7 +16,7 @@ from logratio_cvx._data.labels import is_opaque, part_labels
 from logratio_cvx._data.missing import missing_words
 from logratio_cvx._data.samples import Samples, as_samples
 from logratio_cvx._fitting.checks.subjects import subjects_doubt
-from logratio_cvx.cli import options, reading
+from logratio_cvx.cli import options, penalty, reading
 from logratio_cvx.cli.response import as_numbers, is_numeric, read_response
 
 _ROLES = ("response", "event", "start", "groups", "strata", "weights", "offset")
@@ -43,6 +43,7 @@ class Analysis:
 
 def prepare(arguments: Namespace) -> Analysis:
     """Check the options against the method, read the files, and note every assumption."""
+    penalty.choose_method(arguments)
     method, settings = arguments.method, _settings(arguments)
     roles = {role: name for role in _ROLES if (name := getattr(arguments, role)) is not None}
     named = [*(arguments.covariates or ()), *(arguments.categorical or ())]
@@ -59,7 +60,7 @@ def prepare(arguments: Namespace) -> Analysis:
     table = _complete(table, [*roles.values(), *covariates], arguments)
     columns = {role: table.metadata[name] for role, name in roles.items()}
 
-    model = options.METHODS[method].estimator(**settings)
+    model = options.METHODS[method].estimator(**settings, **penalty.part_settings(arguments, table))
     has_family = "family" in model.get_params()
     if not has_family and arguments.event:
         raise ValueError(f"--method {method} fits least squares only, so it cannot take --event.")
@@ -135,6 +136,8 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
     if arguments.family == "gaussian":
         # A method with no choice of family is Gaussian already.
         given = [x for x in given if x.flag != "--family" or method in x.methods]
+    if arguments.penalty == "slope":
+        given = [x for x in given if x.flag != "--fdr"]  # It belongs to the penalty.
     for option in given:
         if method not in option.methods:
             raise ValueError(

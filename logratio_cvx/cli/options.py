@@ -3,7 +3,7 @@
 import argparse
 from typing import Any, NamedTuple
 
-from logratio_cvx._base.names import FAMILIES, SEARCHES, SOLVERS, ZERO_RULES
+from logratio_cvx._base.names import FAMILIES, REWEIGHTINGS, SEARCHES, SOLVERS, ZERO_RULES
 from logratio_cvx._methods import records
 
 METHODS = {name: method for name, method in records.METHODS.items() if method.help}
@@ -58,7 +58,7 @@ def _count_or_word(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-_NUMERIC = ("gaussian", "huber", "poisson", "scaled")
+_NUMERIC = ("gaussian", "huber", "poisson", "scaled", "quantile", "negative-binomial")
 #: The scores that can choose a model, and the families that have them.
 SCORES = {
     "roc_auc": ("binomial",),
@@ -96,6 +96,7 @@ PROBLEM = (
         metavar="X",
     ),
     option("--l1-ratio", float, "below 1, the elastic net"),
+    option("--reweight", REWEIGHTINGS, "spare large coefficients, and select fewer null parts"),
     option("--huber-delta", float, "where Huber's loss turns linear"),
     option("--standardize", None, "give each part's log the same spread, learned in the fold"),
     option("--size-power", float, "how much less a large clade is penalised; 1 by default"),
@@ -130,7 +131,7 @@ FITTING = (
     option("--q-trex", None, "use the q-TREX heuristic", "method", const="q"),
     option("--refit", None, "least squares on the selection"),
     option("--n-bootstraps", int, "resamples for selection frequencies"),
-    option("--fdr", float, "the false discovery rate; 0.1 by default"),
+    option("--fdr", float, "the false discovery rate, also of --penalty slope; 0.1 by default"),
     option("--statistic", _STATISTICS, "what ranks the variables"),
     option("--knockoffs", ("equicorrelated", "sdp"), "their construction", "method"),
     option("--knockoff-offset", int, "1 controls the FDR, 0 a modified one", "offset"),

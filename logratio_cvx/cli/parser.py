@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import logratio_cvx
+from logratio_cvx._base.names import PENALTIES
 from logratio_cvx.cli import options
 from logratio_cvx.cli.options import Option, several
 from logratio_cvx.cli.reading_options import METADATA_READING, READING
@@ -165,6 +166,12 @@ def _add_variables(parser: argparse.ArgumentParser, methods: Iterable[str]) -> N
     add("--order", help="for --family ordinal, the classes from low to high", **several("VALUE"))
     add("--ties", choices=("breslow", "efron"), help="for Cox, the rule for tied times")
     add("--ungrouped", action="store_true", help="for multinomial, select for each class alone")
+    add("--tau", type=float, metavar="X", help="for --family quantile; 0.5 by default")
+    add("--dispersion", type=float, metavar="X", help="for negative-binomial; learned by default")
+    add("--penalty", choices=("group", *PENALTIES), help="in place of the lasso's")
+    add("--l1-share", type=float, metavar="X", help="for --penalty sparse-group; 0.5 by default")
+    text = "a rank, or a file of parts and groups: for a group penalty, or else for zero sums"
+    add("--part-groups", metavar="RANK|FILE", help=text)
     add("--weights", metavar="COLUMN", help="the weight of each sample")
     add("--offset", metavar="COLUMN", help="a known term of the model, such as a log exposure")
 

@@ -79,8 +79,10 @@ def read_response(
     for flag, owner, setting in (
         ("ties", "cox", {"ties": arguments.ties}),
         ("ungrouped", "multinomial", {"grouped": False}),
+        ("tau", "quantile", {"tau": arguments.tau}),
+        ("dispersion", "negative-binomial", {"dispersion": arguments.dispersion}),
     ):
-        if getattr(arguments, flag):
+        if (given := getattr(arguments, flag)) is not None and given is not False:
             if name != owner:
                 raise ValueError(f"--{flag} is for the {owner} family, but the family is {name}.")
             chosen = getattr(families, FAMILIES[owner])(**setting)

@@ -7,6 +7,8 @@ from .fine_gray import FineGray as FineGray
 from .gaussian import Gaussian as Gaussian
 from .huber import Huber as Huber
 from .multinomial import Multinomial as Multinomial
+from .negative_binomial import NegativeBinomial as NegativeBinomial
 from .ordinal import Ordinal as Ordinal
 from .poisson import Poisson as Poisson
+from .quantile import Quantile as Quantile
 from .scaled import Scaled as Scaled

@@ -12,7 +12,7 @@ from sklearn.metrics import r2_score
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.names import FAMILIES
 from logratio_cvx._data import outcomes
-from logratio_cvx.problems import losses
+from logratio_cvx.problems import Regression, losses
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,11 @@ class Family:
         return not getattr(self.make_loss or self._loss_class, "shift_invariant", False)
 
     @property
+    def is_judged_by_loss(self) -> bool:
+        """Whether η is no mean, or not known to be one, so that only the loss can judge it."""
+        return self.make_loss is not None and self.per_row and not self.is_classifier
+
+    @property
     def _loss_class(self) -> Any:
         return getattr(losses, FAMILIES[self.name])
 
@@ -102,6 +107,14 @@ class Family:
 
     def like(self, loss: losses.Loss) -> Self:
         """Return the family with whatever ``loss`` has learned from its training rows."""
+        return self
+
+    def for_problem(self, spec: Regression, is_penalised: bool) -> Self:
+        """Return the family with any setting that takes a pilot fit to this problem."""
+        return self
+
+    def for_predictions(self, y: Array, weights: Array, eta: Array) -> Self:
+        """Return the family with any setting that it still needs to judge these predictions."""
         return self
 
     def learn(self, y: Array, weights: Array, strata: Any, eta: Array) -> dict[str, Any]:
@@ -178,7 +191,7 @@ class Family:
 
     def deviance(self, loss: losses.Loss, eta: Array) -> float:
         """Return twice the loss, measured from the saturated model where that is usual."""
-        return 2 * loss.evaluate(eta)
+        return 2 * loss._error(eta)
 
     def held_out_deviance(
         self, y: Array, weights: Array, strata: Any, etas: Array, train: Indices, test: Indices

@@ -45,4 +45,4 @@ class Poisson(Family):
         return float(d2_tweedie_score(y, np.exp(eta), sample_weight=weights, power=1))
 
     def deviance(self, loss: losses.Loss, eta: Array) -> float:
-        return 2 * (loss.evaluate(eta) - loss.saturated())
+        return 2 * (loss._error(eta) - loss.saturated())

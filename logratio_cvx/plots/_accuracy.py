@@ -236,7 +236,8 @@ def plot_calibration(result: HeldOutAccuracy, ax: Axes | None = None) -> Axes:
     else:
         sets = [("bins of samples", table)]
         ax.set_xlabel(f"mean predicted {response}".strip())
-        ax.set_ylabel(f"mean observed {response}".strip())
+        typical = "typical" if result._study.family.is_judged_by_loss else "mean"
+        ax.set_ylabel(f"{typical} observed {response}".strip())
     for k, (name, rows) in enumerate(sets):
         colour = COLOURS[k % len(COLOURS)]
         ax.plot(rows["predicted"], rows["observed"], "o-", color=colour, label=name)

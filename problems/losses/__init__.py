@@ -14,8 +14,10 @@ from logratio_cvx.problems.losses.fine_gray import FineGray
 from logratio_cvx.problems.losses.gaussian import Gaussian
 from logratio_cvx.problems.losses.huber import Huber
 from logratio_cvx.problems.losses.multinomial import Multinomial
+from logratio_cvx.problems.losses.negative_binomial import NegativeBinomial
 from logratio_cvx.problems.losses.ordinal import Ordinal
 from logratio_cvx.problems.losses.poisson import Poisson
+from logratio_cvx.problems.losses.quantile import Quantile
 from logratio_cvx.problems.losses.scaled import Scaled
 
 __all__ = [
@@ -27,8 +29,10 @@ __all__ = [
     "Huber",
     "Loss",
     "Multinomial",
+    "NegativeBinomial",
     "Ordinal",
     "Poisson",
+    "Quantile",
     "Scaled",
     "SmoothLoss",
 ]

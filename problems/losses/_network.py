@@ -75,6 +75,7 @@ class NetworkLoss(SmoothLoss):
     """L(η) = Σₖ dₖ log Tₖ − Σ wᵢyᵢηᵢ. A subclass builds the totals T, and calls :meth:`_close`."""
 
     cones = frozenset({"soc", "exp"})
+    _fixed = ("y", "weights", "time")
     shift_invariant = True
 
     def _close(

@@ -1,9 +1,9 @@
 """The two things a loss can offer: a cvxpy form, and derivatives in NumPy."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import cvxpy as cp
 import numpy as np
@@ -11,15 +11,23 @@ from numpy.typing import ArrayLike
 
 from logratio_cvx._base.arrays import Array, as_vector, as_weights
 from logratio_cvx.problems._declared import (
-    CVXPY_LOCK,
+    Finding,
     Term,
-    agree,
-    irregular,
+    are_passed,
+    declared_value,
     is_built_in,
-    least_value,
     overridden,
     written_together,
 )
+from logratio_cvx.problems._watched import Watched
+from logratio_cvx.problems.losses._findings import (
+    declared_findings,
+    floor_of,
+    is_confirmed,
+    smooth_findings,
+    speed_findings,
+)
+from logratio_cvx.problems.losses._units import Units, units_of
 
 #: What must describe one and the same loss, for an engine or a certificate to be valid.
 _FORMS = (
@@ -28,7 +36,7 @@ _FORMS = (
 )
 
 
-class Loss(ABC):
+class Loss(Watched, ABC):
     """A convex loss L(η) of the linear predictor η.
 
     A subclass that defines only :meth:`declare` runs on the conic solvers.
@@ -52,6 +60,7 @@ class Loss(ABC):
         self.weights = as_weights(weights, "sample_weight", len(self.y))
         if not self.weights.any():
             raise ValueError("All sample weights are zero: at least one must be positive.")
+        self._remember()
 
     @abstractmethod
     def declare(self, eta: cp.Expression) -> Term:
@@ -64,8 +73,24 @@ class Loss(ABC):
 
     def evaluate(self, eta: Array) -> float:
         """Return L(η) as it is declared."""
-        with CVXPY_LOCK:
-            return least_value(*self.declare(cp.Constant(eta)))
+        return declared_value(self.declare, eta, float(np.ptp(eta)) or self._units.scale)
+
+    def _error(self, eta: Array) -> float:
+        """Return L(η) for predictions, which constraints on the fitted η do not bind."""
+        if overridden(self, ["evaluate"]) or self.is_faithful:
+            return self.evaluate(eta)
+        return self._probe(eta, float(np.ptp(eta)) or self._units.scale)
+
+    def _probe(self, eta: Array, scale: float) -> float:
+        return declared_value(self.declare, eta, scale, strict=False)
+
+    @cached_property
+    def _units(self) -> Units:
+        return units_of(self._probe, self.y, self.weights)
+
+    def _findings(self) -> Iterator[Finding]:
+        """Yield the tests of this loss. Each may assume that the vital ones before it passed."""
+        return declared_findings(self)
 
     def saturated(self) -> float:
         """Return the least value that the loss takes, or 0 if that is not known."""
@@ -87,7 +112,7 @@ class Rowwise(NamedTuple):
 
 
 class SmoothLoss(Loss):
-    """A differentiable, non-negative loss: it also runs on the engines, and is certified.
+    """A differentiable loss that is bounded below: it also runs on the engines, and is certified.
 
     That holds while one class defines :meth:`declare` and the NumPy forms, and they agree. A
     subclass that overrides only some of them is solved as it is declared, on a conic solver.
@@ -98,20 +123,44 @@ class SmoothLoss(Loss):
 
     @property
     def is_faithful(self) -> bool:
-        if is_built_in(self, _FORMS):
-            return True
-        whole = not overridden(self, _FORMS) or written_together(self, _FORMS)
-        return whole and self._agrees_with_declaration
+        return self._is_ours or (self._is_whole and self._agrees_with_declaration)
+
+    @property
+    def _is_ours(self) -> bool:
+        return is_built_in(self, _FORMS)
+
+    @property
+    def _is_whole(self) -> bool:
+        return not overridden(self, _FORMS) or written_together(self, _FORMS)
 
     @cached_property
     def _agrees_with_declaration(self) -> bool:
-        eta, move = irregular(len(self.y)), irregular(len(self.y), 1)
-        slope = (self.value(eta - 1e-5 * move) - self.value(eta + 1e-5 * move)) / 2e-5
-        score = self.score(eta)
-        slack = 1e-4 * np.abs(score * move).sum() + 1e-9 * abs(self.value(eta))
-        return bool(abs(slope - score @ move) <= slack) and all(
-            agree(self.value(at), Loss.evaluate(self, at)) for at in (eta, 4 * move)
-        )
+        return are_passed(self._findings())
+
+    def _findings(self) -> Iterator[Finding]:
+        yield from super()._findings()
+        if not self._is_whole:
+            own = ", ".join(sorted(overridden(self, _FORMS)))
+            detail = (
+                f"It overrides only {own}. Write declare, value, score and whiten in one class."
+            )
+            yield Finding("forms", False, detail)
+        yield from smooth_findings(self)
+        yield from speed_findings(self)
+
+    def _confirms(self, etas: Array) -> Any:
+        """Whether the declaration bears out the NumPy forms, at each row of ``etas``."""
+        if not overridden(self, _FORMS):
+            return True
+        return np.array([is_confirmed(self, eta) for eta in etas])
+
+    def _probe(self, eta: Array, scale: float) -> float:
+        return super()._probe(eta, scale) if overridden(self, _FORMS) else self.value(eta)
+
+    @cached_property
+    def _floor(self) -> float:
+        """A number, at most 0, that the loss never goes below."""
+        return floor_of(self) if overridden(self, _FORMS) else 0.0
 
     def evaluate(self, eta: Array) -> float:
         return self.value(eta) if self.is_faithful else super().evaluate(eta)
@@ -131,10 +180,10 @@ class SmoothLoss(Loss):
     def dual_value(self, eta: Array, score: Array, shrink: float) -> float:
         """Return a lower bound on −L*(−t·u) − t·uᵀη, for u the score at η and t = ``shrink``.
 
-        At t = 1 this is L(η), at t = 0 it is inf L ≥ 0, and it is concave in t. So t·L(η) serves
-        any loss. A closed-form conjugate is tighter, which matters for tiny penalties.
+        At t = 1 this is L(η), at t = 0 it is inf L, and it is concave in t. So the chord serves any
+        loss. A closed-form conjugate is tighter, which matters for tiny penalties.
         """
-        return shrink * self.value(eta)
+        return shrink * self.value(eta) + (1 - shrink) * self._floor
 
     @property
     def separable(self) -> "SeparableLoss | None":

@@ -19,6 +19,7 @@ class Binomial(SeparableLoss):
     """
 
     cones = frozenset({"soc", "exp"})
+    _fixed = ("y",)
 
     def __init__(self, y: ArrayLike, weights: ArrayLike | None = None) -> None:
         super().__init__(y, weights)

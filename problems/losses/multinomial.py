@@ -34,6 +34,7 @@ class Multinomial(SmoothLoss):
     """
 
     cones = frozenset({"soc", "exp"})
+    _fixed = ("y", "weights")
 
     def __init__(
         self, y: ArrayLike, weights: ArrayLike | None = None, grouped: bool = True

@@ -32,6 +32,7 @@ class Ordinal(SmoothLoss):
     """
 
     cones = frozenset({"soc", "exp"})
+    _fixed = ("y", "weights")
     shift_invariant = True
 
     def __init__(self, y: ArrayLike, weights: ArrayLike | None = None) -> None:

@@ -20,6 +20,7 @@ class Poisson(SeparableLoss):
     """
 
     cones = frozenset({"soc", "exp"})
+    _fixed = ("y",)
 
     def __init__(self, y: ArrayLike, weights: ArrayLike | None = None) -> None:
         super().__init__(y, weights)

@@ -1,25 +1,36 @@
 """The two things a penalty can offer: a cvxpy form, and a dual norm in NumPy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
+from itertools import chain, pairwise
 from typing import ClassVar, Self
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from logratio_cvx._base.arrays import Array, Indices, as_number, columns_of
+from logratio_cvx._base.arrays import Array, Indices, as_number, as_weights, columns_of
 from logratio_cvx.problems._declared import (
     CVXPY_LOCK,
+    Finding,
     Term,
-    agree,
-    irregular,
+    are_passed,
+    convexity,
+    finding,
     is_built_in,
-    least_value,
     overridden,
     written_together,
+)
+from logratio_cvx.problems._watched import Watched
+from logratio_cvx.problems.penalties._findings import (
+    coordinates,
+    duality_faults,
+    maximum_faults,
+    sample_points,
+    value_faults,
 )
 
 #: What must describe one and the same penalty, for an engine or a certificate to be valid.
@@ -28,7 +39,7 @@ _AROUND = ("declare", "value", "is_feasible", "project", "ridge_conjugate")
 _RESHAPING = ("restricted", "rescaled", "structure")
 
 
-class Penalty(ABC):
+class Penalty(Watched, ABC):
     """A convex penalty on the coefficients, with the constraints that belong to it.
 
     A subclass that defines only :meth:`declare` runs on the conic solvers.
@@ -55,13 +66,29 @@ class Penalty(ABC):
         """Return the penalty on ``columns`` of ``size`` coefficients, with the others at zero."""
         return _OnColumns(self, columns, size)
 
+    @property
+    def _numeric(self) -> "NormPenalty | None":
+        """The penalty with its zero sums, as the engines and the certificate read it."""
+        return None
+
+    @property
+    def _size(self) -> int | None:
+        """The number of coefficients, if the penalty knows it."""
+        return None
+
+    def _findings(self, size: int) -> Iterator[Finding]:
+        """Yield the tests of this penalty. Each may assume that the vital ones before it passed."""
+        with CVXPY_LOCK:
+            convex = convexity(self.declare(cp.Variable(size)))
+        yield convex
+
 
 class _OnColumns(Penalty):
     def __init__(self, whole: Penalty, columns: Indices, size: int) -> None:
-        self._whole, self._spread = whole, sparse.eye_array(size, format="csc")[:, columns]
+        self.whole, self._spread = whole, sparse.eye_array(size, format="csc")[:, columns]
 
     def declare(self, beta: cp.Expression) -> Term:
-        return self._whole.declare(self._spread @ beta)
+        return self.whole.declare(self._spread @ beta)
 
 
 class NormPenalty(Penalty):
@@ -96,13 +123,32 @@ class NormPenalty(Penalty):
         self._members = [np.flatnonzero(blocks == b) for b in labels]
         #: One zero sum over all, and unit weights: the usual case, which has short cuts.
         self._plain = not blocks.any() and bool((weights == 1).all())
+        self._remember()
+
+    def _derive(self) -> None:
+        blocks = np.asarray(self.blocks, dtype=np.intp)
+        self._arrange(as_weights(self.weights, "weights", len(blocks)), blocks)
+
+    @property
+    def _numeric(self) -> "NormPenalty":
+        return self
+
+    @property
+    def _size(self) -> int:
+        return len(self.weights)
 
     @property
     def is_faithful(self) -> bool:
-        if is_built_in(self, (*_NORM, *_AROUND, *_RESHAPING)):
-            return True
+        return self._is_ours or (self._is_whole and self._agrees_with_declaration)
+
+    @property
+    def _is_ours(self) -> bool:
+        return is_built_in(self, (*_NORM, *_AROUND, *_RESHAPING))
+
+    @property
+    def _is_whole(self) -> bool:
         whole = not overridden(self, _NORM) or written_together(self, _NORM)
-        return whole and not overridden(self, _AROUND) and self._agrees_with_declaration
+        return whole and not overridden(self, _AROUND)
 
     @property
     def engine_name(self) -> str:
@@ -116,16 +162,26 @@ class NormPenalty(Penalty):
 
     @cached_property
     def _agrees_with_declaration(self) -> bool:
-        size = len(self.weights)
-        at, c = self.project(irregular(size)), irregular(size, 1)
+        return are_passed(self._findings(len(self.weights)))
+
+    def _findings(self, size: int) -> Iterator[Finding]:
+        yield from super()._findings(size)
+        if not self._is_whole:
+            own = ", ".join(sorted(overridden(self, (*_NORM, *_AROUND))))
+            detail = f"It overrides {own}. Write declare_norm, norm and dual_norm, and no other."
+            yield Finding("forms", False, detail)
+        points = [self.project(beta) for beta in sample_points(size)]
+        yield finding("norm", "It is the declared norm.", value_faults(self, points))
         free = self.free_directions(np.eye(size))
-        c -= free @ np.linalg.lstsq(free, c)[0]
-        with CVXPY_LOCK:
-            beta = cp.Variable(size)
-            declared = least_value(self.declare_norm(cp.Constant(at)), [])
-            ball = [self.declare_norm(beta) <= 1, *self.declare(beta)[1]]
-            largest = -least_value(-c @ beta, ball)
-        return agree(self.norm(at), declared) and agree(self.dual_norm(c), largest)
+        blind = np.linalg.pinv(free) if free.size else free.T
+        seen = [c - free @ (blind @ c) for c in sample_points(size)]
+        # Two coordinates at a time make the sparsest points that can have a zero sum.
+        steps = (self.project(a - b) for a, b in pairwise(coordinates(size)))
+        faults = chain(
+            maximum_faults(self, seen, lambda beta: self.declare(beta)[1]),
+            duality_faults(self, ((x - free @ (blind @ x), x) for x in steps)),
+        )
+        yield finding("dual_norm", "It is the dual of the declared norm.", faults)
 
     def free_directions(self, Z: Array) -> Array:
         """Return columns that span Zβ for the feasible β that the penalty does not see."""
@@ -178,6 +234,18 @@ class NormPenalty(Penalty):
         """Return :meth:`dual_norm` for each row."""
         return np.array([*map(self.dual_norm, rows)])
 
+    def _dual_norms_near(self, rows: Array, coefs: Array, levels: Array) -> Array:
+        """Bound :meth:`dual_norms`, where each row is about its level times a subgradient at β."""
+        return self.dual_norms(rows)
+
+    def snap(self, beta: Array, threshold: float) -> Array:
+        kept = np.abs(beta) > threshold
+        snapped = np.where(kept, beta, 0.0)
+        for members in self._members:
+            if (inside := members[kept[members]]).size:
+                snapped[inside] -= snapped[inside].mean()
+        return snapped
+
     def block_columns(self) -> list[Indices] | list[slice]:
         """Return an index for the columns of each zero-sum block."""
         return self._members if self.blocks.any() else [slice(None)]
@@ -210,3 +278,19 @@ class NormPenalty(Penalty):
         penalty = copy(self)
         penalty.ridge = self.ridge * unit
         return penalty
+
+
+def zero_sum_blocks(size: int, zero_sum: bool | ArrayLike) -> Indices:
+    """Number each coefficient's zero sum from 0, in the order of first occurrence; −1 for none."""
+    if isinstance(zero_sum, bool | np.bool_):
+        return np.full(size, 0 if zero_sum else -1, dtype=np.intp)
+    if isinstance(zero_sum, np.ndarray) and zero_sum.shape == (size,) and zero_sum.dtype == int:
+        _, first, ranks = np.unique(zero_sum, return_index=True, return_inverse=True)
+        return np.argsort(np.argsort(first))[ranks]
+    labels = np.asarray(zero_sum, dtype=object)
+    if labels.shape != (size,):
+        raise ValueError(f"Give one zero-sum label for each of the {size} columns.")
+    if any(label != label for label in labels):
+        raise ValueError("A zero-sum label is NaN: use None for a column in no sum.")
+    codes: dict[object, int] = {None: -1}
+    return np.array([codes.setdefault(x, len(codes) - 1) for x in labels], dtype=np.intp)

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from logratio_cvx._base.arrays import Array, Indices, as_weights
 from logratio_cvx.problems.penalties._shrinking import Layout
-from logratio_cvx.problems.penalties.base import NormPenalty, Penalty
-from logratio_cvx.problems.penalties.l1 import L1
+from logratio_cvx.problems.penalties.base import NormPenalty, Penalty, zero_sum_blocks
 
 
 class GroupL2(NormPenalty):
@@ -34,6 +33,7 @@ class GroupL2(NormPenalty):
     """
 
     structure = "group"
+    _fixed = ("groups",)
 
     def __init__(
         self,
@@ -42,23 +42,20 @@ class GroupL2(NormPenalty):
         zero_sum: bool | ArrayLike = True,
         l1_ratio: float = 1.0,
     ) -> None:
-        labels = np.asarray(groups)
-        if labels.ndim != 1 or not labels.size:
-            raise ValueError(f"groups must have a label for each part, but is {groups!r:.60}.")
-        self.groups = pd.factorize(np.asarray(groups, dtype=object))[0]
-        if (self.groups < 0).any():
-            raise ValueError(
-                f"groups has no label at position {np.argmin(self.groups)}. Every part needs one: "
-                "give such parts a common label, or each its own."
-            )
+        self.groups = group_codes(groups)
         sizes = np.bincount(self.groups)
         each = np.sqrt(sizes) if weights is None else as_weights(weights, "weights", len(sizes))
-        super().__init__(each[self.groups], L1(len(labels), zero_sum=zero_sum).blocks, l1_ratio)
+        super().__init__(each[self.groups], zero_sum_blocks(len(self.groups), zero_sum), l1_ratio)
 
     def _arrange(self, weights: Array, blocks: Indices) -> None:
-        super()._arrange(weights, blocks)
         if len(weights) == len(self.groups):
             self.layout = Layout(self.groups, blocks, int(blocks.max(initial=-1)) + 1)
+        super()._arrange(weights, blocks)
+
+    def _derive(self) -> None:
+        super()._derive()
+        if any(np.ptp(self.weights[at], axis=1).any() for at in by_size(self.groups)):
+            raise ValueError("GroupL2.weights must be the same for all members of a group.")
 
     def restricted(self, columns: Indices) -> Self:
         penalty = super().restricted(columns)
@@ -71,9 +68,7 @@ class GroupL2(NormPenalty):
 
     def by_size(self) -> list[Indices]:
         """Return the groups of each size as the rows of a matrix, which cvxpy takes at once."""
-        order = np.argsort(self.groups, kind="stable")
-        sizes = np.bincount(self.groups)[self.groups[order]]
-        return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+        return by_size(self.groups)
 
     def declare_norm(self, beta: cp.Expression) -> cp.Expression:
         return cp.sum([self.weights[at[:, 0]] @ row_norms(beta, at) for at in self.by_size()])
@@ -125,6 +120,27 @@ class GroupL2(NormPenalty):
     def snap(self, beta: Array, threshold: float) -> Array:
         kept = (self.layout.norms(beta) > threshold).astype(float)
         return self.layout.closed(kept * beta, kept)
+
+
+def group_codes(groups: ArrayLike) -> Indices:
+    """Number the labels from 0, in the order in which they first occur."""
+    labels = np.asarray(groups)
+    if labels.ndim != 1 or not labels.size:
+        raise ValueError(f"groups must have a label for each part, but is {groups!r:.60}.")
+    codes = pd.factorize(np.asarray(groups, dtype=object))[0]
+    if (codes < 0).any():
+        raise ValueError(
+            f"groups has no label at position {np.argmin(codes)}. Every part needs one: "
+            "give such parts a common label, or each its own."
+        )
+    return codes
+
+
+def by_size(codes: Indices) -> list[Indices]:
+    """Return the members of the groups of each size, as the rows of a matrix."""
+    order = np.argsort(codes, kind="stable")
+    sizes = np.bincount(codes)[codes[order]]
+    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
 
 
 def row_norms(beta: cp.Expression, at: Indices) -> cp.Expression:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from logratio_cvx._base.arrays import Array, Indices, as_weights
 from logratio_cvx.problems._declared import is_built_in
-from logratio_cvx.problems.penalties.base import NormPenalty, Penalty
+from logratio_cvx.problems.penalties.base import NormPenalty, Penalty, zero_sum_blocks
 
 
 class L1(NormPenalty):
@@ -37,22 +37,7 @@ class L1(NormPenalty):
         zero_sum: bool | ArrayLike = True,
         l1_ratio: float = 1.0,
     ) -> None:
-        if isinstance(zero_sum, bool | np.bool_):
-            blocks = np.full(size, 0 if zero_sum else -1, dtype=np.intp)
-        elif isinstance(zero_sum, np.ndarray) and (zero_sum.shape, zero_sum.dtype) == (
-            (size,),
-            int,
-        ):
-            _, first, ranks = np.unique(zero_sum, return_index=True, return_inverse=True)
-            blocks = np.argsort(np.argsort(first))[ranks]
-        else:
-            labels = np.asarray(zero_sum, dtype=object)
-            if labels.shape != (size,):
-                raise ValueError(f"Give one zero-sum label for each of the {size} columns.")
-            if any(label != label for label in labels):
-                raise ValueError("A zero-sum label is NaN: use None for a column in no sum.")
-            codes: dict[object, int] = {None: -1}
-            blocks = np.array([codes.setdefault(x, len(codes) - 1) for x in labels], dtype=np.intp)
+        blocks = zero_sum_blocks(size, zero_sum)
         super().__init__(as_weights(weights, "penalty_weights", size), blocks, l1_ratio)
 
     def declare_norm(self, beta: cp.Expression) -> cp.Expression:
@@ -104,12 +89,6 @@ class L1(NormPenalty):
 
     def on(self, columns: Indices, size: int) -> Penalty:
         return self.restricted(columns) if self._is_plainly("l1") else super().on(columns, size)
-
-    def snap(self, beta: Array, threshold: float) -> Array:
-        support = np.flatnonzero(np.abs(beta) > threshold)
-        snapped = np.zeros(len(beta))
-        snapped[support] = self.restricted(support).project(beta[support])
-        return snapped
 
 
 def _multiplier(c: Array, w: Array) -> float:

@@ -26,6 +26,7 @@ class PairwiseL1(NormPenalty):
     """
 
     structure = "plr"
+    _fixed = ("weights", "blocks", "rank_weights")
 
     def __init__(self, size: int, l1_ratio: float = 1.0) -> None:
         if size < 2:
@@ -35,6 +36,7 @@ class PairwiseL1(NormPenalty):
         #: With β in ascending order, the norm is ``rank_weights @ β``.
         self.rank_weights = (2 * k - size - 1) / (size - 1)
         self._cut_costs = k[:-1] * (size - k[:-1]) / (size - 1)
+        self._remember()
 
     def declare_norm(self, beta: cp.Expression) -> cp.Expression:
         D = len(self.weights)

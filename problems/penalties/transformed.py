@@ -29,6 +29,7 @@ class TransformedL1(NormPenalty):
     """
 
     structure = "generalized"
+    _fixed = ("F", "weights", "blocks")
 
     def __init__(self, F: Any, zero_sum: bool = False) -> None:
         self.F = _as_sparse(F)

@@ -34,7 +34,8 @@ class Compiled:
     def declare(self, original: Spec, reduced: Reduced) -> Declaration:
         """Return a declaration that holds the values of ``reduced``."""
         values = reduced.spec.parameter_values()
-        store, key = _THREAD.store if reduced.portable else self._store, (self._solver, reduced.key)
+        store = _THREAD.store if reduced.portable else self._store
+        key = self._solver, reduced.key, None if reduced.portable else original.revision
         with CVXPY_LOCK:
             if key not in store:
                 owner = None if reduced.portable else original

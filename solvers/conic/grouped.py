@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from logratio_cvx._base.arrays import Indices
+from logratio_cvx.problems._bases import basis
 from logratio_cvx.problems.multinomial import ClassRegression
 from logratio_cvx.solvers.conic.reductions import Reduced, Reduction, as_declared
-from logratio_cvx.solvers.native.linalg.bases import basis
 
 
 def _reduce_classes(spec: ClassRegression, columns: Indices) -> Reduced:

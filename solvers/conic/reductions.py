@@ -8,17 +8,19 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices, columns_of
 from logratio_cvx._base.sparsity import dense
 from logratio_cvx.problems import Regression, Spec, TrexSubproblem, losses, penalties
+from logratio_cvx.problems._bases import basis
+from logratio_cvx.problems._conditioned import Conditioned
 from logratio_cvx.problems._declared import overridden
-from logratio_cvx.problems.base import ConstraintRule
-from logratio_cvx.solvers.conic.rules import on_unit_scale
+from logratio_cvx.problems._scaling import balanced_constraints
+from logratio_cvx.problems.base import ConstraintRule, apply_rule
 from logratio_cvx.solvers.conic.screening import screen_trex
-from logratio_cvx.solvers.native.linalg.bases import basis
 
 
 class Reduced(NamedTuple):
@@ -58,16 +60,30 @@ class Reduction(NamedTuple):
 
 
 def as_declared(spec: Spec) -> Reduced:
-    """Leave a problem of unknown shape as it is."""
+    """Leave the terms of a problem as they are declared, on a unit scale if that is possible."""
     # The user's own declare() may have written lam into the problem as a constant.
     varying = set() if overridden(spec, ["declare"]) else spec.parameter_values().keys() & {"lam"}
     fixed = (getattr(spec, field.name) for field in fields(spec) if field.name not in varying)
     key = (type(spec), *map(id, fixed))
     if not (isinstance(spec, Regression) and varying):
         return Reduced(spec, key, is_whole=True)
+    if spec.is_conditionable:
+        return conditioned(spec, key)
     weight = float(spec.loss.weights.mean())
     scaled = replace(spec, lam=spec.lam / weight, loss_unit=weight)
     return Reduced(scaled, key, worth=weight, is_whole=True)
+
+
+def conditioned(spec: Regression, key: Hashable) -> Reduced:
+    """Put the declared terms on a unit scale."""
+    scaled = Conditioned(original=spec)
+    return Reduced(scaled, key, scaled.unit, scaled.worth, is_whole=True)
+
+
+def data_key(spec: Regression, columns: Indices) -> Hashable:
+    """Return a key for these columns of one problem, at any penalty."""
+    data = (spec.Z, spec.loss, spec.penalty, spec.U, spec.offset, *spec.constraints)
+    return *map(id, data), columns.tobytes()
 
 
 def _worth_parameters(data: Array) -> bool:
@@ -79,8 +95,12 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2))) or 1.0
 
 
+def _on_unit_scale(rule: ConstraintRule, unit: float, b: cp.Variable) -> list[cp.Constraint]:
+    return balanced_constraints(apply_rule(rule, unit * b), b)
+
+
 def _scaled_rules(spec: Spec, unit: float) -> tuple[ConstraintRule, ...]:
-    return tuple(partial(on_unit_scale, rule, unit) for rule in spec.constraints)
+    return tuple(partial(_on_unit_scale, rule, unit) for rule in spec.constraints)
 
 
 def _rules_key(spec: Spec, unit: float) -> Hashable:
@@ -115,6 +135,8 @@ def _required_by_regression(spec: Regression) -> Indices:
 def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     small = _restrict_regression(spec, columns)
     loss, penalty = small.terms
+    if spec.has_own_terms or spec.structure == "prox" or isinstance(loss, losses.Scaled):
+        return conditioned(small, data_key(spec, columns))
     n, weight = spec.Z.shape[0], float(loss.weights.mean())
     loss_unit = weight
     loss, centre, scale = loss.standardized()
@@ -158,8 +180,7 @@ def _reduce_regression(spec: Regression, columns: Indices) -> Reduced:
     # The key describes only the two standard penalties in full.
     special = rules or type(penalty) not in (penalties.L1, penalties.PairwiseL1)
     if special or not _worth_parameters(Z) or (identity and len(columns) == spec.Z.shape[1]):
-        data = (*map(id, (spec.Z, spec.loss, spec.penalty, spec.U, spec.offset)), columns.tobytes())
-        return Reduced(reduced, (key, data), unit, worth)
+        return Reduced(reduced, (key, data_key(spec, columns)), unit, worth)
     return Reduced(reduced, key, unit, worth, reusable=True, portable=not identity)
 
 

@@ -1,13 +1,14 @@
 """Solve one problem after another on a conic solver, carrying over all that it can use."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
-from logratio_cvx.problems import Declaration, Spec
+from logratio_cvx.problems import Declaration, Regression, Spec
 from logratio_cvx.solvers.conic import backends
+from logratio_cvx.solvers.conic.columns import WorkingSet, could_shrink
 from logratio_cvx.solvers.conic.compiled import Compiled
 from logratio_cvx.solvers.conic.polish import polish
 from logratio_cvx.solvers.conic.reading import (
@@ -17,9 +18,15 @@ from logratio_cvx.solvers.conic.reading import (
     judge,
     value_of,
 )
-from logratio_cvx.solvers.conic.reductions import Reduced, Reduction, as_declared
+from logratio_cvx.solvers.conic.reductions import (
+    Reduced,
+    Reduction,
+    as_declared,
+    conditioned,
+    data_key,
+)
 from logratio_cvx.solvers.conic.screening import highest
-from logratio_cvx.solvers.results import UNKNOWN, Answer, Solve, SolverError
+from logratio_cvx.solvers.results import UNKNOWN, Answer, InfeasibleError, Solve, SolverError
 
 # Working sets come in a few sizes, so that a batch needs only a few compilations.
 _FIRST_SIZE = 56
@@ -34,6 +41,7 @@ class ConicSession:
         self._compiled = Compiled(backend.name)
         self._slots: Indices = np.empty(0, dtype=np.intp)
         self._last_key: Hashable = None
+        self._working: tuple[Hashable, WorkingSet] | None = None
         self._tuned: Mapping[str, Any] = {}
         self._iterates: dict[str, Any] = {}
         self._iterations = 0
@@ -49,9 +57,11 @@ class ConicSession:
         """Solve ``spec``, starting from ``previous``, the answer to a neighbouring problem."""
         self._iterations = 0
         if previous is None:
-            self._slots, self._last_key = self._slots[:0], None
+            self._slots, self._last_key, self._working = self._slots[:0], None, None
         if spec.has_certificate and reduction and engine:
             answer = self._grow(engine, reduction, spec, tol, previous)
+        elif not (spec.has_certificate or reduction) and could_shrink(spec):
+            answer = self._grow_declared(cast(Regression, spec), tol)
         else:
             answer = self._solve_whole(reduction, spec, tol)
         return answer._replace(iterations=self._iterations)
@@ -167,9 +177,33 @@ class ConicSession:
         reduced = as_declared(spec)
         if reduction:
             reduced = reduction.reduce(spec, np.arange(reduction.width(spec)))
+        return self._best_answer(spec, spec, reduced, tol)
+
+    def _best_answer(self, whole: Spec, spec: Spec, reduced: Reduced, tol: float) -> Answer:
         answers = []
-        for declared, report in self._attempts(spec, reduced, self._backend.settings[::-1]):
+        for declared, report in self._attempts(whole, reduced, self._backend.settings[::-1]):
             answers.append(judge(spec, reduced, declared, report, tol))
             if answers[-1].certificate.gap <= tol:
                 break
         return min(answers, key=lambda answer: answer.certificate.gap)
+
+    def _grow_declared(self, spec: Regression, tol: float) -> Answer:
+        """Solve on a working set, until the solver's dual point holds on all columns."""
+        key = data_key(spec, np.empty(0, dtype=np.intp)), spec.revision
+        if self._working is None or self._working[0] != key:
+            self._working = key, WorkingSet(spec)
+        working = self._working[1]
+        working.begin()
+        while True:
+            small = working.restricted(spec)
+            reduced = conditioned(small, data_key(spec, working.columns))
+            try:
+                answer = self._best_answer(spec, small, reduced, tol)
+            except (InfeasibleError, SolverError):
+                if small is spec:
+                    raise
+                working.use_all()  # A term's own constraints may need the other columns.
+                continue
+            coef, raw = working.widened(answer.coef), working.widened(answer.unpolished)
+            if not working.grows(coef, answer.certificate.dual, spec.lam):
+                return answer._replace(coef=coef, unpolished=raw)

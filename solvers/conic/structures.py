@@ -9,6 +9,7 @@ _ALL_COLUMNS = REGRESSION._replace(working_sets=False)
 REDUCTIONS = {
     "l1": REGRESSION,
     "plr": _ALL_COLUMNS,
+    "prox": _ALL_COLUMNS,
     "generalized": _ALL_COLUMNS,
     "group": _ALL_COLUMNS,
     "classes": grouped.CLASSES,

@@ -34,4 +34,4 @@ def test_the_step_is_the_minimum(seed):
     expected = cp.Problem(cp.Minimize(value), rules).solve(cp.CLARABEL)
     X.value = x.reshape(k, a)
     assert value.value == pytest.approx(expected, abs=1e-6)
-    assert max(rule.violation().max() for rule in rules) < 1e-11
+    assert max(np.max(rule.violation()) for rule in rules) < 1e-11

@@ -84,7 +84,7 @@ def assert_solves(spec, fit):
     assert (fit.certified, fit.gap_source) == (True, "certificate")
     assert fit.objective == pytest.approx(expected, rel=2e-6)
     spec.variables["beta"].value = fit.coef
-    assert all(rule.violation().max() < 1e-10 for rule in spec.declaration.rules)
+    assert all(np.max(rule.violation()) < 1e-10 for rule in spec.declaration.rules)
 
 
 @pytest.mark.parametrize("seed", range(48))

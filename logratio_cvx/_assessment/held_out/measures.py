@@ -8,6 +8,7 @@ import numpy as np
 from logratio_cvx._assessment.held_out.forecast import Forecast
 from logratio_cvx._base.arrays import Array
 from logratio_cvx._fitting.study import Study
+from logratio_cvx.families._explained import loss_explained
 
 #: The value of a measure under any weights of the rows; NaN where it has none.
 Weighted = Callable[[Array], float]
@@ -99,6 +100,17 @@ def _mean_absolute(study: Study, said: Forecast) -> Weighted:
     return _mean_of(np.abs(said.prediction - study.y))
 
 
+def _loss_explained(study: Study, said: Forecast) -> Weighted:
+    return loss_explained(study.family, study.y, said.eta, study.weights)
+
+
+_BY_LOSS = Measure(
+    "loss explained",
+    _loss_explained,
+    "explained",
+    "The share of the model's own loss that is removed. 0 is no better than the best constant.",
+    0.0,
+)
 _PERFECT = "0.5 is chance, and 1 is perfect."
 _OF_PROBABILITIES = (
     Measure(
@@ -128,10 +140,10 @@ def measures_for(study: Study, said: Forecast) -> tuple[Measure, ...]:
         )
     if not family.is_classifier and study.balance is None:
         meaning = "The share of the variation that is predicted. 0 is no better than the average."
-        return (
-            Measure(family.score_name, _own_score, "explained", meaning, 0.0),
-            *_OF_NUMBERS,
-        )
+        usual = Measure(family.score_name, _own_score, "explained", meaning, 0.0)
+        if not family.is_judged_by_loss:
+            return usual, *_OF_NUMBERS
+        return _BY_LOSS, *([] if usual.name == _BY_LOSS.name else [usual]), *_OF_NUMBERS
     meaning = "How often, of two samples from different classes, the model ranks them rightly."
     if said.risk.ndim > 1:
         meaning = "How often a sample of a class outranks one from the rest, averaged over classes."

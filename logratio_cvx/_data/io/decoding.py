@@ -16,7 +16,6 @@ _ENCODINGS = (
     *("cp1252", "cp850", "mac-roman", "cp1251", "cp1253", "cp1255", "cp932", "gb18030"),
 )
 _UNMARKED = re.compile(rb"((?:\0[^\0]){4})|(?:[^\0]\0){4}")
-_BETWEEN = re.compile(rb'[\s,;"\d]')
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _BINARY = Message(
     "it is a binary file of no known kind, not a table. Save it as CSV, TSV or Excel; "
@@ -34,14 +33,11 @@ _MIXED = Message(
 
 def encoding_of(data: bytes) -> str | None:
     """Return the encoding, or None if the data are not text."""
-    # The digits of a table mislead chardet. It gets the words that are not ASCII, and no UTF-16
-    # that lacks a byte-order mark.
+    # chardet gets only the lines that are not ASCII, and no UTF-16 that lacks a byte-order mark.
     if unmarked := _UNMARKED.match(data):
         return "utf-16-be" if unmarked[1] else "utf-16-le"
     if b"\0" not in data[:100]:
-        lines = (line for line in data.splitlines() if not line.isascii())
-        words = (word for line in lines for word in _BETWEEN.split(line) if not word.isascii())
-        data = b"\n".join(dict.fromkeys(words))
+        data = b"\n".join(line for line in data.splitlines() if not line.isascii())
     found = chardet.detect(data, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
     return found and found.replace("mac-", "mac_")
 

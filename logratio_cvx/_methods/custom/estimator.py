@@ -1,12 +1,13 @@
 """The user's own model as an estimator."""
 
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from logratio_cvx._base.kinds import TABLE, same
+from logratio_cvx._base.kinds import TABLE, TEXT, Field, same
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
@@ -20,7 +21,7 @@ from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._fitting.training import Training
 from logratio_cvx.problems import Regression, regression
 from logratio_cvx.problems.losses import _make_loss
-from logratio_cvx.problems.penalties import L1, NormPenalty, Penalty
+from logratio_cvx.problems.penalties import L1, Penalty
 from logratio_cvx.solvers import Fit
 
 
@@ -36,10 +37,10 @@ class LogContrastRegression(PenalizedModel):
         The penalty, ``lam / n``. By default it is chosen by cross-validation.
     family : str, family or Loss class, default "gaussian"
     penalty : callable or Penalty, optional
-        Given the number of parts, returns a :class:`~.penalties.Penalty`; by default ``L1``. Its
-        constraints should include the zero sum. It always gets every part, in the order of X's
+        Given the number of parts, returns a :class:`~.penalties.Penalty`; by default ``L1``. A
+        :class:`~.penalties.Norm` has the zero sum, and any other should declare it. It always gets every part, in the order of X's
         columns: those that a fold or ``min_prevalence`` leaves out are held at zero. For a group
-        lasso, use :class:`~.penalties.GroupL2`.
+        lasso, use :class:`~.penalties.GroupL2`; see also ``Slope`` and ``SparseGroup``.
     standardize : bool, default False
         As for :class:`LogRatioLasso`, if the penalty is ``L1`` or ``GroupL2``. A group gets the
         root mean square of its parts' deviations.
@@ -66,8 +67,13 @@ class LogContrastRegression(PenalizedModel):
     """
 
     _saved = saved.sections(
-        saved.LOG_CONTRAST, saved.PENALIZED_GAP, same(TABLE, "ratios") | PENALIZED
+        saved.LOG_CONTRAST,
+        saved.PENALIZED_GAP,
+        same(TABLE, "ratios")
+        | PENALIZED
+        | {"penalty": Field("_penalty_name", TEXT, optional=True)},
     )
+    _penalty_name = ""
     # These belong to the user's own terms, so they are not settings here.
     l1_ratio, huber_delta = 1.0, None
 
@@ -98,18 +104,20 @@ class LogContrastRegression(PenalizedModel):
         self.cv, self.rule, self.scoring, self.solver, self.tol = cv, rule, scoring, solver, tol
         self.n_jobs, self.random_state, self.verbose = n_jobs, random_state, verbose
 
-    def _problem(self, study: Study, design: Design) -> Regression:
+    def _penalty_on(self, size: int) -> Penalty:
         make = L1 if self.penalty is None else self.penalty
-        penalty = make(design.n_parts) if callable(make) else make
+        penalty = make(size) if callable(make) else make
         if not isinstance(penalty, Penalty):
             raise ValueError(
                 "penalty must be a function from the number of parts to a Penalty, such as "
                 f"penalties.L1 or lambda p: MyPenalty(p), but is {make!r:.60}."
             )
-        if isinstance(penalty, NormPenalty) and len(penalty.weights) != design.n_parts:
-            raise ValueError(
-                f"The penalty has size {len(penalty.weights)}, but X has {design.n_parts} parts."
-            )
+        if penalty._size not in (None, size):
+            raise ValueError(f"The penalty has size {penalty._size}, but X has {size} parts.")
+        return penalty
+
+    def _problem(self, study: Study, design: Design) -> Regression:
+        penalty = self._penalty_on(design.n_parts)
         given = self._shared_arguments(study, design)
         if len(design.kept) < design.n_parts:
             penalty = penalty.on(design.kept, design.n_parts)
@@ -124,6 +132,7 @@ class LogContrastRegression(PenalizedModel):
         )
 
     def _describe(self, fit: Fit, training: Training) -> None:
+        self._penalty_name = _name_of(self._penalty_on(len(self.part_names_)))
         closed = (abs(self.coef_.sum(axis=-1)) <= 1e-5 * np.abs(self.coef_).sum(axis=-1)).all()
         blocks = np.zeros(len(self.part_names_), dtype=int)
         self.ratios_ = describing.pairs(
@@ -155,8 +164,20 @@ class LogContrastRegression(PenalizedModel):
         }
         return Summary(
             "Log-contrast regression",
-            self._facts(record),
+            ({"Penalty term": self._penalty_name} if self._penalty_name else {})
+            | self._facts(record),
             tables,
             self._notes(record),
             list(self.doubts_),
         )
+
+
+def _name_of(penalty: Penalty) -> str:
+    """Return the penalty's class, with those of its settings that are single numbers."""
+    names = set(signature(type(penalty)).parameters) - {"size", "zero_sum"}
+    settings = (
+        f"{x}={value:g}"
+        for x, value in vars(penalty).items()
+        if x in names and isinstance(value, int | float)
+    )
+    return f"{type(penalty).__name__}({', '.join(settings)})".removesuffix("()")

@@ -24,9 +24,13 @@ from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._fitting.training import PathSolver, Training
 from logratio_cvx._fitting.twins import find_twins
-from logratio_cvx._methods.lasso import correlated
+from logratio_cvx._methods.lasso import correlated, reweighted
 from logratio_cvx._methods.lasso.correlated import CORRELATED
-from logratio_cvx._methods.lasso.options import OnKeptParts, read_part_groups, read_penalty_weights
+from logratio_cvx._methods.lasso.options import (
+    OnKeptParts,
+    read_part_groups,
+    weights_of_kept,
+)
 from logratio_cvx._methods.lasso.survival_errors import survival_errors
 from logratio_cvx.problems import Regression, zero_sum_lasso
 from logratio_cvx.solvers import Fit
@@ -56,8 +60,13 @@ class LogRatioLasso(PenalizedModel):
     unpaired : bool, default False
         Also allow terms log(part), at the price of a ratio (§3.5). The coefficients then need not
         sum to zero, so the fit depends on each row's scale.
-    penalty_weights : array-like, Series or dict, optional
-        The weights w: one per part, or by name with 1 for the rest. Zero means no penalty.
+    penalty_weights : array-like, Series, dict or callable, optional
+        The weights w: one per part, or by name with 1 for the rest. Zero means no penalty. A
+        function is called inside each fold, with the logs Z of the parts in use and a numeric y,
+        and returns a weight for each column of Z.
+    reweight : {"adaptive", "mcp", "scad"}, optional
+        Follow the lasso with weighted lassos that spare its large coefficients, inside each fold.
+        Fewer null parts are selected. Each round is certified, and the whole is a local minimum.
     standardize : bool, default False
         Multiply each w by the standard deviation of the part's clr score (within its group, with
         ``part_groups``), learned inside each fold. Parts that vary little then enter as easily as
@@ -157,6 +166,7 @@ class LogRatioLasso(PenalizedModel):
         covariates: Any = None,
         unpaired: bool = False,
         penalty_weights: Any = None,
+        reweight: str | None = None,
         standardize: bool = False,
         part_groups: Any = None,
         constraints: Any = None,
@@ -198,6 +208,7 @@ class LogRatioLasso(PenalizedModel):
         )
         self.unpaired = unpaired
         self.penalty_weights = penalty_weights
+        self.reweight = reweight
         self.standardize = standardize
         self.part_groups = part_groups
         self.constraints = constraints
@@ -217,8 +228,11 @@ class LogRatioLasso(PenalizedModel):
     def _check_settings(self) -> None:
         super()._check_settings()
         correlated.check_settings(self.correlation, self.rho, self._family)
+        reweighted.check_settings(self.reweight, self.correlation)
 
     def _path_solver(self) -> PathSolver:
+        if self.reweight is not None:
+            return reweighted.Reweighted(self.solver, self.tol, reweight=self.reweight)
         if self.correlation is None:
             return super()._path_solver()
         return correlated.EstimatingEquations(
@@ -233,7 +247,7 @@ class LogRatioLasso(PenalizedModel):
     def _problem(self, study: Study, design: Design) -> Regression:
         one_of(self.unpaired, "unpaired", (False, True))
         arguments, blocks = self._shared_arguments(study, design), self._blocks(study, design)
-        weights = read_penalty_weights(self.penalty_weights, study.part_names)[design.kept]
+        weights = weights_of_kept(self.penalty_weights, study, design)
         one_of(self.standardize, "standardize", (False, True))
         if self.standardize:
             weights *= clr_deviations(arguments["Z"], study.weights, blocks[: len(weights)])
@@ -320,6 +334,8 @@ class LogRatioLasso(PenalizedModel):
         facts, notes = self._facts(record), self._notes(record, why_empty)
         if self.correlation is not None:
             correlated.add_to_summary(self, facts, notes)
+        if self.reweight is not None:
+            facts["Certificate"] = f"last round of {self.reweight} only, {facts['Certificate']}"
         if len(tables["Log-ratios"]) and min(np.sum(self.coef_ > 0), np.sum(self.coef_ < 0)) > 1:
             notes.append(
                 Message(

@@ -14,6 +14,8 @@ from scipy import sparse
 from logratio_cvx._base.arrays import Array, Indices, refuse
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import inputs
+from logratio_cvx._data.design import Design
+from logratio_cvx._fitting.study import Study
 from logratio_cvx.problems.base import ConstraintRule, apply_rule
 from logratio_cvx.problems.linear import LinearConstraints, from_rows, read_linear
 
@@ -27,6 +29,17 @@ def read_penalty_weights(given: Any, names: list[str]) -> Array:
     rule = "a weight must be finite and at least 0. To exclude a part, drop its column."
     refuse(~np.isfinite(weights) | (weights < 0), weights, "penalty_weights", rule, names)
     return weights
+
+
+def weights_of_kept(given: Any, study: Study, design: Design) -> Array:
+    """Return a penalty weight for each kept part. A function learns them from these rows."""
+    names = study.part_names
+    if callable(given):
+        rows = study.weights > 0
+        given = given(design.logs(study.parts[rows]), study.y[rows].copy())
+        if not isinstance(given, Mapping | pd.Series) and np.shape(given) == design.kept.shape:
+            return read_penalty_weights(given, [names[j] for j in design.kept])
+    return read_penalty_weights(given, names)[design.kept]
 
 
 def read_part_groups(given: Any, names: list[str]) -> Any:
@@ -78,7 +91,8 @@ def on_all_parts(
     """Apply the user's ``rule`` to a coefficient per part, where those left out are zero."""
     named = _NamedCoefficients(_spread(kept, len(names), beta.size) @ beta)
     named.names = names
-    return apply_rule(rule, named)
+    # cvxpy's compiler knows only its own atoms, so the wrapper must not reach it.
+    return [made.tree_copy({id(named): named.args[0]}) for made in apply_rule(rule, named)]
 
 
 def _spread(kept: Indices, parts: int, size: int) -> sparse.csr_array:

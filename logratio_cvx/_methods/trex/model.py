@@ -16,7 +16,7 @@ from logratio_cvx._fitting.resampling import resample_rows, run_resamples
 from logratio_cvx._fitting.summary import Summary, describe_gap
 from logratio_cvx._methods.trex.copies import Copies
 from logratio_cvx.problems import TrexProblem, TrexSubproblem
-from logratio_cvx.problems.base import relative_gap
+from logratio_cvx.problems.base import relative_excess
 from logratio_cvx.solvers import TrexMinimum, trex_minimum
 from logratio_cvx.solvers.trex_q import Restart, q_trex
 
@@ -155,7 +155,7 @@ class TrexModel:
             }
         )
         self.objective_ = float(values.min())
-        self.gap_ = relative_gap(self.objective_, minimum.objective * (1 - minimum.gap))
+        self.gap_ = relative_excess(self.objective_, minimum.objective * (1 - minimum.gap))
         return _best(restarts).coef
 
     def _bootstrap(self, resampled: Resampled, n: int, p: int, groups: Any = None) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Certificate, Regression
+from logratio_cvx.problems._bases import basis as orthonormal_basis
 from logratio_cvx.problems.multinomial import ClassRegression
 from logratio_cvx.problems.penalties._shrinking import Layout
 from logratio_cvx.solvers.native.group.steps import GroupSteps, Iterate, Memory, Smooth
-from logratio_cvx.solvers.native.linalg import bases
 from logratio_cvx.solvers.path import InnerSolver, Point, first_point
 
 # A penalty below this share of the last one is reached through rough answers between them.
@@ -44,7 +44,7 @@ class GroupNewton(InnerSolver):
         U, Z = spec.U, part_penalty.project(spec.Z)
         if loss.shift_invariant:
             U, Z = U - U.mean(axis=0), Z - Z.mean(axis=0)
-        Q, T_inverse = bases.basis(U, np.linalg.norm(spec.U, axis=0))
+        Q, T_inverse = orthonormal_basis(U, np.linalg.norm(spec.U, axis=0))
         inside = Z.T @ Q
         Z -= Q @ inside.T
         # Q gets the size of Z's columns, so that one slack suits the gradients of both.

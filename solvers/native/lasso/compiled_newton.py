@@ -6,11 +6,11 @@ import numpy as np
 
 from logratio_cvx._base.arrays import Array, Indices, columns_of
 from logratio_cvx.problems import Regression
+from logratio_cvx.problems._bases import basis
 from logratio_cvx.problems.losses.multinomial import Multinomial
 from logratio_cvx.problems.multinomial import ClassRegression
 from logratio_cvx.solvers.native.face import empty_face, terms_of
 from logratio_cvx.solvers.native.lasso import newton_kernel as kernel
-from logratio_cvx.solvers.native.linalg.bases import basis
 from logratio_cvx.solvers.native.linalg.vectors import zero_rows
 from logratio_cvx.solvers.native.losses.multinomial import classes_of
 from logratio_cvx.solvers.native.losses.single import outcome_of, rows_of

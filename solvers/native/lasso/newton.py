@@ -1,4 +1,4 @@
-"""Proximal Newton steps on a working set of columns, for any smooth loss and either penalty."""
+"""Proximal Newton steps on a working set of columns, for any smooth loss."""
 
 from collections.abc import Callable, Iterator
 from itertools import repeat
@@ -9,10 +9,10 @@ from scipy.linalg.blas import dgemm
 
 from logratio_cvx._base.arrays import Array, Indices, columns_of
 from logratio_cvx.problems import Regression
+from logratio_cvx.problems._bases import basis
 from logratio_cvx.problems.linear import LinearConstraints
 from logratio_cvx.problems.penalties import NormPenalty
 from logratio_cvx.solvers.native.lasso.l1_steps import L1Steps
-from logratio_cvx.solvers.native.linalg.bases import basis
 from logratio_cvx.solvers.native.linalg.columns import Columns
 
 
@@ -201,11 +201,11 @@ class Newton:
         start = self._loss.value(self._eta) + cost(0.0)
         promised = float(score @ d_eta) + cost(0.0) - cost(1.0)
         length = 1.0
-        if promised <= 1e-11 * start:
+        if promised <= 1e-11 * abs(start):
             return length
         for _ in range(200):
             value = self._loss.value(self._eta + length * d_eta) + cost(length)
-            if value <= start * (1 + 1e-13) - 0.1 * length * promised:
+            if value <= start + 1e-13 * abs(start) - 0.1 * length * promised:
                 return length
             length /= 2
         return 0.0

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Certificate, Regression
-from logratio_cvx.solvers.native.linalg.bases import basis
+from logratio_cvx.problems._bases import basis
 from logratio_cvx.solvers.path import InnerSolver, Point
 
 #: The cells that a dense working set may come to. A smaller table goes to the Newton engines.

@@ -6,7 +6,7 @@ Only the end of a run is checked on all columns before the next begins.
 from collections import deque
 from functools import partial
 from itertools import repeat
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from logratio_cvx.solvers.native.lasso.compiled_newton import CompiledNewton
 from logratio_cvx.solvers.native.lasso.l1_steps import L1Steps
 from logratio_cvx.solvers.native.lasso.newton import MakeSteps, Newton
 from logratio_cvx.solvers.native.lasso.plr_steps import PairwiseSteps
+from logratio_cvx.solvers.native.lasso.prox_steps import ProxSteps
 from logratio_cvx.solvers.native.losses.single import is_compiled
 from logratio_cvx.solvers.path import HandOver, InnerSolver, Point, certify, first_point
 
@@ -82,8 +83,11 @@ class _WorkingSet(InnerSolver):
 class LassoNewton(_WorkingSet):
     """Proximal Newton steps for any smooth loss, with an active-set method for each step."""
 
-    _steps: ClassVar[MakeSteps] = L1Steps
     _newton: Newton | None = None
+
+    @property
+    def _steps(self) -> MakeSteps:
+        return L1Steps
 
     def resume(self, point: Point, certificate: Certificate) -> None:
         super().resume(point, certificate)
@@ -130,7 +134,7 @@ class LassoNewton(_WorkingSet):
         if len(self._coef) > _FEW_COLUMNS:
             lams = lams[lams >= _SPAN[self._spec.terms[0].quadratic] * lams[0]]
         newton, lams = _prepare(
-            type(self)._steps, self._newton, self._spec, self._coef, self._history, lams
+            self._steps, self._newton, self._spec, self._coef, self._history, lams
         )
         self._newton = newton
         return self._solve(newton, lams, accuracy)
@@ -143,7 +147,22 @@ class LassoNewton(_WorkingSet):
 class PairwiseNewton(LassoNewton):
     """The same steps for the L1-plr penalty, which needs every column."""
 
-    _steps = PairwiseSteps
+    @property
+    def _steps(self) -> MakeSteps:
+        return PairwiseSteps
+
+
+class ProxNewton(LassoNewton):
+    """The same steps for any norm with a prox, on every column."""
+
+    @property
+    def _steps(self) -> MakeSteps:
+        return partial(ProxSteps, share=0.0 if self._spec.terms[0].quadratic else 0.01)
+
+    def accuracies(self, tol: float) -> tuple[float, ...]:
+        # Each digit costs steps here, and a quadratic is solved to a hundredth of this.
+        first = 30 if self._spec.terms[0].quadratic else 0.3
+        return tuple(share * min(tol, 1e-8) for share in (first, first / 30, 1e-4))
 
 
 class CompiledLasso(_WorkingSet):
