@@ -45,6 +45,10 @@ class Releases:
     def __init__(self, workers: list[Any]) -> None:
         self._workers = workers
 
+    def released(self, model: str, X: Any, y: Any) -> tuple[float, Any]:
+        """Return the CPU seconds and the coefficients of one fit in the release alone."""
+        return self._fit((model, X, y, {}), self._workers[1:])[0]
+
     def times(self, model: str, X: Any, y: Any, warm_up: str = "", **given: Any) -> Times:
         """Time ``model``, given as source, after a fit of it or of the cheaper ``warm_up``."""
         self._fit((warm_up or model, X, y, given))
@@ -55,9 +59,9 @@ class Releases:
         apart = np.abs(ours - theirs).max() / (np.abs(theirs).max() or 1.0)
         return Times(*np.min(seconds, axis=0), apart)
 
-    def _fit(self, request: Any) -> list[Any]:
+    def _fit(self, request: Any, workers: Any = None) -> list[Any]:
         answers = []
-        for worker in self._workers:
+        for worker in workers or self._workers:
             pickle.dump(request, worker.stdin)
             worker.stdin.flush()
             answers.append(pickle.load(worker.stdout))
