@@ -4,16 +4,20 @@ from . import families as families
 from . import plots as plots
 from . import problems as problems
 from . import solvers as solvers
+from ._assessment.associations.table import part_associations as part_associations
 from ._assessment.debiased.table import debiased_lasso as debiased_lasso
 from ._assessment.held_out.accuracy import held_out_accuracy as held_out_accuracy
+from ._assessment.held_out.external import external_accuracy as external_accuracy
 from ._assessment.inference.covariance import covariance_test as covariance_test
 from ._assessment.inference.covariance import forward_stop as forward_stop
 from ._assessment.inference.fit_test import log_ratio_fit_test as log_ratio_fit_test
 from ._assessment.inference.selective import selective_inference as selective_inference
 from ._assessment.robustness.sensitivity import zero_sensitivity as zero_sensitivity
 from ._assessment.robustness.stability import StabilitySelection as StabilitySelection
+from ._assessment.substitution import substitution_effects as substitution_effects
 from ._base.doubts import DepthWarning as DepthWarning
 from ._base.doubts import StudyWarning as StudyWarning
+from ._data.io.combining import combine_tables as combine_tables
 from ._data.io.reader import read_table as read_table
 from ._data.io.table import ReadingWarning as ReadingWarning
 from ._data.io.table import Table as Table
@@ -31,6 +35,7 @@ from ._methods.lasso.estimator import LogRatioLasso as LogRatioLasso
 from ._methods.lasso.estimator import log_ratio_path as log_ratio_path
 from ._methods.plr.estimator import PLRLasso as PLRLasso
 from ._methods.plr.estimator import plr_path as plr_path
+from ._methods.rank.estimator import RankElasticNet as RankElasticNet
 from ._methods.stepwise.estimator import StepwiseLogRatio as StepwiseLogRatio
 from ._methods.tree.estimator import TreeLogRatioLasso as TreeLogRatioLasso
 from ._methods.trex.estimator import TREX as TREX
@@ -39,6 +44,7 @@ from ._methods.trex.log_ratio import LogRatioTREX as LogRatioTREX
 from ._methods.trex.path import trex_path as trex_path
 from ._methods.two_stage.estimator import TwoStageLogRatioLasso as TwoStageLogRatioLasso
 from ._report.page import report as report
+from ._report.validation import validation_report as validation_report
 from ._saving.store import load_model as load_model
 from ._saving.store import save_model as save_model
 

@@ -1,4 +1,4 @@
-"""SLOPE's path of 20 penalties, against the built-in lasso's and its cvxpy form in release 0.2.0."""
+"""SLOPE's path of 20 penalties, against the lasso's and its own cvxpy form in release 0.2.0."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -53,7 +53,11 @@ def fit(model: Any, samples: Samples, y: Any, extras: dict[str, Any]) -> Any:
 
 def as_taken_by(model: Any, samples: Samples) -> Any:
     """Return the samples for one of our estimators, and their frame for any other."""
-    return samples if isinstance(model, Recorded) else samples.frame
+    if isinstance(model, Recorded):
+        return samples
+    if isinstance(last_step(model), LogContrastModel):
+        samples.require_one_table("A pipeline or a search")
+    return samples.frame
 
 
 def unwrap(model: Any, X: Any) -> tuple[Any, Any]:

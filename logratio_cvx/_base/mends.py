@@ -73,10 +73,14 @@ class Message(str):
         return Message(other, self, topic=self.topic)
 
 
-def assumed(text: str, *arguments: str) -> Message:
+#: The topic of a note on something so plain, such as the separator, that a report leaves it out.
+ROUTINE = "routine"
+
+
+def assumed(text: str, *arguments: str, topic: str = "") -> Message:
     """Return a note on an assumption, which ends with the arguments that override it."""
     listing = [piece for name in arguments for piece in (", ", Arg(name))]
-    return Message(text, " (", *listing[1:], ").")
+    return Message(text, " (", *listing[1:], ").", topic=topic)
 
 
 def pieces_of(text: Piece) -> tuple[Piece, ...]:

@@ -1,6 +1,7 @@
 """The wording that errors and warnings share."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -9,6 +10,7 @@ from typing import Any
 
 from logratio_cvx._base.mends import Message, Name
 
+_NAME = r"'[^']*'"
 _LIBRARIES = ("logratio_cvx.", "sklearn.", "joblib.")
 #: The parts of scikit-learn that number the classes, or take their columns to be sorted.
 SCORERS = ("sklearn.metrics.", "sklearn.model_selection._validation")
@@ -56,3 +58,14 @@ def counted(number: int, noun: str) -> str:
 def _quoted(item: Any) -> str:
     item = item.item() if hasattr(item, "item") else item
     return repr(f"{item[:57]}..." if isinstance(item, str) and len(item) > 60 else item)
+
+
+def with_short_lists(text: str, most: int = 5) -> str:
+    """Cut every long list of quoted names in a text, as :func:`listed` would."""
+
+    def cut(match: re.Match[str]) -> str:
+        names = re.findall(_NAME, match[1])
+        more = len(names) - most + int((match[2] or "0").replace(",", ""))
+        return f"{', '.join(names[:most])} and {more:,} more"
+
+    return re.sub(rf"((?:{_NAME}, ){{{most + 1},}}{_NAME})(?: and ([\d,]+) more)?", cut, text)

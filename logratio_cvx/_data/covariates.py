@@ -66,6 +66,11 @@ def encode_covariates(
     return np.hstack(columns, dtype=np.float64)
 
 
+def unknown_levels(column: pd.Series, levels: list[str]) -> list[str]:
+    """Return the categories of new rows that are not among those of a fit."""
+    return sorted(set(_respelled(_as_text(column), levels)) - set(levels))
+
+
 def levels_of(column: pd.Series) -> list[str] | None:
     """Return a covariate's categories with the baseline first, or None for a number."""
     if isinstance(column.dtype, pd.CategoricalDtype):

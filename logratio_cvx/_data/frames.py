@@ -54,6 +54,11 @@ def filled_rows(frame: pd.DataFrame) -> Any:
     return frame.to_numpy().any(axis=1)
 
 
+def filled_columns(frame: pd.DataFrame) -> Any:
+    """Mark the columns that hold something other than zeros and blanks."""
+    return np.array([(column.fillna(0) != 0).any() for _, column in frame.items()], dtype=bool)
+
+
 def take(frame: pd.DataFrame, rows: Indices) -> pd.DataFrame:
     """Return these rows. pandas would make each sparse column dense in turn."""
     if not is_large_and_sparse(frame):

@@ -12,8 +12,8 @@ from logratio_cvx._base.sparsity import dense
 from logratio_cvx._data import frames
 
 
-def numbers(frame: pd.DataFrame, named: bool = True) -> Array:
-    """Return the frame as finite floats, or name the first cell that is not one."""
+def numbers(frame: pd.DataFrame, named: bool = True, blanks: bool = False) -> Array:
+    """Return the frame as finite floats, or with ``blanks`` NaN too. Name any other cell."""
     rows, columns = frame.index, frame.columns if named else None
     kinds = {dtype.kind for dtype in set(frame.dtypes)}
     if "c" in kinds:
@@ -39,7 +39,14 @@ def numbers(frame: pd.DataFrame, named: bool = True) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.isfinite(values.sum()):
             rule = "every value must be finite. Fill it in, or drop the row."
-            refuse(~np.isfinite(values), values, "X", rule, rows, columns)
+            refuse(
+                np.isinf(values) if blanks else ~np.isfinite(values),
+                values,
+                "X",
+                rule,
+                rows,
+                columns,
+            )
     return values
 
 
@@ -59,18 +66,22 @@ def _sparse_parts(frame: pd.DataFrame, named: bool, partial: bool) -> Any:
 
 
 def parts(
-    frame: pd.DataFrame, named: bool = True, partial: bool = False, keep_sparse: bool = False
+    frame: pd.DataFrame,
+    named: bool = True,
+    partial: bool = False,
+    keep_sparse: bool = False,
+    blanks: bool = False,
 ) -> Any:
     """Return the frame as non-negative parts, with something in every row unless ``partial``."""
     if keep_sparse and frames.is_large_and_sparse(frame):
         return _sparse_parts(frame, named, partial)
-    values = numbers(frame, named)
+    values = numbers(frame, named, blanks)
     if frame.shape[1] < 2:
         raise ValueError(
             f"A composition needs at least 2 parts, but X has {frame.shape[1]} feature(s) "
             "besides any covariates."
         )
-    smallest = values.min()
+    smallest = np.fmin.reduce(values, axis=None)
     if smallest < 0:
         rule: str = Message(
             "Negative values in data are not parts. Pass raw amounts, not their logs, and "

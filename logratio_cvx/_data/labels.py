@@ -36,20 +36,34 @@ def part_labels(taxonomy: pd.DataFrame) -> dict[str, str]:
     {'4b5eeb300368260019c1fbc7a3c718fc': 'Dorea (4b5eeb)', 'Otu7': 'Lachnospiraceae (Otu7)'}
     """
     names, labels = [str(name) for name in taxonomy.index], {}
-    for at, (name, row) in enumerate(zip(names, taxonomy.to_numpy(dtype=object), strict=True), 1):
-        ranks = (_PREFIX.sub("", rank) for rank in row if isinstance(rank, str))
-        known = [rank for rank in ranks if not _NO_NAME.fullmatch(rank)]
-        if not known:
+    lineages = [_named_ranks(row) for row in taxonomy.to_numpy(dtype=object)]
+    deepest = max((max(ranks) for ranks in lineages if ranks), default=0)
+    for at, (name, ranks) in enumerate(zip(names, lineages, strict=True), 1):
+        if not (known := list(ranks.values())):
             continue
         # Greengenes gives a species as its epithet alone.
         taxon = " ".join(known[-2:]) if known[-1][0].islower() else known[-1]
         if known[-1] not in name:
             labels[name] = f"{taxon} ({_tag(name, at)})"
         elif len(known) > 2 and known[0] in name:
-            labels[name] = taxon
+            # A lineage that stops short holds what is left of its taxon, and not all of it.
+            labels[name] = taxon if max(ranks) == deepest else f"unclassified {taxon}"
     uses = Counter(labels.get(name, name) for name in names)
     place = {name: at for at, name in enumerate(names, 1)}
     return {name: x if uses[x] == 1 else f"{x} #{place[name]}" for name, x in labels.items()}
+
+
+def distinct_labels(given: Any) -> dict[str, str]:
+    """Return the user's own labels. Parts that share one keep their names beside it."""
+    labels = {str(name): str(x).strip() for name, x in given.items() if not pd.isna(x)}
+    uses = Counter(labels.values())
+    return {name: x if uses[x] == 1 else f"{x} ({name})" for name, x in labels.items() if x}
+
+
+def _named_ranks(row: Any) -> dict[int, str]:
+    """Return the names in a lineage, by their depth."""
+    ranks = {at: _PREFIX.sub("", rank) for at, rank in enumerate(row) if isinstance(rank, str)}
+    return {at: rank for at, rank in ranks.items() if not _NO_NAME.fullmatch(rank)}
 
 
 def is_opaque(name: str) -> bool:

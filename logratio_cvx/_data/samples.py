@@ -9,7 +9,8 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 from scipy import sparse
 
-from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.arrays import Array, Indices, refuse
+from logratio_cvx._base.mends import Message, Name
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import containers, frames, inputs
 from logratio_cvx._data.labels import part_labels
@@ -36,6 +37,10 @@ class Samples:
         By part: its unit, its detection limit, and what to show in place of its name.
     tree : str, DataFrame or None
         The table's own tree as Newick, or else its taxonomy.
+    blocks : dict
+        By part, the name of its table, if several were combined.
+    reads : dict
+        By the name of a table of shares, the reads of each sample. A single table has no name.
     notes, doubts : sequence of str
         Those of the reading.
     """
@@ -49,6 +54,8 @@ class Samples:
     limits: Mapping[str, float] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     tree: Any = None
+    blocks: Mapping[str, str] = field(default_factory=dict)
+    reads: Mapping[str, Array] = field(default_factory=dict)
     notes: Sequence[str] = ()
     doubts: Sequence[str] = ()
 
@@ -76,7 +83,8 @@ class Samples:
 
     def take(self, rows: Indices) -> Self:
         """Return some rows, for a refit. The metadata and the doubts were settled on all rows."""
-        return replace(self, frame=frames.take(self.frame, rows), metadata=None, doubts=())
+        frame, reads = frames.take(self.frame, rows), {x: n[rows] for x, n in self.reads.items()}
+        return replace(self, frame=frame, reads=reads, metadata=None, doubts=())
 
     def numbers(self) -> Array:
         """Return every column as finite floats."""
@@ -84,7 +92,16 @@ class Samples:
 
     def parts(self) -> Array:
         """Return every column as non-negative parts."""
+        self.require_one_table("A transformer")
         return inputs.parts(self.frame, self.is_named)
+
+    def require_one_table(self, subject: str) -> None:
+        """Refuse combined tables, on behalf of something that would set one against another."""
+        if len(names := dict.fromkeys(self.blocks.values())) > 1:
+            raise ValueError(
+                f"{subject} takes one table, but X combines {listed(names)}, whose parts have no "
+                "common total. Use one of them, or the lasso, two-stage or stepwise method."
+            )
 
     def look_up(self, values: Any, name: str) -> Any:
         """Return the metadata that ``values`` names, if it is a name, or those of a survival y."""
@@ -148,17 +165,34 @@ def _convert(X: Any) -> Samples:
         own_columns=X.columns if isinstance(X, pd.DataFrame) else None,
         metadata=containers.metadata_of(X),
     )
-    if not containers.is_table(X):
-        return samples
+    return described_by(samples, X) if containers.is_table(X) else samples
+
+
+def described_by(samples: Samples, table: Any) -> Samples:
+    """Return the samples with all that a ``Table`` of the same rows says of its parts."""
     return replace(
         samples,
-        units=X.units.to_dict(),
-        limits=X.detection_limits.to_dict(),
-        labels=part_labels(X.taxonomy),
-        tree=X.tree or (None if X.taxonomy.empty else X.taxonomy),
-        notes=X.notes,
-        doubts=X.doubts,
+        units=table.units.to_dict(),
+        limits=table.detection_limits.to_dict(),
+        labels=part_labels(table.taxonomy) | table.labels.to_dict(),
+        tree=table.tree or (None if table.taxonomy.empty else table.taxonomy),
+        blocks=table.blocks.to_dict(),
+        reads={name: _reads(table.metadata, column) for name, column in table.reads.items()},
+        notes=table.notes,
+        doubts=table.doubts,
     )
+
+
+def _reads(metadata: pd.DataFrame, column: str) -> Array:
+    if column not in metadata:
+        held = listed(metadata) or "no columns"
+        raise ValueError(Message(Name("reads"), f" names {column!r}, but the metadata has {held}."))
+    reads = pd.to_numeric(metadata[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    rule = "a number of reads must be above 0."
+    refuse(
+        ~(reads > 0), metadata[column].to_numpy(), f"The column {column!r}", rule, metadata.index
+    )
+    return reads
 
 
 def _unnamed(X: Any) -> pd.DataFrame:

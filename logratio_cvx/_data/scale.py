@@ -92,7 +92,9 @@ def convert(parts: Array, fitted: Scale, partial: bool = False) -> tuple[Array, 
     totals[totals == 0] = 1.0
     change = f"The model was fitted on {fitted}, but X holds {found}."
     if fitted.kind == "counts" and found.has_lost_depth:
-        if is_whole(parts) and _alike(found, fitted):
+        # Minutes of a day keep their total when they are averaged. Shares have a round one.
+        keeps_total = fitted.is_closed or abs(np.log10(found.typical * 1.02) % 1) > 0.02
+        if (is_whole(parts) or keeps_total) and _alike(found, fitted):
             return parts, ""
         known = not (np.isnan(fitted.typical) or partial)
         guess = (

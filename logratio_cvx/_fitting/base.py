@@ -13,14 +13,13 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx._base.doubts import Doubt, StudyWarning, announce
+from logratio_cvx._base.doubts import Doubt, announce
 from logratio_cvx._base.kinds import Fields
-from logratio_cvx._base.mends import Arg, Either, Message
-from logratio_cvx._base.messages import SCORERS, is_called_by, listed, warn
+from logratio_cvx._base.mends import Arg, Message
+from logratio_cvx._base.messages import SCORERS, is_called_by, listed
 from logratio_cvx._data import outcomes
 from logratio_cvx._data.columns import (
     begin_fit,
-    complete_columns,
     fitted_names,
     remember_columns,
 )
@@ -29,6 +28,7 @@ from logratio_cvx._data.samples import Samples, as_samples
 from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.curves import cumulative_hazard
 from logratio_cvx._fitting.diagnostics import refuse_identifiers
+from logratio_cvx._fitting.new_rows import read_rows
 from logratio_cvx._fitting.record import (
     FitRecord,
     basics,
@@ -40,7 +40,6 @@ from logratio_cvx._fitting.study import (
     read_offset,
     read_study,
     read_weights,
-    split_columns,
 )
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.families.base import Family
@@ -79,6 +78,10 @@ class LogContrastModel(BaseEstimator):
     family: Any
     covariates: Any
     zeros: Any
+    impute: str | None = None
+    part_groups: Any = None
+    #: Whether the method keeps each ratio within one of several tables.
+    _takes_blocks: ClassVar[bool] = False
     _saved: ClassVar[Mapping[str, Fields]]
     #: Reasons not to trust the fit, each with its mend. Files of earlier releases hold none.
     doubts_: Sequence[str] = ()
@@ -158,12 +161,22 @@ class LogContrastModel(BaseEstimator):
         samples = begin_fit(self, X, self.covariates)
         if "family" not in self._get_param_names():
             outcomes.require_one_number(y, samples)
-        given |= {"covariates": self.covariates, "keep_sparse": self._takes_sparse}
-        study = read_study(samples, y, self._family, **given)
+        study = self._study(samples, y, keep_sparse=self._takes_sparse, **given)
         refuse_identifiers(study)
         remember_columns(self, samples, y)
-        self.doubts_ = announce(study_doubts(study, self.zeros))
+        self.doubts_ = announce(self._doubts_about(study))
         return study
+
+    def _doubts_about(self, study: Study) -> list[Doubt]:
+        return study_doubts(study, self.zeros)
+
+    def _study(self, X: Any, y: Any, **given: Any) -> Study:
+        """Read data with this model's settings, and leave the model as it is."""
+        samples = as_samples(X, self.covariates)
+        if not self._takes_blocks:
+            samples.require_one_table(type(self).__name__)
+        own = {"covariates": self.covariates, "part_groups": self.part_groups}
+        return read_study(samples, y, self._family, impute=self.impute, **own | given)
 
     def _doubt(self, message: str) -> None:
         """Warn of a reason not to trust the fit, and keep it for the summary."""
@@ -173,7 +186,7 @@ class LogContrastModel(BaseEstimator):
         self, study: Study, design: Design, coef: Array, intercept: Any, covariate_coef: Array
     ) -> None:
         """Keep a fit whose ``coef`` covers the kept parts."""
-        design.zeros._warn()
+        design.warn()
         self._design = design
         self._has_offset = bool(study.offset.any())
         self._y_checksum = zlib.crc32(np.ascontiguousarray(study.y).tobytes())
@@ -210,34 +223,11 @@ class LogContrastModel(BaseEstimator):
         return as_samples(X, fitted_names(self))
 
     def _linear_predictor(self, X: Any, offset: Any = None, absent_as_zero: bool = False) -> Array:
-        samples, design, names = self._new_samples(X), self._design, self.part_names_
-        optional = names if absent_as_zero else names[~self.get_support()]
-        samples, absent = complete_columns(
-            self, samples, list(optional), design.levels, ", or pass absent_as_zero=True"
-        )
+        samples = self._new_samples(X)
+        parts, covariates = read_rows(self, self._design, samples, absent_as_zero)
         if self._has_offset and offset is None:
             raise ValueError("The model was fitted with an offset, so pass offset= here too.")
-        # Unless the user says that they are zeros, absent parts may have held any share.
-        unknown = [] if absent_as_zero else sorted(set(absent).intersection(names[design.kept]))
-        parts, _, covariates = split_columns(
-            samples, list(design.levels), bool(unknown), keep_sparse=True
-        )
-        if unknown and design.zeros._uses_totals and self.coef_.any():
-            self._warn_of_totals(parts, unknown)
-        parts = design.on_own_scale(parts, self.coef_, bool(unknown))
         return self._eta(parts, covariates) + read_offset(offset, samples)
-
-    def _warn_of_totals(self, parts: Array, absent: list[str]) -> None:
-        zeros = self._design.zeros
-        if zeros._depends_on_scale(parts[:, self.get_support()]):
-            warn(
-                f"X lacks {listed(absent, 3)}. They have no coefficient, but the rule "
-                f"{zeros.method_!r} uses each sample's total, so they were read as zeros. Add "
-                "them to X, or "
-                + Message(Either("pass absent_as_zero=True", "add --absent-as-zero"))
-                + " if they were not detected.",
-                StudyWarning,
-            )
 
     def predict(self, X: Any, offset: Any = None, *, absent_as_zero: bool = False) -> Any:
         """Predict the mean, the class, or for Cox the log relative hazard.
@@ -245,8 +235,8 @@ class LogContrastModel(BaseEstimator):
         Parameters
         ----------
         X : table or array-like
-            Parts match by name, and those that the model does not use may be absent. Counts,
-            proportions and percentages are converted to the scale of the fit where that is
+            Parts match by name, and those that the model does not use may be absent or blank.
+            Counts, proportions and percentages are converted to the scale of the fit where that is
             sound. Where it is not, and the scale matters, there is a ``StudyWarning``.
         offset : array-like of shape (n,), optional
         absent_as_zero : bool, default False
@@ -401,6 +391,7 @@ class LogContrastModel(BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = True
+        tags.input_tags.allow_nan = self.impute is not None
         tags.target_tags.required = True
         tags.target_tags.positive_only = _any_family(self).is_positive
         if _is_classifier(self):

@@ -121,7 +121,10 @@ def pairs(coef: Array, names: Any, blocks: Any, classes: Any) -> pd.DataFrame:
 
 
 def shown_ratios(record: FitRecord) -> pd.DataFrame:
-    """Return the ratios for a summary. Those of several classes are too many to help."""
+    """Return the ratios for a summary. Those of several classes are too many to help.
+
+    The least of them are only what is left over when the coefficients are paired.
+    """
     if record.ratios is None or len(record.headings) > 1:
         return pd.DataFrame()
-    return record.ratios
+    return record.ratios[record.ratios["coef"] >= 0.01 * record.ratios["coef"].max()]

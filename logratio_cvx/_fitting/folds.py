@@ -22,12 +22,14 @@ def make_splits(study: Study, cv: Any, random_state: Any) -> Splits:
     labels = study.y if study.balance is None else study.balance
     if cv is None or isinstance(cv, int | np.integer):
         cv = _default_splits(study, 10 if cv is None else int(cv), random_state)
+    elif isinstance(cv, str) and cv == "groups":
+        cv = _one_group_at_a_time(study)
     elif are_fold_labels(cv):
         cv = _labelled_splits(study, cv)
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise ValueError(
-            "cv must be a number of folds, a splitter or (train, test) pairs, or give the fold of "
-            f"each sample, but is {cv!r}."
+            "cv must be a number of folds, 'groups', a splitter or (train, test) pairs, or give "
+            f"the fold of each sample, but is {cv!r}."
         )
     splits = cv.split(study.parts, labels, study.groups) if hasattr(cv, "split") else cv
     rows = np.arange(len(study))
@@ -54,6 +56,19 @@ def make_splits(study: Study, cv: Any, random_state: Any) -> Splits:
                 )
             ) from error
     return splits
+
+
+def _one_group_at_a_time(study: Study) -> Splits:
+    if study.groups is None or len(set(study.groups)) < 2:
+        raise ValueError(
+            Message(
+                Arg("cv", "groups"),
+                " leaves out one group at a time, so it needs ",
+                Arg("groups"),
+                " with at least 2 values.",
+            )
+        )
+    return list(model_selection.LeaveOneGroupOut().split(study.y, groups=study.groups))
 
 
 def are_fold_labels(cv: Any) -> bool:

@@ -25,6 +25,11 @@ def study_of(estimator: LogContrastModel, X: Any, y: Any, **given: Any) -> Study
     return replace(study, doubts=tuple(map(Doubt, reader.doubts_)))
 
 
+def read_as(estimator: LogContrastModel, X: Any, y: Any, **given: Any) -> Study:
+    """Return the data as ``fit`` would read them, without the checks of the study."""
+    return estimator._study(X, y, **given)
+
+
 def design_of(model: LogContrastModel) -> Design:
     """Return how a fitted model turns parts and covariates into columns."""
     return model._design

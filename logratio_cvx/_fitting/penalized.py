@@ -17,7 +17,7 @@ from logratio_cvx._fitting import describing, diagnostics
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.path import PenaltyPath
 from logratio_cvx._fitting.record import FitRecord, Tuning
-from logratio_cvx._fitting.study import Study, learn_design, read_study
+from logratio_cvx._fitting.study import Study, learn_design
 from logratio_cvx._fitting.summary import describe_gap
 from logratio_cvx._fitting.training import PathSolver, Solution, Training
 from logratio_cvx._fitting.tuning import tune
@@ -45,6 +45,7 @@ class PenalizedModel(LogContrastModel):
         covariates: Any = None,
         huber_delta: float | None = None,
         zeros: Any = "auto",
+        impute: str | None = None,
         min_prevalence: float = 0.0,
         alphas: Any = None,
         alpha_min_ratio: float | None = None,
@@ -63,6 +64,7 @@ class PenalizedModel(LogContrastModel):
         self.covariates = covariates
         self.huber_delta = huber_delta
         self.zeros = zeros
+        self.impute = impute
         self.min_prevalence = min_prevalence
         self.alphas = alphas
         self.alpha_min_ratio = alpha_min_ratio
@@ -113,9 +115,13 @@ class PenalizedModel(LogContrastModel):
             "offset": study.offset,
         }
 
+    def _learn(self, study: Study) -> Design:
+        """Return the design of these rows."""
+        return learn_design(study, self.zeros, self.min_prevalence)
+
     def _pose(self, study: Study, design: Design | None = None) -> Training:
         """Declare the problem on these rows, by default with a design that is learned from them."""
-        design = design or learn_design(study, self.zeros, self.min_prevalence)
+        design = design or self._learn(study)
         spec = by_class(self._problem(study, design))
         if (family := study.family.for_problem(spec, self.alpha != 0)) is not study.family:
             study = replace(study, family=family)
@@ -196,8 +202,8 @@ class PenalizedModel(LogContrastModel):
         return solution
 
     def _representative(self, X: Any, y: Any, **keywords: Any) -> tuple[Regression, str]:
-        study = read_study(X, y, self._family, covariates=self.covariates, **keywords)
-        training = self._pose(study, self._design)
+        study = self._study(X, y, **keywords)
+        training = self._pose(study)
         problem = training.solve(self.alpha_).problem
         is_first = problem.loss is training.spec.loss and problem.penalty is training.spec.penalty
         which = "the" if is_first else "the last working"
@@ -251,7 +257,7 @@ class PenalizedModel(LogContrastModel):
         training = self._pose(study)
         alphas = training.grid(self.alphas, self.alpha_min_ratio)
         self._check(training, alphas.min())
-        training.design.zeros._warn()
+        training.design.warn()
         return training.for_all_parts(training.solve_path(alphas, self.verbose), alphas)
 
     def _alpha_for(self, most: int, X: Any, y: Any, **given: Any) -> float:

@@ -4,6 +4,7 @@ A fitted estimator keeps its results in scikit-learn's attributes, some of which
 have. Its ``_record`` method gathers them here, where every field exists and None means "has none".
 """
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, runtime_checkable
@@ -58,6 +59,8 @@ class FitRecord:
     #: How parts and covariates become columns. Only a model of parts has it.
     design: Design | None = None
     has_offset: bool = False
+    #: What of a part a coefficient multiplies.
+    column: str = "log(part)"
     #: Of the training y, to tell it from a held-out one.
     checksum: int | None = None
 
@@ -88,6 +91,10 @@ class FitRecord:
         return self.design is not None
 
     @property
+    def is_log_contrast(self) -> bool:
+        return self.has_parts and self.column == FitRecord.column
+
+    @property
     def predicts(self) -> bool:
         """Whether the method makes predictions, and does not only select."""
         return self.coefs is not None
@@ -108,6 +115,11 @@ class FitRecord:
         if self.coefs is None:
             return self.support.astype(float)
         return self.coefs[0] if len(self.coefs) == 1 else np.linalg.norm(self.coefs, axis=0)
+
+    def was_fitted_on(self, y: Array) -> bool:
+        """Go by the outcomes. A model from an early file knows only how many there were."""
+        checksum = zlib.crc32(np.ascontiguousarray(y).tobytes())
+        return len(y) == self.n_samples and self.checksum in (None, checksum)
 
     def table(self, heading: str, names: Any, values: Array) -> pd.DataFrame:
         """Return ``names`` beside their ``values``, with a column for each linear predictor."""

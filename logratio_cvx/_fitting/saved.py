@@ -6,6 +6,8 @@ it here and keep the key. A new key is ``optional``, since earlier files lack it
 
 from typing import Any
 
+import numpy as np
+
 from logratio_cvx._base import kinds, settings
 from logratio_cvx._base.kinds import (
     CLASSES,
@@ -30,7 +32,9 @@ from logratio_cvx._base.kinds import (
     record,
     same,
 )
-from logratio_cvx._base.names import ZERO_RULES
+from logratio_cvx._base.names import IMPUTATIONS, ZERO_RULES
+from logratio_cvx._data.blanks import Imputer
+from logratio_cvx._data.blocks import Block
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.scale import KINDS, Scale
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
@@ -85,14 +89,46 @@ def _read_levels(entries: Any) -> dict[str, list[str] | None]:
     }
 
 
-_DESIGN = record(
-    Design,
-    n_parts=Field("n_parts", WHOLE),
-    used_parts=Field("kept", WHOLES),
-    covariates=Field("levels", Kind(_write_levels, _read_levels)),
-    zeros=Field("zeros", Kind(_write_zeros, _read_zeros)),
-    notes=Field("remarks", TEXTS, optional=True),
+_ZEROS = Kind(_write_zeros, _read_zeros)
+_BLANKS = record(
+    Imputer,
+    **plain(rule=kinds.choice(*IMPUTATIONS), share=FINITE, levels=FINITES),
+    **plain(axes=MATRIX, donors=MATRIX),
 )
+_BLOCK = record(
+    Block,
+    **plain(name=TEXT, zeros=_ZEROS),
+    parts=Field("columns", WHOLES),
+    used_parts=Field("kept", WHOLES),
+    blanks=Field("blanks", nullable(_BLANKS)),
+)
+_DESIGN_FIELDS = {
+    "n_parts": Field("n_parts", WHOLE),
+    "used_parts": Field("kept", WHOLES),
+    "covariates": Field("levels", Kind(_write_levels, _read_levels)),
+    "notes": Field("remarks", TEXTS, optional=True),
+}
+
+
+def _write_design(design: Design) -> dict[str, Any]:
+    """One table without blanks has only its ``zeros``, which every version of the format reads."""
+    entries, first = kinds.write_fields(design, _DESIGN_FIELDS), design.blocks[0]
+    if first.name or first.blanks:
+        return entries | {"blocks": [_BLOCK.write(block) for block in design.blocks]}
+    return entries | {"zeros": _ZEROS.write(first.zeros)}
+
+
+def _read_design(entries: Any) -> Design:
+    found = kinds.read_fields(entries, _DESIGN_FIELDS)
+    if "blocks" in entries:
+        return Design(blocks=kinds.member(entries, "blocks", kinds.list_of(_BLOCK).read), **found)
+    if not 0 <= found["n_parts"] <= kinds.MOST_CELLS:
+        raise Damaged("is not a number of parts", "n_parts")
+    zeros = kinds.member(entries, "zeros", _ZEROS.read)
+    return Design(blocks=[Block("", np.arange(found["n_parts"]), found["kept"], zeros)], **found)
+
+
+DESIGN = Kind(_write_design, _read_design)
 _CROSS_VALIDATION = record(
     CrossValidation,
     **plain(measure=TEXT, mean=NUMBERS, standard_error=NUMBERS, folds=MATRIX),
@@ -118,7 +154,7 @@ LOG_CONTRAST = {
     "response_checksum": Field("_y_checksum", WHOLE, optional=True),
     **same(TABLE, "baseline_hazard", optional=True),
     "needs_offset": Field("_has_offset", FLAG),
-    "design": Field("_design", _DESIGN),
+    "design": Field("_design", DESIGN),
 }
 
 GAP = same(NUMBER, "gap") | same(TEXT, "solver")

@@ -11,6 +11,8 @@ import pandas as pd
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems._pairing import pair_up
 
+#: The topic of a note that the ratios shown are only one way to write the coefficients.
+PAIRING = "pairing"
 # A Windows console prints cp1252, which lacks these. Greek letters alone are left: names have them.
 _SPELLED = {
     "√(": "sqrt(",

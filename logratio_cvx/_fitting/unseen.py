@@ -2,7 +2,8 @@
 
 The training rows leave that site's coefficient undetermined. Any fixed value would make the error,
 and so the chosen model, depend on which site is the baseline. So it is fitted on the held-out rows,
-for each candidate alike, and the parts are judged by what they explain within the site.
+for each candidate alike, and the parts are judged by what they explain within the site. Sites
+that are only given as groups get such a level too.
 """
 
 from typing import Any
@@ -13,6 +14,7 @@ from scipy.optimize import minimize
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._data.covariates import encode_covariates, levels_by_name
+from logratio_cvx._fitting.sites import sites_of
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.families.base import Family
 from logratio_cvx.problems._declared import CVXPY_LOCK, least_value
@@ -25,10 +27,13 @@ _STEPS = 15
 
 def undetermined(study: Study, train: Indices, test: Indices) -> Array:
     """Return an orthonormal basis of the moves of η on ``test`` that no training row feels."""
-    if not study.covariates.shape[1]:
+    sites = sites_of(study)
+    if not study.covariates.shape[1] and sites is None:
         return np.empty((len(test), 0))
     levels = levels_by_name(study.covariates)
     columns = encode_covariates(study.covariates, levels)
+    if sites is not None:
+        columns = np.hstack([columns, sites[:, None] == np.unique(sites[test])])
     columns = columns[:, np.ptp(columns, axis=0) > 0]
     columns = np.column_stack([np.ones(len(study)), (columns - columns.mean(0)) / columns.std(0)])
     _, singular, Vt = np.linalg.svd(columns[train[study.weights[train] > 0]], full_matrices=False)

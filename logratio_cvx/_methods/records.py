@@ -28,7 +28,7 @@ class Method(NamedTuple):
         return getattr(import_module("logratio_cvx"), self.class_name)
 
 
-_PARTS = "--zeros --min-prevalence"
+_PARTS = "--zeros --impute --min-prevalence"
 _TUNED = f"{_PARTS} --family --cv --rule --scoring"
 _PENALIZED = f"{_TUNED} --alpha --alphas --alpha-min-ratio"
 _LASSO = f"{_PENALIZED} --l1-ratio --huber-delta"
@@ -89,6 +89,13 @@ _RECORDS = (
         "LogContrastRegression",
         "a log-contrast under another --penalty",
         f"{_PENALIZED} --standardize",
+        comparable=True,
+    ),
+    Method(
+        "rank",
+        "RankElasticNet",
+        "elastic net on the parts' ranks: for prediction, not a log-contrast",
+        f"{_PENALIZED.removeprefix('--zeros ')} --thinned",
         comparable=True,
     ),
 )

@@ -3,15 +3,17 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
 from logratio_cvx._base.messages import counted
 from logratio_cvx._data.labels import relabel
 from logratio_cvx._fitting.checks.depth import depth_doubt
 from logratio_cvx._fitting.contrast import contrast_of
+from logratio_cvx._report.accuracy import gains_in_words
 from logratio_cvx._report.subject import Findings, Subject
 
-_MOST_NAMES = 4
+_MOST_NAMES = 3
 _LEAST_GROUPS = 6
 
 
@@ -43,8 +45,16 @@ def write_answer(subject: Subject, found: Findings, doubts: list[str]) -> Answer
             may.append(f"The held-out accuracy at a common depth: {found.thinned._stated()}.")
         elif subject.depth_doubt is None or not result.predicts:
             may.append(f"The held-out accuracy: {result._stated()}.")
+    may += _discoveries(subject, found, found.associations, "differs on its own")
     if subject.depth_doubt is None or subject.needs_thinning:
-        may += _discoveries(subject, found) + _ratios(subject, found)
+        may += _discoveries(subject, found, found.q_values, "adds to the others")
+        may += _ratios(subject, found)
+    if found.table_gains is not None and tone != "no":
+        may.append(gains_in_words(found.table_gains))
+    if found.q_values is not None and _names_any(found.associations):
+        may_not.append(
+            "That a part is unrelated to the outcome because it adds nothing to the others."
+        )
     if subject.depth_doubt is not None and tone != "no":
         may_not.append("This fit's coefficients, which may partly measure sequencing depth.")
     if n_used and tone == "no":
@@ -82,7 +92,7 @@ def _verdict(
         return "no", headline, f"{detail} That may not carry over to a new group."
     if not result.beats_chance:
         headline = f"Nothing predicts {outcome} reliably better than chance in these data."
-        if found.q_values is not None and found.q_values["selected"].any():
+        if _names_any(found.associations) or _names_any(found.q_values):
             headline = (
                 f"This model does not predict {outcome} reliably, though some parts stand out."
             )
@@ -98,11 +108,11 @@ def _verdict(
         if not found.thinned.predicts:
             headline = f"Nothing predicts {outcome} once sequencing depth is made equal."
             return "no", headline, f"{detail} The apparent signal may be an artefact of depth."
-    score = (found.thinned or result).score
+    score = (found.safe_accuracy or result).score
     claim = outcome + " weakly" * ((score - chance) / (1 - chance) < (0.4 if chance else 0.15))
     claim += f", beyond {rival}" * result._is_adjusted
     # The report has itself met the doubt about depth, unless that outlasts the thinning.
-    met = found.thinned is not None and depth_doubt(subject.study, "thinned") is None
+    met = found.thinned is not None and depth_doubt(subject.study, subject.safe_zeros) is None
     if len(doubts) > met:
         return "open", f"{whole} seems to predict {claim}, but read the doubts.", detail
     return "yes", f"{whole} predicts {claim}.", detail
@@ -115,17 +125,27 @@ def _names(subject: Subject, names: list[str]) -> str:
     )
 
 
-def _discoveries(subject: Subject, found: Findings) -> list[str]:
-    if found.q_values is None:
+def _names_any(table: pd.DataFrame | None) -> bool:
+    return table is not None and bool(table["selected"].any())
+
+
+def _discoveries(
+    subject: Subject, found: Findings, table: pd.DataFrame | None, claim: str
+) -> list[str]:
+    """Answer one of the two questions about single parts, under its own name."""
+    if table is None:
         return []
-    chosen, rate = found.q_values.query("selected"), f"a false discovery rate of {subject.fdr:.0%}"
-    rate += ", at a common depth" * subject.needs_thinning
+    chosen, rate = table.query("selected"), f"a false discovery rate of {subject.fdr:.0%}"
+    rate += " and a common depth" * subject.needs_thinning
     if chosen.empty:
-        return [f"That no single part stands out at {rate}."]
-    contrast, text = contrast_of(subject.model), f"{counted(len(chosen), 'part')} at {rate}."
-    for side, sign in ((contrast.higher, 1), (contrast.lower, -1)):
-        if names := chosen["variable"][sign * chosen["estimate"] > 0].tolist():
-            text += f" {side[0].upper()}{side[1:]}: {_names(subject, names)}."
+        return [f"{claim.capitalize()}: this was shown for no part, at {rate}."]
+    contrast, is_up = contrast_of(subject.model), chosen["estimate"] > 0
+    sides = is_up.map({True: contrast.higher, False: contrast.lower})
+    if "class" in chosen:
+        sides = is_up.map({True: "higher in ", False: "lower in "}) + chosen["class"].astype(str)
+    text = f"{claim.capitalize()}: {counted(len(chosen), 'part')}, at {rate}."
+    for side, names in chosen["variable"].groupby(sides, sort=False):
+        text += f" {side[0].upper()}{side[1:]}: {_names(subject, names.tolist())}."
     if found.predicts_nothing:
         text += " Since the parts together were not shown to predict, treat these as leads."
     return [text]

@@ -96,6 +96,7 @@ class Pictures:
 
     kind: ClassVar[str] = "pictures"
     pictures: dict[str, str]
+    wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,9 +110,9 @@ class Section:
     notes: list[str] = field(default_factory=list)
 
 
-def svg(plot: Callable[..., Any], result: Any) -> str:
+def svg(plot: Callable[..., Any], result: Any, size: tuple[float, float] = (4.6, 4.2)) -> str:
     """Draw without pyplot, so that a notebook shows the figure only within the page."""
-    figure, file = Figure((4.6, 4.2), layout="constrained"), io.StringIO()
+    figure, file = Figure(size, layout="constrained"), io.StringIO()
     with _SETTINGS_LOCK, mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
         plot(result, figure.subplots())
         bare = dict.fromkeys(("Date", "Creator", "Format", "Type"))

@@ -5,13 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._assessment.held_out.accuracy import refitted
 from logratio_cvx._assessment.robustness.selection import read_selection
-from logratio_cvx._assessment.robustness.sensitivity import zero_sensitivity
+from logratio_cvx._assessment.robustness.sensitivity import compare_treatments, zero_sensitivity
 from logratio_cvx._assessment.robustness.stability import StabilitySelection
 from logratio_cvx._base.mends import Arg, Message
-from logratio_cvx._base.messages import counted
+from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._base.names import IMPUTATIONS
 from logratio_cvx._base.sparsity import positives, zero_share
+from logratio_cvx._data.blanks import has_blanks
+from logratio_cvx._data.blocks import seen
 from logratio_cvx._data.scale import is_whole
+from logratio_cvx._fitting.checks.association import outcome_sets
 from logratio_cvx._fitting.models import design_of
 from logratio_cvx._fitting.record import as_tuned
 from logratio_cvx._fitting.study import Study
@@ -96,20 +101,10 @@ def verdicts(subject: Subject, found: Findings) -> list[Any]:
 
 def _totals(study: Study) -> pd.DataFrame:
     """Describe the totals and the zeros in each class, or in each third of the outcome."""
-    if study.classes is not None:
-        sets = pd.Categorical.from_codes(study.y.astype(int), list(map(str, study.classes)))
-    elif study.balance is not None:
-        sets = pd.Categorical.from_codes(study.balance.astype(int), ["no event", "event"])
-    else:
-        thirds = np.searchsorted(np.quantile(study.y, [1 / 3, 2 / 3]), study.y)
-        sets = pd.Categorical.from_codes(thirds, ["lowest third", "middle third", "highest third"])
-    rows = pd.DataFrame(
-        {
-            "total": study.parts.sum(axis=1),
-            "zeros": 1 - positives(study.parts, axis=1) / study.parts.shape[1],
-        }
-    )
-    table = rows.groupby(sets, observed=True).agg(
+    parts = seen(study.parts)
+    totals = study.reads.get("", parts.sum(axis=1))
+    rows = pd.DataFrame({"total": totals, "zeros": 1 - positives(parts, axis=1) / parts.shape[1]})
+    table = rows.groupby(outcome_sets(study), observed=True).agg(
         n_samples=("total", "size"),
         least_total=("total", "min"),
         median_total=("total", "median"),
@@ -122,7 +117,8 @@ def _totals(study: Study) -> pd.DataFrame:
 def depth(subject: Subject, found: Findings) -> list[Any]:
     """Compare the totals with the outcome."""
     study, doubt = subject.study, subject.depth_doubt
-    if doubt is None and not is_whole(study.parts):
+    counted_in = {name: table for name, table in study.each_table() if _has_depth(table)}
+    if doubt is None and not counted_in:
         raise Absent("The values are not counts, so they do not show a sequencing depth.")
     if found.thinned is not None and found.accuracy is not None:
         lead = (
@@ -131,7 +127,7 @@ def depth(subject: Subject, found: Findings) -> list[Any]:
         )
     elif doubt is not None:
         lead = "Depth follows the outcome: see the doubts at the top."
-    elif design_of(subject.model).zeros.method_ == "thinned":
+    elif "thinned" in design_of(subject.model).rules:
         lead = "The counts were thinned to a common depth for the fit."
     else:
         lead = "No sign was found that depth could explain the result."
@@ -139,14 +135,25 @@ def depth(subject: Subject, found: Findings) -> list[Any]:
         "Deeper samples have fewer zeros, so ratios can reveal how deeply a sample was sequenced. "
         "If depth goes with the outcome, a model can predict from that alone."
     )
-    table = Listing("depth", _totals(study), "Total counts per sample")
-    return [Text(lead, "lead"), Text(why), table]
+    each = {
+        name: _totals(table) for name, table in (counted_in or dict(study.each_table())).items()
+    }
+    table = pd.concat(each, names=["table"]).reset_index("table").reset_index(drop=True)
+    table = table.drop(columns="table") if "" in each else table
+    return [Text(lead, "lead"), Text(why), Listing("depth", table, "Total counts per sample")]
+
+
+def _has_depth(table: Study) -> bool:
+    is_assay = table.measured.intersection(table.part_names)
+    return bool(table.reads) or (is_whole(seen(table.parts)) and not is_assay)
 
 
 def zeros(subject: Subject, found: Findings) -> list[Any]:
     """Refit under other rules for zeros."""
-    if not (share := zero_share(subject.study.parts)):
+    if not zero_share(subject.study.parts):
         raise Absent("The table has no zeros.")
+    if "zeros" not in subject.settings:
+        raise Absent("This model takes zeros as ties, so none is replaced.")
     coef = _selected(subject)
     subject.must_refit()
     tuned = subject.silent(as_tuned(subject.model))
@@ -165,16 +172,52 @@ def zeros(subject: Subject, found: Findings) -> list[Any]:
             )
         )
     return [
+        Text(_survivors(subject, coef, kept, "zeros"), "lead"),
         Text(
-            f"Of the model's {counted(len(coef), 'part')}, {kept.sum():,} stayed in, with one "
-            f"sign, under every rule for zeros. They carry {int(100 * weight + 1e-9)}% of its "
-            "weight.",
-            "lead",
+            "A zero has no logarithm, so it must be replaced. The model was refitted, with the "
+            f"same tuning, under these rules: {', '.join(result.models)}."
         ),
-        Text(
-            f"A zero has no logarithm, so it must be replaced, and {share:.0%} of the values are "
-            f"zeros. The model was refitted, with the same tuning, under these rules: "
-            f"{', '.join(result.models)}."
-        ),
-        Listing("zero_sensitivity", result.parts, "Coefficients under each rule", folded=True),
+        Listing("zero_sensitivity", result.parts, _under_each_rule(subject), folded=True),
     ]
+
+
+def _survivors(subject: Subject, coef: pd.Series, kept: Any, what: str) -> str:
+    weight, sign = coef.abs()[kept].sum() / coef.abs().sum(), ", with one sign,"
+    return (
+        f"Of the model's {counted(len(coef), 'part')}, {kept.sum():,} stayed in"
+        f"{sign * (len(subject.record.headings) == 1)} under every rule for {what}. They carry "
+        f"{int(100 * weight + 1e-9)}% of its weight."
+    )
+
+
+def _under_each_rule(subject: Subject) -> str:
+    if len(subject.record.headings) == 1:
+        return "Coefficients under each rule"
+    return "Each part's size under each rule: the norm of its coefficients, without a sign"
+
+
+def blanks(subject: Subject, found: Findings) -> list[Any]:
+    """Refit under every rule for blanks."""
+    if not subject.has_parts or not has_blanks(subject.study.parts):
+        return []
+    coef, own = _selected(subject), subject.settings["impute"]
+    subject.must_refit()
+    rules = {rule: rule for rule in sorted(IMPUTATIONS, key=lambda rule: rule != own)}
+    tuned, given = subject.silent(as_tuned(subject.model)), subject.keywords
+    result = compare_treatments(tuned, subject.X, subject.y, "impute", rules, given, subject.n_jobs)
+    kept = coef.index.isin(result.parts["part"][result.parts["survives"]])
+    shown: list[Any] = [
+        Text(_survivors(subject, coef, kept, "blanks"), "lead"),
+        Text(f"The model was refitted, with the same tuning, under each rule. Its own is {own!r}."),
+    ]
+    if (ours := found.safe_accuracy) is not None:
+        others = {x: refitted(ours, subject.n_jobs, impute=x) for x in rules if x != own}
+        rows = [(rule, x.score, *x.interval) for rule, x in ({own: ours} | others).items()]
+        table = pd.DataFrame(rows, columns=["rule", ours.measure, "ci_lower", "ci_upper"])
+        differ = [x for x, other in others.items() if np.prod(ours._lead_over(other)[1:]) > 0]
+        verdict = (
+            f"differs under {listed(differ)}" if differ else "is not shown to depend on the rule"
+        )
+        shown.append(Listing("blank_rules", table, f"Held-out accuracy {verdict}"))
+    found.compared_blanks = True
+    return [*shown, Listing("blank_sensitivity", result.parts, _under_each_rule(subject), True)]

@@ -16,13 +16,14 @@ from logratio_cvx._assessment import wrappers
 from logratio_cvx._base.arrays import as_number
 from logratio_cvx._base.atomic import replacing
 from logratio_cvx._base.doubts import StudyWarning
-from logratio_cvx._base.mends import Message, message_of
-from logratio_cvx._data.labels import part_labels, relabel
+from logratio_cvx._base.mends import Message, map_words, message_of
+from logratio_cvx._base.messages import with_short_lists
+from logratio_cvx._data.labels import distinct_labels, part_labels, relabel
 from logratio_cvx._data.samples import as_samples
 from logratio_cvx._data.zeros.replacer import ZeroWarning
-from logratio_cvx._fitting.record import Recorded, show_as
+from logratio_cvx._fitting.record import Recorded, record_of, show_as
 from logratio_cvx._fitting.summary import Report, Summary
-from logratio_cvx._report import checks, record, results
+from logratio_cvx._report import accuracy, checks, methods, record, results, single_parts
 from logratio_cvx._report.answer import Answer, write_answer
 from logratio_cvx._report.blocks import Listing, Section
 from logratio_cvx._report.cells import with_labels
@@ -33,24 +34,30 @@ from logratio_cvx.solvers.parallel import caught_warnings
 Builder = Callable[[Subject, Findings], list[Any]]
 
 _SECTIONS: dict[str, Builder] = {
-    "Held-out accuracy": results.accuracy,
-    "The log-contrast": results.log_contrast,
-    "Which parts stand out": results.q_values,
+    "Held-out accuracy": accuracy.accuracy,
+    "What a short model costs": accuracy.rank_net,
+    "What each table adds": accuracy.table_gains,
+    "Which parts differ on their own": single_parts.differing,
+    "Which parts add to the others": single_parts.q_values,
+    "The model's parts": results.log_contrast,
     "A few named ratios": results.named_ratios,
     "The method's own test": checks.verdicts,
     "Stability": checks.stability,
     "Sequencing depth": checks.depth,
     "Zeros": checks.zeros,
+    "Blanks": checks.blanks,
     "What was read": record.what_was_read,
     "The fit in full": record.the_fit,
     "Certificate": record.certificate,
-    "Methods": record.methods,
+    "Methods": methods.methods,
 }
 #: Every table that a report can have. Those of the model's summary have files of their own.
 TABLES = (
     *("held_out_scores", "held_out_folds", "held_out_predictions", "calibration", "log_contrast"),
     *("q_values", "named_ratios", "verdicts", "verdicts_2", "stability", "depth"),
-    "zero_sensitivity",
+    *("zero_sensitivity", "blank_rules", "blank_sensitivity", "held_out_groups", "sensitivity"),
+    *("confusion", "rank_net", "table_gains", "associations"),
+    *("external_scores", "external_groups", "external_predictions"),
 )
 
 
@@ -113,6 +120,7 @@ def report(
     offset: Any = None,
     strata: Any = None,
     taxonomy: pd.DataFrame | None = None,
+    labels: Any = None,
     quick: bool = False,
     cv: Any = 5,
     fdr: float = 0.1,
@@ -122,9 +130,9 @@ def report(
 ) -> StudyReport:
     """Fit a model, test it, and say on one page what may be reported.
 
-    The page opens with the answer and any doubts. Then come the held-out accuracy, the
-    log-contrast, q-values, a few named ratios, stability, the checks of depth and zeros, what was
-    read, the certificate and a methods paragraph. A section that does not apply says why.
+    The page opens with the answer and any doubts. Then come the held-out accuracy, the parts
+    that differ on their own and those that add to the others, the model, a few named ratios, the
+    checks, what was read, and a Methods paragraph. A section that does not apply says why.
 
     Parameters
     ----------
@@ -134,12 +142,14 @@ def report(
         As its ``fit`` takes them. A ``Table`` as X brings its notes and its taxonomy.
     taxonomy : DataFrame, optional
         Parts by ranks, to label parts that are named by a hash or a number.
+    labels : dict or Series, optional
+        What to show in place of a part's name, such as a protein's gene.
     quick : bool, default False
         Skip the sections that refit the model, among them the held-out accuracy.
     cv : int, "groups" or splitter, default 5
         The folds of :func:`held_out_accuracy`.
     fdr : float, default 0.1
-        For :func:`debiased_lasso`.
+        For :func:`part_associations` and :func:`debiased_lasso`.
     n_jobs : int, optional
         The number of workers. Results do not depend on it.
     random_state : int or None, default 0
@@ -176,6 +186,8 @@ def report(
         model = clone(estimator).fit(samples, y, **keywords)
     if taxonomy is not None:
         show_as(model, part_labels(taxonomy))
+    if labels is not None:
+        show_as(model, {**record_of(model).labels, **distinct_labels(labels)})
     doubts = [
         message_of(x) for x in caught if isinstance(x, UserWarning) and type(x) is not ZeroWarning
     ]
@@ -212,10 +224,21 @@ def build(subject: Subject, verbose: bool | None = None) -> StudyReport:
         for title, builder in bar:
             bar.set_postfix_str(title)
             sections.append(_section(title, builder, subject, found))
+    doubts = shown_doubts(subject, [*subject.summary.doubts, *subject.doubts, *found.doubts])
+    return assemble(subject, found, write_answer(subject, found, doubts), doubts, sections)
+
+
+def shown_doubts(subject: Subject, doubts: list[str]) -> list[str]:
+    """Return each doubt once, with labels, short lists, and advice in the reader's own terms."""
+    shortened = (map_words(x, with_short_lists) for x in relabel(doubts, subject.labels))
+    return list(dict.fromkeys(map(subject.reword, shortened)))
+
+
+def assemble(
+    subject: Subject, found: Findings, answer: Answer, doubts: list[str], sections: list[Section]
+) -> StudyReport:
+    """Put the sections that have something to say on a page."""
     sections = [section for section in sections if section.blocks or section.absent]
-    every = [*subject.summary.doubts, *subject.doubts, *found.doubts]
-    doubts = list(dict.fromkeys(subject.reword(x) for x in relabel(every, subject.labels)))
-    answer = write_answer(subject, found, doubts)
     listings = [x for section in sections for x in section.blocks if isinstance(x, Listing)]
     tables = {x.name: with_labels(x.table, subject.labels) for x in listings if x.name in TABLES}
     html, fragment = render(subject, answer, doubts, sections)

@@ -24,6 +24,8 @@ _HEADINGS = {
     "n_samples": "samples",
     "n_parts": "parts used",
     "p_value": "p",
+    "share_of_zeros": "zeros, among all parts",
+    "zeros": "its share of zeros",
 }
 
 

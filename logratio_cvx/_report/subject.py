@@ -1,7 +1,7 @@
 """What a report is about, and what its sections have found so far."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,9 @@ from sklearn.base import clone
 from logratio_cvx._assessment.held_out.accuracy import held_out_accuracy
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
 from logratio_cvx._base.doubts import Doubt
-from logratio_cvx._base.sparsity import zero_share
+from logratio_cvx._data import blocks
 from logratio_cvx._data.samples import Samples
-from logratio_cvx._fitting.checks.depth import depth_doubt
+from logratio_cvx._fitting.checks.depth import depth_doubt, reads_of
 from logratio_cvx._fitting.models import design_of, study_of
 from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.study import Study
@@ -96,19 +96,40 @@ class Subject:
 
     @cached_property
     def depth_doubt(self) -> Doubt | None:
-        return depth_doubt(self.study, self.settings["zeros"]) if self.has_parts else None
+        return depth_doubt(self.study, self.model.zeros) if self.has_parts else None
 
-    @property
+    @cached_property
     def needs_thinning(self) -> bool:
         """Whether depth follows the outcome, and the report can itself take the cure."""
-        if self.depth_doubt is None or design_of(self.model).zeros.method_ == "thinned":
+        if self.depth_doubt is None or "thinned" in design_of(self.model).rules:
             return False
-        return zero_share(self.study.parts) > 0
+        # Shares, and counts to which something was added, cannot be thinned.
+        return not any(reads_of(table)[1] for _, table in self.study.each_table())
 
     @property
     def safe_zeros(self) -> Any:
         """The rule for zeros in the report's own analyses."""
-        return "thinned" if self.needs_thinning else self.settings["zeros"]
+        if not (self.needs_thinning and self.study.is_combined):
+            return "thinned" if self.needs_thinning else self.model.zeros
+        own = blocks.replacers(self.model.zeros, self.study.parts, self.study.tables)
+        thinned = [
+            name for name, table in self.study.each_table() if reads_of(table)[0] is not None
+        ]
+        return own | dict.fromkeys(thinned, "thinned")
+
+    @property
+    def at_common_depth(self) -> dict[str, Any]:
+        """The settings with which the model itself is safe from depth."""
+        if not self.needs_thinning:
+            return {}
+        return {"thinned": True} if "thinned" in self.settings else {"zeros": self.safe_zeros}
+
+    @cached_property
+    def tables(self) -> Samples:
+        """X, with the table of each part even if only ``part_groups`` has told them."""
+        names = self.study.part_names
+        found = {names[j]: name for name, columns in self.study.tables.items() for j in columns}
+        return replace(self.X, blocks=found)
 
     def must_refit(self) -> None:
         """Leave out the calling section if the report is to be quick."""
@@ -120,10 +141,10 @@ class Subject:
         """Return a copy for refits, without a progress bar or workers of its own."""
         return clone(estimator).set_params(verbose=False, n_jobs=None)
 
-    def held_out(self, estimator: Any) -> HeldOutAccuracy:
+    def held_out(self, estimator: Any, X: Samples | None = None) -> HeldOutAccuracy:
         """Return the accuracy of an estimator. Every one is judged on the same folds."""
         how = {"cv": self.cv, "n_jobs": self.n_jobs, "random_state": self.random_state}
-        return held_out_accuracy(estimator, self.X, self.y, **how, **self.keywords)
+        return held_out_accuracy(estimator, X or self.X, self.y, **how, **self.keywords)
 
 
 @dataclass
@@ -132,7 +153,11 @@ class Findings:
 
     accuracy: HeldOutAccuracy | None = None
     thinned: HeldOutAccuracy | None = None
+    rank_accuracy: HeldOutAccuracy | None = None
+    associations: pd.DataFrame | None = None
     q_values: pd.DataFrame | None = None
+    table_gains: pd.DataFrame | None = None
+    compared_blanks: bool = False
     ratios: pd.DataFrame | None = None
     ratio_accuracy: HeldOutAccuracy | None = None
     has_verdicts: bool = False
@@ -142,3 +167,8 @@ class Findings:
     @property
     def predicts_nothing(self) -> bool:
         return any(x is not None and not x.predicts for x in (self.accuracy, self.thinned))
+
+    @property
+    def safe_accuracy(self) -> HeldOutAccuracy | None:
+        """The accuracy that sequencing depth has not flattered, if it was needed and measured."""
+        return self.thinned or self.accuracy

@@ -7,6 +7,7 @@ import numpy as np
 
 from logratio_cvx._base.kinds import Damaged
 from logratio_cvx._data.columns import fitted_names
+from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.models import design_of, family_of
 
@@ -56,13 +57,29 @@ def _log_contrast_rules(model: Any, columns: Any) -> Iterator[tuple[Any, str, st
     ascending = len(kept) > 1 and (np.diff([-1, *kept, size]) > 0).all()
     yield ascending, "model.design.used_parts", "should be ascending positions of parts"
     yield not np.delete(model.coef_, kept, -1).any(), "model.coef", "should be 0 for unused parts"
-    for name in ("limits", "totals"):
-        values = getattr(design.zeros, f"{name}_", kept)
-        yield len(values) == len(kept), f"model.design.zeros.{name}", _each("used part")
+    yield from _block_rules(design)
     names = design.covariate_names
     yield list(model.covariate_names_) == names, "model.covariate_columns", "contradict the levels"
     fits = model.covariate_coef_.shape == (*rows, len(names))
     yield fits, "model.covariate_coef", _each("column")
+
+
+def _block_rules(design: Design) -> Iterator[tuple[Any, str, str]]:
+    blocks, key = design.blocks, "model.design.blocks"
+    shared = sorted(j for block in blocks for j in block.kept) == design.kept.tolist()
+    yield shared, key, "should share out the used parts"
+    yield len({block.blanks is None for block in blocks}) == 1, key, "should all fill blanks alike"
+    for block in blocks:
+        size, places = len(block.kept), np.diff([-1, *block.columns, design.n_parts])
+        is_within = np.isin(block.kept, block.columns).all() and (np.diff(block.kept) > 0).all()
+        yield (places > 0).all() and is_within, key, "should hold ascending positions of parts"
+        for name in ("limits", "totals"):
+            values = getattr(block.zeros, f"{name}_", block.kept)
+            yield len(values) == size, f"model.design.zeros.{name}", _each("used part")
+        if (blanks := block.blanks) is not None:
+            yield len(blanks.levels) == size, f"{key}.blanks.levels", _each("used part")
+            fits = blanks.axes.shape == (blanks.donors.shape[1], size) and blanks.donors.size
+            yield fits or blanks.rule != "neighbours", f"{key}.blanks.axes", _each("used part")
 
 
 def _each(noun: str) -> str:

@@ -16,7 +16,7 @@ NEWEST = 3
 _NEW_SETTINGS = ("reweight", "impute")
 _NEW_METHODS = ("rank",)
 _NEW_FAMILIES = ("quantile", "negative-binomial")
-_NEW_IN_DESIGN = ("blocks", "blanks")
+_NEW_IN_DESIGN = ("blocks",)
 
 _FAMILIES = ("gaussian", "huber", "binomial", "poisson", "cox")
 _ZERO_RULES = ("auto", "pseudocount", "multiplicative", "gbm", "czm")

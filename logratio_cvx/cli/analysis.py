@@ -9,14 +9,13 @@ import pandas as pd
 
 from logratio_cvx import Table, ZeroReplacer
 from logratio_cvx._base.mends import Arg, Message, assumed
-from logratio_cvx._base.messages import counted, listed
-from logratio_cvx._data import frames
+from logratio_cvx._base.messages import counted
 from logratio_cvx._data.io.cells import as_text
-from logratio_cvx._data.labels import is_opaque, part_labels
-from logratio_cvx._data.missing import missing_words
-from logratio_cvx._data.samples import Samples, as_samples
+from logratio_cvx._data.labels import is_opaque
+from logratio_cvx._data.samples import Samples, as_samples, described_by
 from logratio_cvx._fitting.checks.subjects import subjects_doubt
-from logratio_cvx.cli import options, penalty, reading
+from logratio_cvx.cli import choosing, options, penalty, reading
+from logratio_cvx.cli.reading_options import reading_options, split_commas
 from logratio_cvx.cli.response import as_numbers, is_numeric, read_response
 
 _ROLES = ("response", "event", "start", "groups", "strata", "weights", "offset")
@@ -36,9 +35,8 @@ class Analysis:
     @property
     def samples(self) -> Samples:
         """X, with what the table says of it."""
-        labels = part_labels(self.table.taxonomy)
-        about = {"units": self.table.units.to_dict(), "labels": labels, "notes": self.table.notes}
-        return replace(as_samples(self.X), **about)
+        # Its doubts are printed apart, and its tree has become a setting.
+        return replace(described_by(as_samples(self.X), self.table), doubts=(), tree=None)
 
 
 def prepare(arguments: Namespace) -> Analysis:
@@ -48,11 +46,11 @@ def prepare(arguments: Namespace) -> Analysis:
     roles = {role: name for role in _ROLES if (name := getattr(arguments, role)) is not None}
     named = [*(arguments.covariates or ()), *(arguments.categorical or ())]
     how = {"negatives": "keep"} if options.METHODS[method].ordinary else {}
-    how |= reading.reading_options(arguments)
+    how |= reading_options(arguments)
     table = reading.read_files(arguments, how, [*roles.values(), *named])
     if not table.taxonomy.shape[1] and all(is_opaque(str(name)) for name in table.parts.columns):
         table.notes.append("To see taxa in place of hashes or sequences, give --taxonomy FILE.")
-    covariates = reading.split_commas(named, table.metadata)
+    covariates = split_commas(named, table.metadata)
     for role, name in (*roles.items(), *(("covariates", name) for name in covariates)):
         reading.variable(table, name, f"--{role}")
     if clash := [x for x in covariates if x in (arguments.response, arguments.event)]:
@@ -84,6 +82,7 @@ def prepare(arguments: Namespace) -> Analysis:
     else:
         table.notes.append(f"--method {method} fits least squares to {arguments.response!r}.")
     if options.METHODS[method].ordinary:
+        as_samples(table).require_one_table(f"--method {method}")
         table.notes.append(
             Message(
                 "The columns read as parts (",
@@ -93,8 +92,12 @@ def prepare(arguments: Namespace) -> Analysis:
             )
         )
         return Analysis(model, table.parts, y, {}, table)
-    model.set_params(zeros=_zeros(arguments, table), covariates=covariates or None)
-    labels = reading.split_commas(arguments.categorical, table.metadata)
+    model.set_params(covariates=covariates or None)
+    if "zeros" in model.get_params():
+        model.set_params(zeros=_zeros(arguments, table))
+    elif arguments.pseudocount is not None or arguments.depth is not None:
+        raise ValueError(f"--method {method} takes zeros as ties. For depth, add --thinned.")
+    labels = split_commas(arguments.categorical, table.metadata)
     extra = {name: _covariate(table, name, name in labels) for name in covariates}
     X = pd.concat([table.parts, pd.DataFrame(extra)], axis=1) if extra else table.parts
     keywords = {
@@ -136,6 +139,9 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
     if arguments.family == "gaussian":
         # A method with no choice of family is Gaussian already.
         given = [x for x in given if x.flag != "--family" or method in x.methods]
+    if vars(arguments).get("cv") == "groups":
+        # The report's folds take it, whatever the method.
+        given = [x for x in given if x.flag != "--cv" or method in x.methods]
     if arguments.penalty == "slope":
         given = [x for x in given if x.flag != "--fdr"]  # It belongs to the penalty.
     for option in given:
@@ -149,66 +155,24 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
             raise ValueError(
                 f"--{name} does not apply to --method {method}, which takes ordinary predictors."
             )
+    if vars(arguments).get("cv") == "groups" and arguments.groups is None:
+        raise ValueError("--cv groups leaves out one group at a time, so it needs --groups.")
     return {option.name: option.given(arguments) for option in given}
-
-
-def _keep(table: Table, rows: Any, why: str) -> Table:
-    if rows.all():
-        return table
-    lost = listed(table.parts.index[~rows], 20)
-    if not rows.any():
-        raise ValueError(f"No sample is left after dropping those {why}.")
-    table.notes.append(f"{counted(int((~rows).sum()), 'sample')} {why}, dropped: {lost}.")
-    return replace(
-        table, parts=frames.take(table.parts, np.flatnonzero(rows)), metadata=table.metadata[rows]
-    )
 
 
 def _complete(table: Table, variables: list[str], arguments: Namespace) -> Table:
     """Drop the samples that cannot be used. Blank parts are dropped only on request."""
     if table.parts.shape[1] == 0:
         raise ValueError(
-            f"No column of {arguments.table} was read as a part. Give the table of amounts first, "
-            "and this one as --metadata, or name its parts with --parts."
+            f"No column of {arguments.tables[0][1]} was read as a part. Give the table of amounts "
+            "first, and this one as --metadata, or name its parts with --parts."
         )
-    for name in filter(None, (arguments.response, arguments.event)):
-        column = table.metadata[name]
-        if (unknown := missing_words(column.to_numpy())).any():
-            words = listed(column[unknown].unique())
-            table = _keep(table, ~unknown, f"with {words} as {name!r}")
-            table = replace(table, metadata=_retyped(table.metadata, name))
-    for name in dict.fromkeys(variables):
-        table = _keep(table, table.metadata[name].notna().to_numpy(), f"with no {name!r}")
-    if frames.is_large_and_sparse(table.parts):
-        # The formats that are read sparse have no blank cells.
-        return _keep(table, frames.filled_rows(table.parts), "in which every part is zero")
-    blank = table.parts.isna().to_numpy()
-    if blank.any():
-        rows, gappy = blank.any(axis=1), table.parts.columns[blank.any(axis=0)]
-        if arguments.drop_incomplete is None:
-            raise ValueError(
-                f"The parts have blank cells, which are not zeros, in {listed(gappy, 5)}. Use "
-                f"--drop-incomplete samples (loses {rows.sum()} of {len(rows)}) or "
-                f"--drop-incomplete parts (loses {len(gappy)} of {blank.shape[1]})."
-            )
-        if arguments.drop_incomplete == "samples":
-            table = _keep(table, ~rows, "with a blank part")
-        else:
-            table.notes.append(f"Parts with a blank cell, dropped: {listed(gappy, 20)}.")
-            table = replace(table, parts=table.parts.drop(columns=gappy))
-    if options.METHODS[arguments.method].ordinary or table.parts.shape[1] == 0:
-        return table
-    return _keep(table, table.parts.to_numpy().any(axis=1), "in which every part is zero")
-
-
-def _retyped(metadata: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Make a column numeric if only the words that were dropped had kept it text."""
-    numbers = pd.to_numeric(metadata[name], errors="coerce")
-    return (
-        metadata.assign(**{name: numbers})
-        if numbers.count() == metadata[name].count()
-        else metadata
+    is_ordinary = options.METHODS[arguments.method].ordinary
+    table = choosing.with_variables(table, [arguments.response, arguments.event], variables)
+    table = choosing.without_blanks(
+        table, arguments.drop_incomplete, arguments.impute, not is_ordinary
     )
+    return table if is_ordinary or table.parts.shape[1] == 0 else choosing.with_compositions(table)
 
 
 def _zeros(arguments: Namespace, table: Table) -> str | ZeroReplacer:
@@ -229,7 +193,7 @@ def _zeros(arguments: Namespace, table: Table) -> str | ZeroReplacer:
             assumed(f"The table's detection limits ({stated}) are used for zeros", "zeros")
         )
         return ZeroReplacer(rule, detection_limits=limits.to_dict())
-    if len(limits):
+    if len(limits) and table.blocks.empty:
         table.notes.append(
             assumed(f"The rule {rule} does not use the table's detection limits", "zeros")
         )

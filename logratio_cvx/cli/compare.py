@@ -17,11 +17,11 @@ def run(arguments: Namespace) -> None:
     if arguments.out is not None:
         writing.check_targets(arguments, [arguments.out])
     analysis = prepare(arguments)
-    terminal.say(terminal.bulleted(f"Assumed for {arguments.table.name}", analysis.table.notes))
+    terminal.say(terminal.assumptions(arguments, analysis.table.notes))
     fit_model(analysis)
     representative = record_of(analysis.model).representative
     assert representative is not None  # The parser offers only the methods that have one.
-    spec, what = representative(analysis.X, analysis.y, **analysis.keywords)
+    spec, what = representative(analysis.samples, analysis.y, **analysis.keywords)
     samples, parts = analysis.table.parts.shape
     terminal.say(f"Solving {what}, on {samples} samples and {parts} columns.\n")
     table = solvers.compare(spec, arguments.solvers, tol=arguments.tol, repeats=arguments.repeats)

@@ -3,9 +3,12 @@
 import warnings
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from logratio_cvx import ZeroWarning, trex_landscape
+import pandas as pd
+
+from logratio_cvx import StudyWarning, ZeroWarning, plots, substitution_effects, trex_landscape
 from logratio_cvx._base.mends import message_of
 from logratio_cvx._data.labels import relabel
 from logratio_cvx._fitting.record import record_of, show_as
@@ -16,6 +19,7 @@ from logratio_cvx._saving.store import model_text
 from logratio_cvx.cli import options, results, terminal, writing
 from logratio_cvx.cli.analysis import Analysis, prepare
 from logratio_cvx.cli.origin import write_origin
+from logratio_cvx.cli.reading_options import split_commas
 
 
 def run(arguments: Namespace) -> None:
@@ -24,10 +28,12 @@ def run(arguments: Namespace) -> None:
         raise ValueError(
             f"--landscape does not apply to --method {arguments.method}, only to trex."
         )
+    if arguments.among and arguments.substitute is None:
+        raise ValueError("--among names the parts for --substitute, which is not given.")
     targets = [arguments.out / name for name in results.RESULT_FILES]
     writing.check_targets(arguments, targets)
     analysis = prepare(arguments)
-    assumed = terminal.bulleted(f"Assumed for {arguments.table.name}", analysis.table.notes)
+    assumed = terminal.assumptions(arguments, analysis.table.notes)
     terminal.say(assumed)
     summary = _fit(analysis, arguments)
     described = repr(replace(summary, doubts=[]))
@@ -38,12 +44,16 @@ def run(arguments: Namespace) -> None:
     except KeyboardInterrupt as stop:
         # The report takes longer than the fit, which is worth keeping without it.
         interrupt = stop
-    ending = _ending(page, summary.doubts)
+    ending = (
+        terminal.ending([], summary.doubts)
+        if page is None
+        else terminal.ending([page.answer], page.doubts)
+    )
     texts = {"summary.txt": f"{assumed}\n{described}\n{ending}"}
     if page is not None:
         texts[results.REPORT] = page.html
         texts |= {f"{name}.csv": writing.csv_text(table) for name, table in page.tables.items()}
-        files |= _figures(results.report_figures(page), arguments.figures)
+        files |= _figures(results.report_figures(page, analysis), arguments.figures)
     files = {name: _encoded(text) for name, text in texts.items()} | files
     # Another run may have finished in the meantime.
     writing.check_targets(arguments, targets)
@@ -96,8 +106,27 @@ def _files(analysis: Analysis, arguments: Namespace) -> dict[str, bytes]:
         landscape = trex_landscape(analysis.X, analysis.y, **{x: getattr(model, x) for x in shared})
     for name, table in results.tables(analysis, landscape):
         texts[f"{name}.csv"] = writing.csv_text(table)
+    figures = list(results.figures(analysis, landscape))
+    if arguments.substitute is not None:
+        effects = _substitutions(analysis, arguments)
+        texts["substitutions.csv"] = writing.csv_text(effects)
+        figures.append(("substitutions", partial(plots.plot_substitution, effects)))
     files = {name: _encoded(text) for name, text in texts.items()}
-    return files | _figures(results.figures(analysis, landscape), arguments.figures)
+    return files | _figures(figures, arguments.figures)
+
+
+def _substitutions(analysis: Analysis, arguments: Namespace) -> pd.DataFrame:
+    how = {"n_jobs": arguments.n_jobs, "random_state": arguments.random_state or 0}
+    how["among"] = split_commas(arguments.among, analysis.X) or None
+    with warnings.catch_warnings():
+        # The fit has already raised these.
+        warnings.simplefilter("ignore", ZeroWarning)
+        warnings.simplefilter("ignore", StudyWarning)
+        data = (analysis.samples, analysis.y, arguments.substitute)
+        effects = substitution_effects(analysis.model, *data, **how, **analysis.keywords)
+    title = f"Change in {effects.attrs['scale']} when {arguments.substitute:g} is moved"
+    terminal.say(f"\n{Summary(title, tables={'Moves': effects}, notes=effects.attrs['notes'])!r}")
+    return effects
 
 
 def _report(analysis: Analysis, arguments: Namespace, doubts: list[str]) -> StudyReport | None:
@@ -113,6 +142,7 @@ def _report(analysis: Analysis, arguments: Namespace, doubts: list[str]) -> Stud
         arguments.command_line,
         terminal.with_flags,
         quick=arguments.report == "quick",
+        cv="groups" if arguments.cv == "groups" else 5,
         n_jobs=arguments.n_jobs,
         random_state=arguments.random_state or 0,
     )
@@ -121,13 +151,6 @@ def _report(analysis: Analysis, arguments: Namespace, doubts: list[str]) -> Stud
     except Exception as error:  # Whatever went wrong, the fit is still good.
         terminal.complain("warning", f"{results.REPORT} was not written: {error!r}")
         return None
-
-
-def _ending(page: StudyReport | None, doubts: list[str]) -> str:
-    """Return the answer and then the doubts, which come last so that they are read."""
-    lists = {} if page is None else {"Answer": [page.answer]}
-    lists["Doubts"] = doubts if page is None else page.doubts
-    return "".join(f"\n{terminal.bulleted(name, items)}" for name, items in lists.items() if items)
 
 
 def _figures(figures: Any, suffix: str) -> dict[str, bytes]:

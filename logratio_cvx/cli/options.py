@@ -3,7 +3,14 @@
 import argparse
 from typing import Any, NamedTuple
 
-from logratio_cvx._base.names import FAMILIES, REWEIGHTINGS, SEARCHES, SOLVERS, ZERO_RULES
+from logratio_cvx._base.names import (
+    FAMILIES,
+    IMPUTATIONS,
+    REWEIGHTINGS,
+    SEARCHES,
+    SOLVERS,
+    ZERO_RULES,
+)
 from logratio_cvx._methods import records
 
 METHODS = {name: method for name, method in records.METHODS.items() if method.help}
@@ -54,6 +61,13 @@ def _penalty(text: str) -> float | str:
 _penalty.__name__ = "penalty"
 
 
+def _folds(text: str) -> int | str:
+    return text if text == "groups" else int(text)
+
+
+_folds.__name__ = "number of folds"
+
+
 def _count_or_word(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
@@ -84,6 +98,8 @@ PROBLEM = (
         "how zeros are replaced: %(choices)s; auto by default",
         metavar="RULE",
     ),
+    option("--impute", IMPUTATIONS, "how blanks are filled: %(choices)s", metavar="RULE"),
+    option("--thinned", None, "average each rank over thinning to a common depth"),
     option(
         "--min-prevalence",
         float,
@@ -112,7 +128,12 @@ PROBLEM = (
     option("--tol", float, "the relative duality gap to meet"),
 )
 FITTING = (
-    option("--cv", int, "the number of folds; 10 by default"),
+    option(
+        "--cv",
+        _folds,
+        "the number of folds, or groups to leave out one of --groups at a time",
+        metavar="N",
+    ),
     option("--rule", ("min", "1se"), "the best, or the simplest within one error"),
     option("--scoring", tuple(SCORES), "%(choices)s; else the deviance", metavar="NAME"),
     option("--alphas", int, "how many penalties to try"),

@@ -16,6 +16,8 @@ _FIELDS = {
     **{name: Field(name, nullable(TEXT)) for name in _WORDS},
     **{name: Field(name, nullable(TEXTS)) for name in ("missing", "below_limit")},
     "log_base": Field("log_base", nullable(_BASE), optional=True),
+    **{name: Field(name, nullable(TEXTS), optional=True) for name in ("keep", "read")},
+    "start": Field("start", nullable(TEXT), optional=True),
     "units": Field("units", nullable(kinds.by_name(TEXT))),
 }
 

@@ -12,7 +12,7 @@ from logratio_cvx.cli.options import Option, several
 from logratio_cvx.cli.reading_options import METADATA_READING, READING
 
 _METHOD_HELP = "one of %(choices)s; lasso by default"
-_FIT_USAGE = "%(prog)s TABLE --response COLUMN [--metadata FILE] [options] --out DIR"
+_FIT_USAGE = "%(prog)s TABLE... --response COLUMN [--metadata FILE] [options] --out DIR"
 _FIT_DESCRIPTION = """Find the ratios of parts that predict a response, and write a report.
 
 A part is one column of amounts that only count in relation to the others: a taxon, a protein,
@@ -21,6 +21,7 @@ an oxide. Give raw counts, proportions or concentrations, not their logs."""
 _FIRST = (
     *("--help-all", "--metadata", "--response", "--event", "--case", "--groups", "--covariates"),
     *("--method", "--family", "--zeros", "--min-prevalence", "--parts", "--out", "--report"),
+    *("--keep", "--impute"),
 )
 _FIT_EXAMPLE = """example:
   logratio-cvx fit table.qza --metadata samples.tsv --response status --groups mouse --out results
@@ -70,7 +71,14 @@ def build_parser() -> argparse.ArgumentParser:
         commands.add_parser(
             "predict",
             help="apply a saved model to a table",
-            usage="%(prog)s MODEL TABLE [--metadata FILE] [options] [--out FILE]",
+            usage="%(prog)s MODEL TABLE... [--metadata FILE] [options] [--out FILE]",
+        )
+    )
+    _add_validate(
+        commands.add_parser(
+            "validate",
+            help="score a saved model on a new cohort, and write a page",
+            usage="%(prog)s MODEL TABLE... [--metadata FILE] [options] [--out DIR]",
         )
     )
     _add_compare(
@@ -107,6 +115,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--landscape", action="store_true", help="also solve and draw all subproblems [trex]"
     )
+    text = "also estimate the effect of moving this amount from one part to another"
+    parser.add_argument("--substitute", type=float, metavar="AMOUNT", help=text)
+    parser.add_argument("--among", help="the parts for --substitute", **several("PART"))
     _add_settings(parser, (*options.PROBLEM, *options.FITTING))
     _add_reading(parser, incomplete=True)
 
@@ -128,6 +139,20 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser, incomplete=False)
 
 
+def _add_validate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL", help="a model.json, or its folder")
+    _add_table(parser)
+    add("--response", metavar="COLUMN", help="what was observed; by default as in the fit")
+    add("--event", metavar="COLUMN", help="for survival; by default as in the fit")
+    add("--case", metavar="VALUE", help="the value that marks a case here, if it is another")
+    add("--groups", metavar="COLUMN", help="the subject, cage or site, if samples share one")
+    for flag in ("start", "strata", "weights", "offset"):
+        add(f"--{flag}", metavar="COLUMN", help="as for fit")
+    _add_out(parser, "DIR", "the folder for the page and its tables; else only print the result")
+    _add_reading(parser, incomplete=False)
+
+
 def _add_compare(parser: argparse.ArgumentParser) -> None:
     _add_table(parser)
     _add_variables(parser, [x.name for x in options.METHODS.values() if x.comparable])
@@ -140,9 +165,27 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser, incomplete=True)
 
 
+def _table(text: str) -> tuple[str, Path]:
+    """Return any name that is given, and the file."""
+    name, sign, path = text.partition("=")
+    return (name, Path(path)) if sign and not Path(text).exists() else ("", Path(text))
+
+
+def build_reading_parser() -> argparse.ArgumentParser:
+    """Return the parser of the options that can be given to one table of several."""
+    parser = _Parser(prog="logratio-cvx fit", add_help=False)
+    for option in READING:
+        parser.add_argument(option.flag, **option.keywords)
+    parser.add_argument("--taxonomy", type=Path)
+    return parser
+
+
 def _add_table(parser: argparse.ArgumentParser) -> None:
     kinds = "the amounts: CSV, TSV, Excel, R, QIIME 2, BIOM, AnnData and others"
-    parser.add_argument("table", type=Path, metavar="TABLE", help=kinds)
+    kinds += "; several, as FILE or NAME=FILE, are combined"
+    parser.add_argument("tables", nargs="+", type=_table, metavar="TABLE", help=kinds)
+    text = "use only these samples, as in dx=cancer,normal or site!=Kiel; may be repeated"
+    parser.add_argument("--keep", action="append", metavar="COLUMN=VALUES", help=text)
     parser.add_argument(
         "--metadata",
         type=Path,
@@ -195,6 +238,11 @@ def _add_reading(parser: argparse.ArgumentParser, incomplete: bool) -> None:
     for option in READING:
         add(option.flag, **option.keywords)
     add("--taxonomy", type=Path, metavar="FILE", help="the parts' lineages, as in taxonomy.qza")
+    add("--labels", type=Path, metavar="FILE", help="a column of parts, and what to call them")
+    text = "for a table of shares, the column of reads, so that depth is checked"
+    add("--reads", action="append", metavar="[TABLE=]COLUMN", help=text)
+    text = "options for one of several tables, in quotes: genera='--rank family'"
+    add("--read", action="append", metavar="TABLE=OPTIONS", help=text)
     if incomplete:
         add("--drop-incomplete", choices=("samples", "parts"), help="which to drop for blank cells")
     add("--metadata-id", metavar="COLUMN", help="the metadata's column of ids")

@@ -4,12 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from logratio_cvx import Table
 from logratio_cvx._base.messages import counted, listed
-from logratio_cvx._data.io.metadata import keyed
-from logratio_cvx._data.io.options import Reading
+from logratio_cvx.cli.reading import per_part
 from logratio_cvx.problems import penalties
 
 
@@ -55,14 +52,3 @@ def _groups(source: str, table: Table) -> list[str]:
         known = f"The ranks are {listed(ranks)}." if ranks else "The table has no taxonomy."
         raise ValueError(f"--part-groups {source!r} is neither a file nor a rank. {known}")
     return per_part(Path(source), names, "--part-groups", every=True).tolist()
-
-
-def per_part(path: Path, names: pd.Index, flag: str, every: bool) -> pd.Series:
-    """Return the first column of a file that has a row for each part, or for some."""
-    about = keyed(path, names, None, Reading())
-    if not about.shape[1]:
-        raise ValueError(f"{flag} needs a file with two columns, but {path} has only the parts.")
-    values = about.loc[~about.index.duplicated()].iloc[:, 0].reindex(names).dropna()
-    if values.empty or (every and len(values) < len(names)):
-        raise ValueError(f"{flag}: {path} lacks {listed(names.difference(values.index), 5)}.")
-    return values.astype(str)

@@ -3,24 +3,26 @@
 import difflib
 import warnings
 from argparse import Namespace
-from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from logratio_cvx import Table, read_table
-from logratio_cvx._base.mends import assumed, message_of, topic_of
-from logratio_cvx._base.messages import listed
+from logratio_cvx._base.mends import Message, assumed, message_of, topic_of
+from logratio_cvx._base.messages import counted, listed
 from logratio_cvx._data.io.assembly import ABSENT_VARIABLES
 from logratio_cvx._data.io.cells import AbsentColumn
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.sparse import is_sparse, to_array
-from logratio_cvx._data.io.table import ReadingWarning
+from logratio_cvx._data.io.table import NO_LINEAGES, ReadingWarning
 from logratio_cvx._data.io.taxonomy import from_annotations
-from logratio_cvx.cli.reading_options import METADATA_READING, READING
+from logratio_cvx._data.labels import distinct_labels
+from logratio_cvx.cli import choosing, several
+from logratio_cvx.cli.reading_options import METADATA_READING, split_commas
 from logratio_cvx.cli.terminal import METADATA_FLAGS, with_flags
 
 _STORED_SPARSE = (".biom", ".qza", ".h5ad")
@@ -28,55 +30,51 @@ _STORED_SPARSE = (".biom", ".qza", ".h5ad")
 _DENSE_CELLS = 20_000_000
 
 
-def reading_options(arguments: Namespace) -> dict[str, Any]:
-    """Return the arguments of ``read_table`` that the user gave."""
-    given = {option.name: option.given(arguments) for option in READING}
-    if given["long"] in (["none"], ["false"]):
-        given["long"] = False
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def split_commas(names: Iterable[str] | None, known: Collection[str] = ()) -> list[str]:
-    """Read ``a,b`` as two names, unless it is a ``known`` one."""
-    pieces = ([name] if name in known else name.split(",") for name in names or ())
-    return list(dict.fromkeys(x.strip() for piece in pieces for x in piece if x.strip()))
-
-
 def read_files(arguments: Namespace, reading: dict[str, Any], variables: list[str]) -> Table:
-    """Return the table, summed and joined as asked, with ``variables`` kept out of its parts.
+    """Return the tables as one, summed, joined and cut as asked. ``variables`` are no parts.
 
     Its doubts raise no warning, so the caller must print them.
     """
-    with warnings.catch_warnings(action="ignore", category=ReadingWarning):
-        return _read_files(arguments, reading, variables)
-
-
-def _read_files(arguments: Namespace, reading: dict[str, Any], variables: list[str]) -> Table:
     for name, value in vars(arguments).items():
         if name.startswith("metadata_") and value is not None and arguments.metadata is None:
             raise ValueError(f"--{name.replace('_', '-')} needs --metadata FILE.")
-    reading, barred = dict(reading), reading.get("not_parts", [])
-    named = [*variables, *barred]
-    reading["not_parts"] = list(dict.fromkeys([*named, *split_commas(named)]))
-    if arguments.table.suffix.lower() in _STORED_SPARSE:
-        reading["sparse"] = True
-    if arguments.taxonomy is None:
-        table = _read(arguments, reading)
-    elif rank := reading.pop("rank", None):
-        table = _read(arguments, reading).sum_to(rank, arguments.taxonomy)
-    else:
-        table = _with_lineages(_read(arguments, reading), arguments.taxonomy)
-    # A variable that this file lacks may be in the metadata, and is an error if it is not.
-    table = replace(
-        table, notes=[note for note in table.notes if topic_of(note) != ABSENT_VARIABLES]
-    )
-    if arguments.metadata is not None:
-        table = _join(table, arguments)
+    conditions, reads = choosing.conditions(arguments), several.reads(arguments)
+    named = [*variables, *(name for name, *_ in conditions), *reads.values()]
+    with warnings.catch_warnings(action="ignore", category=ReadingWarning):
+        table = several.read_all(arguments, reading, partial(_read_one, named))
+        if arguments.metadata is not None:
+            table = _join(table, arguments)
+    barred = reading.get("not_parts", [])
     if unknown := [x for x in split_commas(barred, table.metadata) if x not in table.metadata]:
         table.notes.append(f"Named in --not-parts, but not a column: {listed(unknown)}.")
     if is_sparse(parts := table.parts) and parts.size <= _DENSE_CELLS:
-        return replace(table, parts=pd.DataFrame(to_array(parts).toarray(), *parts.axes))
-    return table
+        table = replace(table, parts=pd.DataFrame(to_array(parts).toarray(), *parts.axes))
+    for name, *_ in conditions:
+        variable(table, name, "--keep")
+    for name in reads.values():
+        variable(table, name, "--reads")
+    table = several.with_reads(choosing.kept(table, conditions), reads)
+    if arguments.labels is None:
+        return table
+    labels = distinct_labels(per_part(arguments.labels, table.parts.columns, "--labels", False))
+    table.notes.append(f"{arguments.labels.name} labels {counted(len(labels), 'part')}.")
+    return replace(table, labels=pd.Series(labels, dtype=object))
+
+
+def _read_one(variables: list[str], path: Path, reading: dict[str, Any]) -> Table:
+    reading = dict(reading)
+    named, taxonomy = [*variables, *reading.get("not_parts", [])], reading.pop("taxonomy", None)
+    reading["not_parts"] = list(dict.fromkeys([*named, *split_commas(named)]))
+    if path.suffix.lower() in _STORED_SPARSE:
+        reading["sparse"] = True
+    if taxonomy is None:
+        table = _read(path, reading)
+    elif rank := reading.pop("rank", None):
+        table = _read(path, reading).sum_to(rank, taxonomy)
+    else:
+        table = _with_lineages(_read(path, reading), taxonomy)
+    # A variable that this file lacks may be in the metadata, and is an error if it is not.
+    return replace(table, notes=[x for x in table.notes if topic_of(x) != ABSENT_VARIABLES])
 
 
 def lacks_a_part(error: ValueError) -> bool:
@@ -84,19 +82,19 @@ def lacks_a_part(error: ValueError) -> bool:
     return isinstance(error, AbsentColumn) and error.argument == "parts"
 
 
-def _read(arguments: Namespace, reading: dict[str, Any]) -> Table:
+def _read(path: Path, reading: dict[str, Any]) -> Table:
     """Take --parts as names if it can be, since a name may hold a colon or a comma."""
     try:
-        return read_table(arguments.table, **reading)
+        return read_table(path, **reading)
     except ValueError as error:
         parts = reading.get("parts")
-        if parts is not arguments.parts or not lacks_a_part(error):
+        if not isinstance(parts, list) or not lacks_a_part(error):
             raise
         if len(parts) == 1 and parts[0].count(":") == 1:
             reading["parts"] = slice(*(end or None for end in parts[0].split(":")))
         else:
             reading["parts"] = split_commas(parts)
-        return read_table(arguments.table, **reading)
+        return read_table(path, **reading)
 
 
 def _with_lineages(table: Table, path: Path) -> Table:
@@ -105,7 +103,9 @@ def _with_lineages(table: Table, path: Path) -> Table:
     about = keyed(path, names, None, Reading())
     about = about[about.index.isin(names) & ~about.index.duplicated()]
     if about.empty:
-        raise ValueError(f"No part is in {path}: the table has {listed(names, 3)}.")
+        raise ValueError(
+            Message(f"No part is in {path}: the table has {listed(names, 3)}.", topic=NO_LINEAGES)
+        )
     note = assumed(
         f"{path.name} describes {len(about)} of {len(names)} parts. None was summed", "rank"
     )
@@ -138,3 +138,14 @@ def variable(table: Table, name: str, flag: str) -> pd.Series:
     else:
         hint = "The table holds only parts: give the other variables with --metadata FILE."
     raise ValueError(f"{flag} names {name!r}, but there is no such column. {hint}")
+
+
+def per_part(path: Path, names: pd.Index, flag: str, every: bool) -> pd.Series:
+    """Return the first column of a file that has a row for each part, or for some."""
+    about = keyed(path, names, None, Reading())
+    if not about.shape[1]:
+        raise ValueError(f"{flag} needs a file with two columns, but {path} has only the parts.")
+    values = about.loc[~about.index.duplicated()].iloc[:, 0].reindex(names).dropna()
+    if values.empty or (every and len(values) < len(names)):
+        raise ValueError(f"{flag}: {path} lacks {listed(names.difference(values.index), 5)}.")
+    return values.astype(str)

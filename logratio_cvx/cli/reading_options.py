@@ -1,6 +1,7 @@
 """The options that say how a file is read. It imports nothing slow, for ``--help``."""
 
-from collections.abc import Callable
+from argparse import Namespace
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from logratio_cvx.cli.options import option, several
@@ -50,3 +51,17 @@ METADATA_READING = tuple(
     for x in READING
     if x.name in ("sheet", "header", "skip_rows", "separator", "decimal", "encoding")
 )
+
+
+def split_commas(names: Iterable[str] | None, known: Collection[str] = ()) -> list[str]:
+    """Read ``a,b`` as two names, unless it is a ``known`` one."""
+    pieces = ([name] if name in known else name.split(",") for name in names or ())
+    return list(dict.fromkeys(x.strip() for piece in pieces for x in piece if x.strip()))
+
+
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    """Return the arguments of ``read_table`` that the user gave."""
+    given = {option.name: option.given(arguments) for option in READING}
+    if given["long"] in (["none"], ["false"]):
+        given["long"] = False
+    return {name: value for name, value in given.items() if value is not None}

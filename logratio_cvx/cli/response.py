@@ -10,7 +10,7 @@ from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._base.names import FAMILIES
 from logratio_cvx._data.io.cells import as_text
-from logratio_cvx.cli.reading import split_commas
+from logratio_cvx.cli.reading_options import split_commas
 
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 _SURVIVAL = ("cox", "fine-gray")
@@ -44,7 +44,8 @@ def _cases(column: pd.Series, case: str) -> tuple[pd.Series, list[str]]:
     return marked, sorted(text[~marked].unique())
 
 
-def _indicator(column: pd.Series, case: str, notes: list[str]) -> pd.Series:
+def indicator(column: pd.Series, case: str, notes: list[str]) -> pd.Series:
+    """Return 1 for the samples that hold ``case``, and 0 for the rest."""
     marked, others = _cases(column, case)
     rest = f", and 0 for {listed(others)}" if others else ""
     notes.append(f"{column.name!r} is 1 for {case!r} ({marked.sum()} samples){rest}.")
@@ -96,7 +97,7 @@ def _read(
     if order and family not in (None, "ordinal"):
         raise ValueError(f"--order is for the ordinal family, but the family here is {family}.")
     if "event" in columns or family in _SURVIVAL:
-        return *_survival(columns, case, family, notes), notes
+        return *survival(columns, case, family, notes), notes
     if "start" in columns:
         raise ValueError("--start is for a survival model, which needs --event COLUMN.")
     if response.nunique() < 2:
@@ -119,7 +120,7 @@ def _read(
     if case is not None and family in (None, *_TWO_CLASSES):
         response, label = _against_the_rest(response, case, notes)
     elif case is not None:
-        response = _indicator(response, case, notes)
+        response = indicator(response, case, notes)
     if family is None:
         family, reason = _infer(response)
         if family == "binomial" and "strata" in columns:
@@ -133,9 +134,10 @@ def _read(
     return as_numbers(response, "--response", mend), family, notes
 
 
-def _survival(
+def survival(
     columns: dict[str, pd.Series], case: str | None, family: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, Any]:
+    """Return the times and the status, and their family."""
     if "event" not in columns:
         model = "Cox" if family == "cox" else "Fine-Gray"
         raise ValueError(f"A {model} model needs --event COLUMN beside the time in --response.")
@@ -156,7 +158,7 @@ def _survival(
         if case is not None:
             cause = int(status[_cases(event, case)[0]].iloc[0])
     elif case is not None:
-        status = _indicator(event, case, notes)
+        status = indicator(event, case, notes)
     else:
         status = event_indicator(event)
         if set(status) == {1, 2}:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx import plots
+from logratio_cvx._fitting.models import read_as
 from logratio_cvx._fitting.record import record_of
 from logratio_cvx._methods.trex.landscape import Landscape
 from logratio_cvx._report import page as reporting
@@ -16,16 +17,17 @@ from logratio_cvx._report.cells import with_labels
 from logratio_cvx.cli.analysis import Analysis
 from logratio_cvx.cli.predict import predictions
 from logratio_cvx.cli.writing import MODEL
+from logratio_cvx.plots._associations import MOST_PARTS, draw_associations
 
 _TABLES = (
     *("ratios", "steps", "restarts", "selection", "coefficients", "covariates", "balances"),
-    *("cross_validation", "fitted", "nodes", "clades", "standard_errors"),
+    *("cross_validation", "fitted", "nodes", "clades", "standard_errors", "substitutions"),
     *reporting.TABLES,
 )
 _FIGURES = (
     *("ratios", "fit", "cross_validation", "path", "balances", "partition"),
     *("scree", "ratio_graph", "effects", "statistics", "landscape", "sparsity"),
-    *("contrast", "held_out", "q_values", "tree"),
+    *("contrast", "held_out", "q_values", "tree", "associations", "substitutions"),
 )
 REPORT = "report.html"
 #: Whatever any fit can write. ``--force`` removes these, so that no stale one stays behind.
@@ -69,10 +71,16 @@ def figures(analysis: Analysis, landscape: Landscape | None) -> Iterator[tuple[s
         yield "sparsity", partial(plots.plot_sparsity, landscape, restarts)
 
 
-def report_figures(page: reporting.StudyReport) -> Iterator[tuple[str, Callable]]:
+def report_figures(
+    page: reporting.StudyReport, analysis: Analysis
+) -> Iterator[tuple[str, Callable]]:
     """Yield the figures of the report that a paper may need as files."""
     if page.accuracy is not None:
         yield "held_out", partial(plots.plot_held_out, page.accuracy)
+    if (table := page._found.associations) is not None and table["selected"].any():
+        study = read_as(page.model, analysis.samples, analysis.y, **analysis.keywords)
+        labels = record_of(page.model).labels
+        yield "associations", partial(draw_associations, table, study, labels, MOST_PARTS)
     if page._found.q_values is not None:
         yield (
             "q_values",

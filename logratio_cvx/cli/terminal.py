@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 import textwrap
+from argparse import Namespace
 from collections.abc import Iterable, Mapping
 from typing import TextIO
 
@@ -30,6 +31,9 @@ _FLAGS = {
     "strata": "--strata",
     "taxonomy": "--taxonomy",
     "on": "--metadata-id",
+    "amount": "--substitute",
+    "among": "--among",
+    "reads": "--reads",
 }
 METADATA_FLAGS = {x.name: f"--metadata-{x.flag[2:]}" for x in METADATA_READING}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -69,6 +73,17 @@ def bulleted(title: str, notes: Iterable[str]) -> str:
     wrapper = textwrap.TextWrapper(96, "- ", "  ", break_long_words=False, break_on_hyphens=False)
     lines = [wrapper.fill(with_flags(note)) for note in notes]
     return "\n".join([title, "=" * len(title), *lines, ""])
+
+
+def assumptions(arguments: Namespace, notes: Iterable[str]) -> str:
+    """Return what was assumed in reading the command's tables."""
+    return bulleted(f"Assumed for {', '.join(path.name for _, path in arguments.tables)}", notes)
+
+
+def ending(answer: list[str], doubts: list[str]) -> str:
+    """Return the answer and then the doubts, which come last so that they are read."""
+    lists = {"Answer": answer, "Doubts": doubts}
+    return "".join(f"\n{bulleted(name, items)}" for name, items in lists.items() if items)
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

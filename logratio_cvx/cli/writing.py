@@ -16,7 +16,8 @@ MODEL = "model.json"
 
 def check_targets(arguments: Namespace, targets: Collection[Path]) -> None:
     """Refuse, before any work is done, to write what cannot or must not be written."""
-    given = [getattr(arguments, x, None) for x in ("table", "metadata", "taxonomy", "model")]
+    given = [getattr(arguments, x, None) for x in ("metadata", "taxonomy", "labels", "model")]
+    given += [path for _, path in arguments.tables]
     sources = [path / MODEL if path.is_dir() else path for path in given if path is not None]
     present = [path for path in targets if path.exists()]
     for path in present:

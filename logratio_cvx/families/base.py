@@ -151,6 +151,10 @@ class Family:
         """Refuse a design that the family cannot fit, and return notes on it for the summary."""
         return []
 
+    def doubts(self, y: Array, groups: Any) -> list[str]:
+        """Return any signs that y is not coded as the family takes it."""
+        return []
+
     def balance(self, y: Array) -> Array | None:
         """Return the labels, from 0, that folds and resamples should keep in proportion."""
         return None

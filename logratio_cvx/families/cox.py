@@ -16,6 +16,16 @@ from logratio_cvx.families.base import Family
 from logratio_cvx.problems.losses._risk_sets import RiskSets, stratum_codes
 
 
+def with_ties(y: Array) -> Array:
+    """Make times equal that differ only by rounding, as after a subtraction. R does so too."""
+    times, places = np.unique(y[:, :-1], return_inverse=True)
+    is_new = np.append(True, np.diff(times) > 1e-11 * np.abs(times[1:]))
+    if is_new.all():
+        return y
+    tied = times[is_new][np.cumsum(is_new) - 1]
+    return np.column_stack([tied[places].reshape(len(y), -1), y[:, -1]])
+
+
 @dataclass(frozen=True)
 class Survival(Family):
     """What the families of times share. y ends with the time and the status."""
@@ -87,6 +97,20 @@ class Survival(Family):
                     )
                 )
         return notes
+
+    def doubts(self, y: Array, groups: Any) -> list[str]:
+        if groups is None or y.shape[1] != 3:
+            return []
+        rows = pd.DataFrame({"subject": groups, "start": y[:, 0], "stop": y[:, 1]})
+        rows = rows.sort_values("start", kind="stable")
+        overlaps = rows["start"] < rows.groupby("subject")["stop"].shift()
+        if not overlaps.any():
+            return []
+        return [
+            f"The start-stop rows overlap within {listed(rows['subject'][overlaps].unique(), 3)}. "
+            "If a group is one subject, it is then at risk twice at once: start each row where "
+            "the one before it stops. If the groups are families or centres, all is well."
+        ]
 
     def held_out_deviance(
         self, y: Array, weights: Array, strata: Any, etas: Array, train: Indices, test: Indices
@@ -165,10 +189,12 @@ class Cox(Survival):
                 "A Cox y has two columns, time then event, or three: start, stop and event. But it "
                 f"has shape {y.shape}."
             )
+        y = with_ties(y)
         *start, time, event = y.T
         rule = "it must be 1 for an event or 0 for censoring. The columns of y are "
         rule += "start, stop, then event." if start else "time, then event."
         if not start and np.isin(event, range(10)).all():
+            rule += "" if (event == 0).any() else " No row has 0: code censoring as 0 first."
             rule += Message(" For competing causes, use ", Arg("family", "fine-gray"), ".")
         refuse((event != 0) & (event != 1), event, "The event column", rule, rows)
         if start:

@@ -10,7 +10,7 @@ from logratio_cvx._base.arrays import Array, as_count, refuse
 from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import outcomes
-from logratio_cvx.families.cox import Survival
+from logratio_cvx.families.cox import Survival, with_ties
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,15 @@ class FineGray(Survival):
                 f"The status column has {len(np.unique(status))} different values, more than the "
                 "times have. The columns of y are time, then status."
             )
-        return y
+        return with_ties(y)
+
+    def doubts(self, y: Array, groups: Any) -> list[str]:
+        if (y[:, -1] == 0).any():
+            return []
+        return [
+            f"No status is 0, so no row is censored, and {self.cause} is the cause that is "
+            "modelled. If 1 means censored, as in an R factor, subtract 1 from every status."
+        ]
 
     def balance(self, y: Array) -> Array:
         return (y[:, -1] == self.cause).astype(float)

@@ -1,6 +1,7 @@
 from ._accuracy import plot_calibration as plot_calibration
 from ._accuracy import plot_fit as plot_fit
 from ._accuracy import plot_held_out as plot_held_out
+from ._associations import plot_associations as plot_associations
 from ._contrast import plot_contrast as plot_contrast
 from ._debiased import plot_forest as plot_forest
 from ._inference import plot_p_values as plot_p_values
@@ -18,6 +19,7 @@ from ._plr import plot_unit_balls as plot_unit_balls
 from ._stepwise import plot_effects as plot_effects
 from ._stepwise import plot_ratio_graph as plot_ratio_graph
 from ._stepwise import plot_scree as plot_scree
+from ._substitution import plot_substitution as plot_substitution
 from ._survival import plot_survival as plot_survival
 from ._tree import plot_tree as plot_tree
 from ._trex import plot_landscape as plot_landscape

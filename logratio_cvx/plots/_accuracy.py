@@ -1,6 +1,6 @@
 """Figures of accuracy, on any samples or on held-out ones, in the form that suits the outcome."""
 
-import zlib
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from logratio_cvx._assessment.held_out.result import HeldOutAccuracy
 from logratio_cvx._base.arrays import Array, as_count
 from logratio_cvx._data.samples import as_samples
 from logratio_cvx._fitting.models import linear_predictor
-from logratio_cvx._fitting.record import FitRecord, Recorded, record_of
+from logratio_cvx._fitting.record import Recorded, record_of
 from logratio_cvx._fitting.study import read_new_outcome
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.families.base import Family
@@ -37,6 +37,11 @@ def _roc(ax: Axes, is_case: Any, risk: Array, name: str, weights: Any = None) ->
     ax.plot(false, true, ("-", "--", ":")[turn % 3], color=COLOURS[colour], label=text)
     ax.set(xlabel="false positive rate", ylabel="true positive rate")
     ax.legend(loc="lower right", **_LEGEND)
+
+
+def _name_the_cases(ax: Axes, response: str, case: Any) -> None:
+    name = f"({response or 'class'} = {label(case, 24)})"
+    ax.set_ylabel(f"true positive rate{' ' if len(name) < 30 else chr(10)}{fill(name, 46)}")
 
 
 def _rocs_by_class(ax: Axes, y: Array, risks: Array, classes: Any, weights: Any = None) -> None:
@@ -131,21 +136,14 @@ def plot_fit(
         eta, name = linear_predictor(model, X, offset), type(model).__name__
         name += ", across sets" * family.is_matched
         _roc(ax := axes(ax, 4.8, 4.6), observed > 0, eta, f"{name}: {{AUC}}")
-        case = label(model.case_, 24)
-        ax.set_ylabel(f"true positive rate ({response or 'class'} = {case})")
+        _name_the_cases(ax, response, model.case_)
     else:
         score, fitted = model.score(X, y, **extra), model.predict(X, **extra)
         _scatter(ax := axes(ax, 4.8, 4.6), fitted, observed, "fitted", response)
         ax.legend(title=f"{family.score_name} {score:.3f}", title_fontsize="small", **_LEGEND)
-    if record and _are_training_rows(record, observed):
+    if record and record.was_fitted_on(observed):
         ax.set_title(TRAINING, fontsize="medium", color=VERMILION)
     return ax
-
-
-def _are_training_rows(record: FitRecord, y: Array) -> bool:
-    """Go by the outcomes. A model from a file knows only how many there were."""
-    checksum = zlib.crc32(np.ascontiguousarray(y).tobytes())
-    return len(y) == record.n_samples and record.checksum in (None, checksum)
 
 
 def _held_out(result: Any) -> HeldOutAccuracy:
@@ -179,6 +177,10 @@ def plot_held_out(result: HeldOutAccuracy, ax: Axes | None = None, *, n_groups: 
     elif family.many_classes:
         risks = said.risk if family.per_class else said.probabilities
         _rocs_by_class(ax, study.y, risks, study.classes, study.weights)
+    elif study.balance is not None and result._is_by_site:
+        for site in result.groups.dropna()["group"]:
+            rows, name = study.groups == site, f"{label(site, 24)}: {{AUC}}"
+            _roc(ax, study.y[rows] > 0, said.risk[rows], name, study.weights[rows])
     elif study.balance is not None or family.is_matched:
         is_case, rival = study.y == study.y.max(), result._baseline_forecast
         _roc(ax, is_case, _within_strata(said.risk, study.strata), "the model", study.weights)
@@ -187,12 +189,10 @@ def plot_held_out(result: HeldOutAccuracy, ax: Axes | None = None, *, n_groups: 
                 ax, is_case, _within_strata(rival.risk, study.strata), result._rival, study.weights
             )
         if study.classes is not None:
-            ax.set_ylabel(
-                f"true positive rate ({response or 'class'} = {label(study.classes[1], 24)})"
-            )
+            _name_the_cases(ax, response, study.classes[1])
     else:
         _scatter(ax, said.prediction, study.y, "predicted", response)
-    ax.set_title(f"Held-out samples\n{result._stated()}", fontsize="medium")
+    ax.set_title(f"{result._samples.capitalize()}\n{result._stated()}", fontsize="medium")
     return ax
 
 
@@ -243,6 +243,6 @@ def plot_calibration(result: HeldOutAccuracy, ax: Axes | None = None) -> Axes:
         ax.plot(rows["predicted"], rows["observed"], "o-", color=colour, label=name)
     start = table["predicted"].iloc[0]
     ax.axline((start, start), slope=1, label="observed = predicted", **_GUIDE)
-    ax.set_title("Held-out samples\nCalibration", fontsize="medium")
+    ax.set_title(f"{result._samples.capitalize()}\nCalibration", fontsize="medium")
     ax.legend(**_LEGEND)
     return ax

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from logratio_cvx._base.arrays import as_count
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting.contrast import contrast_of
+from logratio_cvx._fitting.record import record_of
 from logratio_cvx.plots._style import BLACK, BLUE, VERMILION, axes, bars, label
 
 
@@ -47,7 +48,7 @@ def plot_contrast(model: Any, ax: Axes | None = None, *, top: int = 40) -> Axes:
     values = table.iloc[:, 0].to_numpy()
     colours = np.where(values > 0, VERMILION, BLUE).tolist()
     ax = bars(ax, names, values, colours, len(contrast.table), "largest")
-    ax.set_xlabel("coefficient of log(part)\n(as selected: not a test of any one)")
+    ax.set_xlabel(f"coefficient of {record_of(model).column}\n(as selected: not a test of any one)")
     if names:
         ax.axvline(0, color=BLACK, linewidth=0.6)
         keys = [Patch(color=colour) for colour in (BLUE, VERMILION)]

@@ -81,6 +81,16 @@ def _describe(ax: Axes, attrs: Mapping[Any, Any], found: int, tested: int, shown
     elif case is not None:
         what += f" of y = {case}"
     level = f"{100 * attrs['level']:g}% i" if "level" in attrs else "I"
-    ax.set_xlabel(
-        f"Change in {what} per unit of log(part)\n{level}ntervals, not adjusted for selection"
+    change = f"Change in {what} per unit of log(part)"
+    if attrs.get("question") == "marginal" and attrs["family"] != "cox":
+        change = "Change in log(part) " + marginal_step(attrs)
+    ax.set_xlabel(f"{change}\n{level}ntervals, not adjusted for selection")
+
+
+def marginal_step(attrs: Mapping[Any, Any]) -> str:
+    """Say which step of the outcome an estimate of ``part_associations`` is for."""
+    if attrs["family"] == "binomial":
+        return f"in the class {label(attrs['case'], 20)}, against the other"
+    return {"multinomial": "in one class, against the rest", "ordinal": "for each grade"}.get(
+        attrs["family"], "for a unit of the outcome"
     )

@@ -216,7 +216,7 @@ def test_what_cannot_be_saved_is_refused(path):
         (b"[1, 2]", "not a saved model"),
         (b'{"a": NaN}', "holds NaN"),
         (b"[" * 1_000_000, "nested beyond the limit"),
-        (b'{"format": "logratio-cvx model", "version": 3}', "version 3 of the format.*Upgrade"),
+        (b'{"format": "logratio-cvx model", "version": 4}', "version 4 of the format.*Upgrade"),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
 )

@@ -6,6 +6,7 @@ import pytest
 from designs import assert_meets_penalised, assert_meets_unpenalised, design, stored
 from numpy.testing import assert_allclose
 
+import logratio_cvx as lc
 import logratio_cvx as lr
 from helpers import data, reference
 from logratio_cvx.families import Cox, FineGray
@@ -241,3 +242,16 @@ def test_the_plot_draws_the_predicted_curves(kind):
     drawn = np.array([line.get_ydata()[1:] for line in lines])
     assert_allclose(drawn if kind == "fine-gray" else 1 - drawn, incidence, atol=1e-15)
     assert len(lr.plots.plot_survival(model, X, **given).lines) == 6
+
+
+def test_rounded_times_tie_and_doubtful_codings_are_said():
+    rng = np.random.default_rng(1)
+    X, age = rng.lognormal(size=(80, 3)), rng.uniform(40, 70, 80).round(1)
+    years = np.minimum(np.ceil(rng.exponential(2 * X[:, 1] / X[:, 0])), 6) / 10
+    cox, event = lc.LogRatioLasso(0, family="cox"), years < 0.6
+    exact = cox.fit(X, np.c_[years, event]).coef_
+    np.testing.assert_allclose(cox.fit(X, np.c_[age + years - age, event]).coef_, exact)
+    with pytest.warns(lc.StudyWarning, match="overlap"):
+        cox.fit(X, np.c_[0 * years, years, event], groups=np.arange(80) // 2)
+    with pytest.warns(lc.StudyWarning, match="no row is censored"):
+        lc.LogRatioLasso(0, family="fine-gray").fit(X, np.c_[years, 1 + np.arange(80) % 3])

@@ -1,7 +1,6 @@
 """The study as the debiased lasso needs it: centred logs, free of the covariates."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,9 @@ from logratio_cvx._assessment.debiased import limits
 from logratio_cvx._assessment.debiased.noise import Groups, squares
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.messages import listed
+from logratio_cvx._data.blocks import seen
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._methods.lasso.options import read_part_groups
 from logratio_cvx.problems.losses import SmoothLoss
 
 
@@ -50,19 +49,19 @@ class Logs:
     rare: Indices
 
 
-def prepare(study: Study, design: Design, part_groups: Any) -> Logs:
+def prepare(study: Study, design: Design) -> Logs:
     """Return the centred logs, or refuse a study for which the error rates are not known."""
     groups = None if study.groups is None else Groups(study.groups)
     groups = groups if groups and len(groups) < len(study) else None
     U = _basis(design.encode(study.covariates))
     X, kept = design.logs(study.parts), design.kept
-    common = limits.often_present(study.parts, groups)[kept]
+    common = limits.often_present(seen(study.parts), groups)[kept]
     limits.refuse_unlike_simulations(study, groups, int(common.sum()), U.shape[1] - 1)
     if common.sum() < 2:
         raise ValueError("Fewer than 2 parts are present in enough samples or groups to be tested.")
     if not common.all():
         X, kept = X[:, common], kept[common]
-    blocks = pd.factorize(read_part_groups(part_groups, study.part_names)[kept])[0]
+    blocks = study.sums_of(kept)
     rounding = 1e-24 * squares(X).max()
     members = (np.arange(blocks.max() + 1)[:, None] == blocks).astype(np.float64)
     X -= (X @ members.T) @ (members / members.sum(axis=1, keepdims=True))

@@ -42,6 +42,7 @@ def debiased_lasso(
     *,
     part_groups: Any = None,
     zeros: Any = "auto",
+    impute: str | None = None,
     min_prevalence: float = 0.1,
     solver: str = "auto",
     tol: float | None = None,
@@ -72,7 +73,8 @@ def debiased_lasso(
         clustered, and the permutations are by group.
     part_groups : array-like, Series or dict, optional
         A label for each part, or lists of members; the coefficients sum to zero within each.
-    zeros : str or ZeroReplacer, default "auto"
+    zeros, impute
+        As for :class:`LogRatioLasso`. The intervals take filled blanks to be measurements.
     min_prevalence : float, default 0.1
         Parts that are present in a smaller share of the rows are left out. Below 0.1, a part must
         still be present in 15 samples or groups.
@@ -99,10 +101,11 @@ def debiased_lasso(
     ['a', 'b']
     """
     fdr, level, session = as_level(fdr, "fdr"), as_level(level, "level"), Session(solver, tol)
-    study = read_study(X, y, read_family(family), covariates=covariates, groups=groups)
+    given = {"covariates": covariates, "groups": groups, "part_groups": part_groups}
+    study = read_study(X, y, read_family(family), impute=impute, **given).weighted_rows()
     design = learn_design(study, zeros, min_prevalence)
-    data = prepare(study, design, part_groups)
-    design.zeros._warn()
+    data = prepare(study, design)
+    design.warn()
     null = problem(data, 1.0)
     cautions = covariate_cautions(study, design) + separation_cautions(study, design, null, 1.0)
     doubts = announce([*study_doubts(study, zeros), *map(Doubt, cautions)])

@@ -1,13 +1,14 @@
 """Nested cross-validation: every choice that a method makes is made again without the test rows."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.model_selection import LeaveOneGroupOut
 
+from logratio_cvx._assessment.held_out import scoring
 from logratio_cvx._assessment.held_out.calibration import calibration_table
 from logratio_cvx._assessment.held_out.forecast import (
     Forecast,
@@ -19,18 +20,22 @@ from logratio_cvx._assessment.held_out.forecast import (
 from logratio_cvx._assessment.held_out.intervals import Jackknife, noise_share
 from logratio_cvx._assessment.held_out.measures import Measure, Weighted, measures_for
 from logratio_cvx._assessment.held_out.result import HeldOutAccuracy, Plan
-from logratio_cvx._base.arrays import Array, Indices, as_number
+from logratio_cvx._assessment.wrappers import last_step
+from logratio_cvx._base.arrays import Indices
 from logratio_cvx._base.mends import Message, message_of
-from logratio_cvx._base.messages import counted
+from logratio_cvx._base.messages import counted, listed, warn
 from logratio_cvx._data.columns import name_of
 from logratio_cvx._data.zeros.replacer import ZeroWarning
 from logratio_cvx._fitting.folds import make_splits
-from logratio_cvx._fitting.record import Recorded, as_tuned
+from logratio_cvx._fitting.record import Recorded, as_tuned, record_of
+from logratio_cvx._fitting.sites import FEW, LEAST_SIZE, sites_of
 from logratio_cvx._fitting.study import Study
 from logratio_cvx.solvers.parallel import caught_warnings, run_tasks
 
-_LEAST_STUDY = 20
-_FEW_UNITS = 20
+# A group that is left out alone is ranked within itself from this size on.
+_LEAST_RANKED = 10
+#: The topic of a note that passes on a warning.
+FROM_FOLDS = "from folds"
 
 
 class _Fold(NamedTuple):
@@ -65,7 +70,8 @@ def held_out_accuracy(
     Parameters
     ----------
     estimator : estimator or pipeline
-        Any of ours that predicts, or a classifier or regressor of scikit-learn's. It is cloned.
+        Any of ours that predicts, or a classifier or regressor of scikit-learn's. It is cloned,
+        so any fit that it has is set aside: :func:`external_accuracy` scores that.
     X, y, sample_weight, offset, strata
         As its ``fit`` takes them.
     groups : array-like of shape (n,), optional
@@ -73,7 +79,8 @@ def held_out_accuracy(
         estimator's own cross-validation, and in the interval.
     cv : int, "groups", splitter or list of (train, test) pairs, default 5
         A number gives shuffled folds that keep classes and events in proportion. ``"groups"``
-        leaves out one group at a time, such as one study of several.
+        leaves out one group at a time, such as one study of several. If the groups are sites, of
+        some 20 samples or more, the score is the mean of their own scores.
     level : float, default 0.95
     n_jobs : int, optional
         The number of workers. Results do not depend on it.
@@ -98,17 +105,33 @@ def held_out_accuracy(
     >>> result.measure, result.predicts
     ('AUC', True)
     """
-    if as_number(level, "level", positive=True, most=1.0) == 1:
-        raise ValueError("level must be below 1, such as 0.95.")
+    scoring.check_level(level)
     given = {"sample_weight": sample_weight, "offset": offset, "groups": groups, "strata": strata}
     samples, study = read_data(estimator, X, y, given)
     splits = _splits(study, cv, random_state)
     plan = Plan(samples, study, splits, [for_folds(estimator, study)] * len(splits))
-    return _assess(plan, _run(plan, n_jobs, verbose), level, name_of(y))
+    notes = _on_refitting(estimator, study)
+    result = _assess(plan, _run(plan, n_jobs, verbose), level, name_of(y))
+    return replace(result, notes=notes + result.notes)
+
+
+def _on_refitting(estimator: Any, study: Study) -> list[str]:
+    """Say that a fit is set aside. If it was made on other samples, that is a surprise."""
+    last = last_step(estimator)
+    if "n_features_in_" not in vars(last):
+        return []
+    note = (
+        "The model was already fitted, but held_out_accuracy refits it within these samples, and "
+        "so scores the method. To score that very fit on new samples, use external_accuracy."
+    )
+    if not (isinstance(last, Recorded) and record_of(last).was_fitted_on(study.y)):
+        warn(note)
+    return [note]
 
 
 def refitted(result: HeldOutAccuracy, n_jobs: int | None, **settings: Any) -> HeldOutAccuracy:
     """Return the accuracy under other settings. Each fold keeps the tuning that it chose."""
+    assert result._plan is not None
     changed = [clone(model).set_params(**settings) for model in result._plan.estimators]
     plan = result._plan._replace(estimators=changed)
     return _assess(plan, _run(plan, n_jobs, False), result.level, result._response)
@@ -120,10 +143,6 @@ def _run(plan: Plan, n_jobs: int | None, verbose: bool) -> list[_Fold]:
 
 
 def _splits(study: Study, cv: Any, random_state: Any) -> list[tuple[Indices, Indices]]:
-    if isinstance(cv, str) and cv == "groups":
-        if study.groups is None:
-            raise ValueError("cv='groups' leaves out one group at a time, so it needs groups=.")
-        cv = LeaveOneGroupOut()
     splits = make_splits(study, cv, random_state)
     if any(np.isin(test, train).any() for train, test in splits):
         raise ValueError("cv has a row among both the training and the test rows of one fold.")
@@ -160,45 +179,28 @@ def _assess(plan: Plan, folds: list[_Fold], level: float, name: str) -> HeldOutA
         Forecast.join(list(map(Forecast.take, forecasts, tests))).take(order)
         for forecasts in ([x.full for x in folds], [x.baseline for x in folds])
     )
-    measures, units = measures_for(study, full), _units(study)
-    table = _fold_table(study, fold, folds, measures[0], measures[0].prepare(study, full))
-    # Studies differ in level, so each is scored on its own, as it would be when used alone.
-    by_study = "group" in table and table["n_samples"].min() >= _LEAST_STUDY
-    by_study = by_study and len(table) > 1 and table[measures[0].name].notna().all()
+    leading, units = measures_for(study, full)[0], scoring.units_of(study)
+    table = _fold_table(study, fold, folds, leading, leading.prepare(study, full))
+    groups = pd.DataFrame()
+    if _is_by_site(study, leading, "group" in table):
+        groups = scoring.by_group(study, full)
+    sites = groups.dropna()["group"].tolist() if len(groups) else []
     inflation = 1 + noise_share(np.array([x.full.risk for x in folds]))
     jackknife = Jackknife.of(study, units, inflation, level)
-
-    def replicates(measure: Measure, said: Forecast) -> Array:
-        score = measure.prepare(study, said)
-        if not by_study:
-            return jackknife.replicates(score)
-        each = np.array([score(study.weights * (fold == k)) for k in range(len(folds))])
-        return np.append(each.mean(), (each.sum() - each) / (len(each) - 1))
-
-    scores, gains = {}, []
-    for measure in measures:
-        ours, theirs = replicates(measure, full), replicates(measure, baseline)
-        scores[measure.name] = (ours[0], *jackknife.interval(measure, ours), theirs[0])
-        gains.append(jackknife.difference(ours - theirs))
-    columns = ["score", "ci_lower", "ci_upper", "baseline"]
-    found = pd.DataFrame.from_dict(scores, "index", columns=columns).rename_axis("measure")
-    if np.isnan(found["score"].iloc[0]):
-        raise ValueError(
-            f"The held-out rows have no {measures[0].name}: their outcome does not vary enough."
-        )
-    notes = ["The score is the mean over the groups, each scored on its own."] * int(by_study)
+    scores = scoring.score(study, full, baseline, jackknife, sites)
     known = [doubt.message for doubt in whole.doubts]
     return HeldOutAccuracy(
-        found,
-        (float(gains[0][0]), float(gains[0][1])),
-        _predictions(study, fold, full),
+        scores.table,
+        scores.gain_over(scores.baseline),
+        scoring.prediction_table(study, fold, full),
         calibration_table(study, full),
         table,
+        groups,
         level,
         _describe(study, len(folds), units),
-        notes + _passed_on(folds, known),
-        known + _doubts(study, found, units, by_study),
-        measures,
+        _on_sites(groups) + _on_empty_folds(table) + _passed_on(folds, known),
+        known + scoring.doubts_about(study, scores.table, bool(sites)),
+        scores,
         study,
         full,
         baseline,
@@ -207,12 +209,28 @@ def _assess(plan: Plan, folds: list[_Fold], level: float, name: str) -> HeldOutA
     )
 
 
-def _units(study: Study) -> Indices:
-    """Number the sets of rows that are independent of each other."""
-    labels = study.groups
-    if labels is None and study.strata is not None and not study.family.is_survival:
-        labels = study.strata
-    return np.arange(len(study)) if labels is None else pd.factorize(labels)[0]
+def _is_by_site(study: Study, measure: Measure, one_at_a_time: bool) -> bool:
+    """Whether each group is scored on its own, as it would be when the model is used there."""
+    if one_at_a_time:
+        least = _LEAST_RANKED if measure.kind == "share" else LEAST_SIZE
+        return sites_of(study, least) is not None
+    return (sites := sites_of(study)) is not None and sites.max() + 1 < FEW
+
+
+def _on_sites(groups: pd.DataFrame) -> list[str]:
+    if groups.empty:
+        return []
+    notes = ["The score is the mean over the groups, each scored on its own."]
+    if len(idle := groups["group"][groups.iloc[:, -1].isna()]):
+        notes.append(f"The mean leaves out {listed(idle)}, where the outcome does not vary.")
+    return notes
+
+
+def _on_empty_folds(table: pd.DataFrame) -> list[str]:
+    if "n_parts" not in table or not (empty := table["n_parts"] == 0).any():
+        return []
+    which = f", those without {listed(table['group'][empty])}" if "group" in table else ""
+    return [f"The model was empty, with no parts, in {empty.sum()} of {len(table)} folds{which}."]
 
 
 def _fold_table(
@@ -229,23 +247,6 @@ def _fold_table(
     if not np.isnan(folds[0].n_parts):
         table["n_parts"] = [x.n_parts for x in folds]
     return table
-
-
-def _predictions(study: Study, fold: Indices, said: Forecast) -> pd.DataFrame:
-    columns: dict[str, Any] = {"fold": fold + 1}
-    if study.groups is not None:
-        columns["group"] = study.groups
-    if study.y.ndim == 1:
-        columns["observed"] = study.labels
-    else:
-        names = ("start", "time", "event")[-study.y.shape[1] :]
-        columns |= dict(zip(names, study.y.T, strict=False))
-    # Without an intercept, only the centred predictions can be compared between folds.
-    columns["prediction"] = said.prediction if study.family.per_row else said.risk
-    first = int(len(said.probabilities) == 2)
-    for k in range(first, len(said.probabilities)):
-        columns[f"probability_{study.classes[k]}"] = said.probabilities[k]
-    return pd.DataFrame(columns, study.covariates.index)
 
 
 def _describe(study: Study, n_folds: int, units: Indices) -> str:
@@ -265,24 +266,6 @@ def _passed_on(folds: list[_Fold], known: list[str]) -> list[str]:
     for message in known:
         del counts[message[:14]]
     return [
-        Message(f"In {n} of {len(folds)} folds: ", examples[kind]) for kind, n in counts.items()
+        Message(f"In {n} of {len(folds)} folds: ", examples[kind], topic=FROM_FOLDS)
+        for kind, n in counts.items()
     ]
-
-
-def _doubts(study: Study, scores: pd.DataFrame, units: Indices, by_study: bool) -> list[str]:
-    doubts = []
-    if (count := int(units.max()) + 1) < _FEW_UNITS and not by_study:
-        noun = "sample" if count == len(study) else "group"
-        doubts.append(
-            f"The held-out accuracy rests on only {counted(count, noun)}, so its interval is rough "
-            "and a modest effect cannot be told from chance."
-        )
-    if "log-loss" in scores.index:
-        ours, theirs = scores.loc["log-loss", ["score", "baseline"]]
-        if ours > 1.1 * theirs:
-            doubts.append(
-                f"The predicted probabilities are overconfident: their held-out log-loss, "
-                f"{ours:.2f}, is worse than the {theirs:.2f} of a model without the parts. Do not "
-                "quote them as risks."
-            )
-    return doubts

@@ -17,6 +17,7 @@ from logratio_cvx._data.samples import Samples, as_samples
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.folds import make_splits
 from logratio_cvx._fitting.models import family_of, linear_predictor, study_of
+from logratio_cvx._fitting.sites import sites_of, telling_groups
 from logratio_cvx._fitting.study import Study, read_groups, read_offset, read_weights
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
 from logratio_cvx.families._choice import as_family
@@ -101,20 +102,27 @@ def for_folds(estimator: Any, study: Study) -> Any:
     if not isinstance(estimator, LogContrastModel):
         return estimator
     model, settings = clone(estimator), estimator.get_params(deep=False)
-    if pd.api.types.is_list_like(settings.get("cv")) or isinstance(
-        settings.get("cv"), PredefinedSplit
-    ):
+    cv = settings.get("cv")
+    if pd.api.types.is_list_like(cv) or isinstance(cv, PredefinedSplit):
         # These name rows by their place among all of them, so only their number carries over.
-        model.set_params(cv=max(len(make_splits(study, settings["cv"], 0)), 2))
+        model.set_params(cv=max(len(make_splits(study, cv, 0)), 2))
+    elif isinstance(cv, str) and cv == "groups":
+        # Up to ten groups are still left out one at a time, and a single one is split.
+        model.set_params(cv=10)
     return model
 
 
 def forecast(estimator: Any, samples: Samples, study: Study, train: Indices) -> tuple[Any, Any]:
     """Fit a copy of the estimator on the rows ``train``. Return it, and its forecast of all."""
     samples = samples.with_frame(_with_known_categories(samples.frame, study, train))
-    extras = _extras(study.take(train))
+    extras = keywords_of(study.take(train))
     model = wrappers.fit(clone(estimator), samples.take(train), study.labels[train], extras)
     final, columns = wrappers.unwrap(model, wrappers.as_taken_by(model, samples))
+    return final, forecast_by(final, columns, study, train)
+
+
+def forecast_by(final: Any, columns: Any, study: Study, train: Indices) -> Forecast:
+    """Return a fitted model's forecast. Its risks are measured from those of the rows ``train``."""
     extra = {"offset": study.offset} if study.offset.any() else {}
     prediction = np.asarray(final.predict(columns, **extra))
     probabilities = np.empty((0, len(study)))
@@ -124,8 +132,7 @@ def forecast(estimator: Any, samples: Samples, study: Study, train: Indices) -> 
         eta = linear_predictor(final, columns, extra.get("offset"))
     else:
         eta = _log_odds(probabilities) if len(probabilities) else prediction.astype(float)
-    risk = _risk(eta, probabilities, study, train)
-    return final, Forecast(eta, risk, prediction, probabilities)
+    return Forecast(eta, _risk(eta, probabilities, study, train), prediction, probabilities)
 
 
 def class_probabilities(model: Any, X: Any, classes: Any, keywords: dict[str, Any]) -> Array:
@@ -149,9 +156,11 @@ def forecast_without_parts(study: Study, train: Indices) -> Forecast:
         return forecast(model, as_samples(frame), replace(study, covariates=others), train)[1]
 
 
-def _extras(train: Study) -> dict[str, Any]:
+def keywords_of(train: Study) -> dict[str, Any]:
     """Return the keywords of ``fit`` that say something."""
     has_groups = train.groups is not None and len(set(train.groups)) > 1
+    if has_groups and sites_of(train) is not None and telling_groups(train).sum() < 2:
+        has_groups = False  # Only one site can tune the model, so its samples must be split.
     given = {
         "sample_weight": None if (train.weights == 1).all() else train.weights,
         "offset": train.offset if train.offset.any() else None,
@@ -185,7 +194,8 @@ def _risk(eta: Array, probabilities: Array, study: Study, train: Indices) -> Arr
     weights = study.weights[train]
     if len(probabilities) and study.family.has_intercept:
         shares = np.bincount(study.y[train].astype(int), weights, len(probabilities))
-        rest = shares.sum() - shares
+        shares = np.maximum(shares, LEAST_PROBABILITY)
+        rest = np.maximum(shares.sum() - shares, LEAST_PROBABILITY)
         if eta.ndim == 1:
             risk = eta - np.log(shares[-1] / rest[-1])
         else:

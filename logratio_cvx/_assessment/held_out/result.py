@@ -1,4 +1,4 @@
-"""What ``held_out_accuracy`` returns."""
+"""What ``held_out_accuracy`` and ``external_accuracy`` return."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._assessment.held_out.classes import confusion_table, sensitivity_table
 from logratio_cvx._assessment.held_out.forecast import Forecast
 from logratio_cvx._assessment.held_out.measures import Measure
-from logratio_cvx._base.arrays import Indices
+from logratio_cvx._assessment.held_out.scoring import Scores
+from logratio_cvx._base.arrays import Indices, as_level
 from logratio_cvx._data.samples import Samples
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Report, Summary
@@ -49,6 +51,8 @@ class HeldOutAccuracy(Report):
         The mean ``predicted`` and ``observed`` value among samples with similar predictions.
     folds : DataFrame
         Each fold's size, score and number of parts, and its ``group`` if it is a single one.
+    groups : DataFrame
+        Each group's size and score, if the groups are sites. Otherwise it is empty.
     """
 
     scores: pd.DataFrame
@@ -56,16 +60,34 @@ class HeldOutAccuracy(Report):
     predictions: pd.DataFrame
     calibration: pd.DataFrame
     folds: pd.DataFrame
+    groups: pd.DataFrame
     level: float
     design: str
     notes: list[str]
     doubts: list[str]
-    _measures: tuple[Measure, ...]
+    _scores: Scores
     _study: Study
     _forecast: Forecast
     _baseline_forecast: Forecast
     _response: str
-    _plan: Plan
+    #: A frozen model has none.
+    _plan: Plan | None
+
+    @property
+    def _measures(self) -> tuple[Measure, ...]:
+        return self._scores.measures
+
+    @property
+    def _is_by_site(self) -> bool:
+        return self._plan is not None and len(self.groups) > 0
+
+    @property
+    def _samples(self) -> str:
+        return "new samples" if self._plan is None else "held-out samples"
+
+    def _lead_over(self, other: "HeldOutAccuracy") -> tuple[float, float, float]:
+        """Return the lead over another model on the same folds, and its interval."""
+        return self.score - other.score, *self._scores.gain_over(other._scores.ours)
 
     @property
     def measure(self) -> str:
@@ -91,6 +113,21 @@ class HeldOutAccuracy(Report):
     @property
     def predicts(self) -> bool:
         return self.beats_chance and (not self._is_adjusted or bool(self.gain_interval[0] > 0))
+
+    @property
+    def confusion(self) -> pd.DataFrame:
+        """For classes, how many samples of each (a row) were predicted as each (a column)."""
+        if not self._study.family.is_classifier:
+            raise ValueError(f"The {self._study.family.label} family predicts no classes.")
+        return confusion_table(self._study, self._forecast)
+
+    def sensitivity(self, specificity: Any = (0.8, 0.9, 0.95)) -> pd.DataFrame:
+        """For two classes, return the share of the cases that is found at each specificity."""
+        if not self._study.family.is_classifier or len(self._study.classes) != 2:
+            raise ValueError("A sensitivity needs an outcome with two classes.")
+        wanted = np.array([as_level(x, "specificity") for x in np.ravel(specificity).tolist()])
+        sites = self.groups.dropna()["group"].tolist() if self._is_by_site else []
+        return sensitivity_table(self._study, self._forecast, self._scores, wanted, sites)
 
     @property
     def _is_adjusted(self) -> bool:
@@ -123,9 +160,19 @@ class HeldOutAccuracy(Report):
             low, high = self.gain_interval
             facts["Gain"] = f"{self.score - self.baseline:.3f} ({low:.3f} to {high:.3f})"
         tables = {"Scores": self.scores.reset_index(), "Folds": self.folds}
+        if "group" not in self.folds:
+            tables["Groups"] = self.groups
+        if self._plan is None:
+            del tables["Folds"]
         notes = [
             f"{self.measure}: {self._measures[0].meaning}",
             f"The baseline is the model with {self._rival}.",
             *self.notes,
         ]
-        return Summary("Held-out accuracy", facts, tables, notes, self.doubts)
+        return Summary(
+            f"{'Held-out' if self._plan else 'External'} accuracy",
+            facts,
+            tables,
+            notes,
+            self.doubts,
+        )

@@ -119,11 +119,12 @@ def read_parts(
 ) -> Centred:
     """Read X as raw parts. ``family`` is None for a test that has no such setting."""
     samples = as_samples(X, covariates)
+    samples.require_one_table("This test")
     if family is None:
         outcomes.require_one_number(y, samples)
     study = read_study(samples, y, as_family(family or "gaussian"), covariates=covariates)
     design = learn_design(study, zeros)
-    design.zeros._warn()
+    design.warn()
     data = centre_logs(study, design, zero_sum)
     data.doubts.extend(announce(study_doubts(study, zeros)))
     if not zero_sum and np.ptp(totals := study.parts.sum(axis=1)) <= 1e-3 * totals.max():

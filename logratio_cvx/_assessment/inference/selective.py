@@ -21,9 +21,8 @@ from logratio_cvx._base.doubts import announce
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.columns import match_columns
 from logratio_cvx._fitting.checks import study_doubts
-from logratio_cvx._fitting.models import design_of, family_of
+from logratio_cvx._fitting.models import design_of, family_of, read_as
 from logratio_cvx._fitting.record import record_of
-from logratio_cvx._fitting.study import read_study
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
 from logratio_cvx.families._choice import as_family
 from logratio_cvx.solvers import solve
@@ -38,8 +37,9 @@ def _refuse_uncovered(model: LogRatioLasso) -> None:
         f"l1_ratio={model.l1_ratio!r}": model.l1_ratio != 1,
         "alpha=0": model.alpha_ == 0,
         "offset": record_of(model).has_offset,
+        "several tables": len(design_of(model).blocks) > 1,
     }
-    for name in ("unpaired", "penalty_weights", "part_groups", "constraints"):
+    for name in ("unpaired", "penalty_weights", "part_groups", "constraints", "reweight"):
         uncovered[name] = settings.get(name) is not None and settings[name] is not False
     if names := [name for name, used in uncovered.items() if used]:
         raise ValueError(
@@ -56,7 +56,7 @@ def _from_fitted(
     _refuse_uncovered(model)
     design = design_of(model)
     samples = match_columns(model, X, design.levels)
-    study = read_study(samples, y, as_family("gaussian"), covariates=list(design.levels))
+    study = read_as(model, samples, y, covariates=list(design.levels))
     data = centre_logs(study, design, zero_sum=True)
     data.doubts.extend(announce(study_doubts(study, model.zeros)))
     lam, coef = model.alpha_ * len(study), model.coef_[design.kept]

@@ -1,7 +1,7 @@
 """Refit under several treatments of zeros, to see which findings depend on the choice."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,17 @@ from logratio_cvx._assessment.robustness.selection import (
     ratio_weights,
     read_selection,
 )
-from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import StudyWarning, announce
 from logratio_cvx._base.mends import message_of
 from logratio_cvx._base.messages import warn
+from logratio_cvx._data import blocks
 from logratio_cvx._data.samples import as_samples
 from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.checks import study_doubts
-from logratio_cvx._fitting.models import family_of
-from logratio_cvx._fitting.study import as_replacer, read_study
+from logratio_cvx._fitting.models import read_as
+from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Report, Summary
 from logratio_cvx.solvers.parallel import caught_warnings, run_tasks
 
@@ -36,7 +36,8 @@ class ZeroSensitivity(Report):
     ----------
     parts : DataFrame
         A row for each ``part`` that any fit selects: its share of ``zeros``, its coefficient under
-        each treatment, and whether it ``survives`` them all with one sign.
+        each treatment, and whether it ``survives`` them all with one sign. With several classes
+        the figure is the norm of its coefficients, which has no sign.
     ratios : DataFrame
         Likewise for each ratio that any fit lists. Pairings are not unique, so a fit also holds
         a/b, with the smaller of the two sizes, if a's coefficient is positive and b's negative.
@@ -65,9 +66,27 @@ class ZeroSensitivity(Report):
         return Summary("Sensitivity to zeros", facts, tables, notes, self.doubts)
 
 
-def _default_treatments(parts: Array, own: ZeroReplacer) -> dict[str, Any]:
+def _for_each_table(study: Study, zeros: Any) -> dict[str, Any]:
+    """Return the default treatments. Several tables go through theirs side by side."""
+    rules = blocks.replacers(zeros, study.parts, study.columns_by_table())
+    each = {name: _default_treatments(table, rules[name]) for name, table in study.each_table()}
+    if "" in each:
+        return each[""]
+    with_zeros = [name for name, table in study.each_table() if (table.parts == 0).any()]
+    each = {name: each[name] for name in with_zeros or each}
+    treatments = {}
+    for at in range(max(map(len, each.values()))):
+        now = {name: list(found.items())[at % len(found)] for name, found in each.items()}
+        title = " and ".join(dict.fromkeys(label for label, _ in now.values()))
+        treatments[title] = rules | {name: rule for name, (_, rule) in now.items()}
+    return treatments
+
+
+def _default_treatments(table: Study, own: ZeroReplacer) -> dict[str, Any]:
     limits = own.detection_limits
-    if limits is None and measure(parts).kind == "counts":
+    if limits is None and table.limits and not table.limits.keys().isdisjoint(table.part_names):
+        limits = table.limits
+    if limits is None and measure(blocks.seen(table.parts)).kind == "counts":
         added = {f"+{size:g}": ZeroReplacer("pseudocount", pseudocount=size) for size in (1, 0.5)}
         thinned = own if own.method == "thinned" else "thinned"
         return added | {"gbm": "gbm", "czm": "czm", "thinned": thinned}
@@ -92,10 +111,12 @@ def _label(treatments: Any) -> dict[str, Any]:
     return labelled
 
 
-def _refit(estimator: Any, X: Any, y: Any, arguments: dict[str, Any], zeros: Any) -> Any:
+def _refit(
+    estimator: Any, X: Any, y: Any, arguments: dict[str, Any], setting: str, value: Any
+) -> Any:
     """Fit under one treatment. Its doubts stay in the model, or each would be raised again."""
     with caught_warnings() as caught:
-        model = clone(estimator).set_params(zeros=zeros).fit(X, y, **arguments)
+        model = clone(estimator).set_params(**{setting: value}).fit(X, y, **arguments)
     for item in caught:
         if not isinstance(item, StudyWarning):
             warn(message_of(item), type(item))
@@ -147,32 +168,46 @@ def zero_sensitivity(
     >>> zero_sensitivity(LogRatioLasso(alpha=0.3), X, y).parts.query("survives")["part"].nunique()
     2
     """
-    if not isinstance(estimator, LogContrastModel):
+    if not (isinstance(estimator, LogContrastModel) and "zeros" in estimator.get_params()):
         raise ValueError(
             "zero_sensitivity needs an estimator with a zeros setting, such as LogRatioLasso(), as "
             f"its first argument, but got {type(estimator).__name__}."
         )
     X = as_samples(X, estimator.covariates)
-    study = read_study(X, y, family_of(estimator), covariates=estimator.covariates, **fit_arguments)
-    parts, names, own = study.parts, study.part_names, as_replacer(estimator.zeros)
-    doubts = announce(study_doubts(study, own))
-    if study.limits and own.detection_limits is None:
-        own = ZeroReplacer(detection_limits=study.limits)
-    treatments = _default_treatments(parts, own) if zeros is None else _label(zeros)
+    study = read_as(estimator, X, y, **fit_arguments)
+    doubts = announce(study_doubts(study, estimator.zeros))
+    treatments = _for_each_table(study, estimator.zeros) if zeros is None else _label(zeros)
+    result = compare_treatments(
+        estimator, X, y, "zeros", treatments, fit_arguments, n_jobs, verbose
+    )
+    shares = pd.Series(np.mean(study.parts == 0, axis=0), study.part_names)
+    result.parts.insert(1, "zeros", shares[result.parts["part"]].to_numpy())
+    return replace(result, doubts=doubts)
+
+
+def compare_treatments(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    setting: str,
+    treatments: dict[str, Any],
+    fit_arguments: dict[str, Any],
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> ZeroSensitivity:
+    """Refit with each value of one setting, and set the selections side by side."""
     fits = run_tasks(
         _refit,
-        (estimator, X, y, fit_arguments),
+        (estimator, X, y, fit_arguments, setting),
         list(treatments.values()),
         n_jobs=n_jobs,
         verbose=verbose,
         label="treatments",
     )
     models = dict(zip(treatments, fits, strict=True))
+    names = list(next(iter(models.values())).part_names_)
     selections = [read_selection(model, names) for model in models.values()]
     coefs = coefficient_table(selections, names).set_axis(list(models), axis=1)
     table = _survivors_first(coefs[coefs.any(axis=1)].rename_axis("part"))
-    table.insert(
-        1, "zeros", pd.Series(np.mean(parts == 0, axis=0), names)[table["part"]].to_numpy()
-    )
     ratios = _survivors_first(ratio_weights(selections).set_axis(list(models), axis=1))
-    return ZeroSensitivity(table, ratios, models, doubts)
+    return ZeroSensitivity(table, ratios, models)

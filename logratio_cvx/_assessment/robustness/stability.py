@@ -30,10 +30,10 @@ from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.checks.values import composition_doubt
 from logratio_cvx._fitting.folds import are_fold_labels
-from logratio_cvx._fitting.models import family_of
+from logratio_cvx._fitting.models import family_of, read_as
 from logratio_cvx._fitting.record import Recorded
 from logratio_cvx._fitting.resampling import resample_rows, run_resamples
-from logratio_cvx._fitting.study import Study, read_groups, read_study
+from logratio_cvx._fitting.study import Study, read_groups
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._methods.lasso.estimator import LogRatioLasso
 
@@ -178,14 +178,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         if isinstance(last, LogContrastModel):
             # The earlier steps of a pipeline may be what makes X a table of parts.
             with suppress(*[ValueError] * (last is not self._estimator)):
-                study = read_study(
-                    samples,
-                    y,
-                    family_of(last),
-                    covariates=last.covariates,
-                    keep_sparse=True,
-                    **given,
-                )
+                study = read_as(last, samples, y, keep_sparse=True, **given)
         if study is not None:
             return study.part_names, study.labels, study.balance, study
         family = family_of(last) if isinstance(last, LogContrastModel) else None
@@ -292,13 +285,11 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
 
 
 def _for_subsamples(estimator: Any, study: Study) -> Any:
-    """Return the estimator with what only the whole input says: limits, and the classes' order."""
+    """Return the estimator with what only the whole input says: the classes' order."""
     estimator = clone(estimator)
     last = last_step(estimator)
     if study.family != family_of(last):
         last.set_params(family=study.family)
-    if study.limits and isinstance(last.zeros, str) and last.zeros in ("auto", "multiplicative"):
-        last.set_params(zeros=ZeroReplacer(last.zeros, detection_limits=study.limits))
     return estimator
 
 

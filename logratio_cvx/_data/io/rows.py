@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
-from logratio_cvx._base.mends import Arg, Message, assumed
+from logratio_cvx._base.mends import ROUTINE, Arg, Message, assumed
 from logratio_cvx._data.io.options import Reading
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
@@ -113,7 +113,7 @@ def from_lines(lines: list[str], reading: Reading) -> Rows:
     if separator is None:
         separator = _separator([lines[n - 1] for n in numbers[:200]])
         reading.notes.append(
-            assumed(f"Cells are separated by {_SEPARATORS[separator]}", "separator")
+            assumed(f"Cells are separated by {_SEPARATORS[separator]}", "separator", topic=ROUTINE)
         )
     records: list[str] = []
     starts: list[int] = []

@@ -9,10 +9,13 @@ import pandas as pd
 
 from logratio_cvx._base.mends import Arg, Either, Message, topic_of
 from logratio_cvx._base.messages import counted, listed, warn
-from logratio_cvx._data.io import orientation, sparse
+from logratio_cvx._data.io import choosing, orientation, sparse
 from logratio_cvx._data.io import taxonomy as lineages
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Options, Reading, as_names
+
+#: The topic of an error that says that a table's parts have no lineages.
+NO_LINEAGES = "no lineages"
 
 
 class ReadingWarning(UserWarning):
@@ -58,6 +61,12 @@ class Table:
         What may have been misread, each with the option that settles it. Usually empty.
     tree : str or None
         The tree of the parts as Newick text, if the file holds one.
+    blocks : Series
+        After :func:`combine_tables`, the name of each part's table.
+    reads : dict
+        For the depth check of shares: by table, the column of the metadata that has the reads.
+    labels : Series
+        What summaries, figures and the report show in place of a part's name.
 
     Examples
     --------
@@ -83,6 +92,9 @@ class Table:
     detection_limits: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     doubts: list[str] = field(default_factory=list)
     tree: str | None = None
+    blocks: pd.Series = field(default_factory=lambda: pd.Series(dtype=object))
+    reads: dict[str, str] = field(default_factory=dict)
+    labels: pd.Series = field(default_factory=lambda: pd.Series(dtype=object))
 
     def __repr__(self) -> str:
         samples, parts = self.parts.shape
@@ -123,7 +135,7 @@ class Table:
         other = keyed(metadata, ids, on, reading)
         matched = ids.isin(other.index)
         if not matched.any():
-            hints = [f"{hint} Spell them alike." for hint in _near_misses(ids, other.index)] or [
+            hints = [f"{hint} Spell them alike." for hint in near_misses(ids, other.index)] or [
                 Message(
                     "Name its column of ids with ",
                     Arg("on"),
@@ -154,7 +166,7 @@ class Table:
                     f": {listed(ids[~matched], 50)}.",
                 )
             )
-            notes += _near_misses(ids[~matched], unused)
+            notes += near_misses(ids[~matched], unused)
         if len(unused):
             notes.append(f"Ids of the metadata that are not in the table: {listed(unused, 50)}.")
         other = _one_row_each(other[other.index.isin(ids)], "sample", "metadata")
@@ -182,6 +194,54 @@ class Table:
         notes, doubts = self.notes + notes, old + doubts
         return replace(self, parts=parts.copy(False), metadata=joined, notes=notes, doubts=doubts)
 
+    def select(self, mask: Any = None, /, **values: Any) -> Self:
+        """Return the samples that meet every condition. The notes count those left out.
+
+        Parameters
+        ----------
+        mask : array-like or Series of bool, optional
+            True for the samples to keep. A Series is matched by sample id.
+        **values
+            By column of the metadata, the value or the values to keep: ``dx=["cancer", "normal"]``.
+
+        Examples
+        --------
+        >>> parts = pd.DataFrame({"otu1": [3, 0], "otu2": [1, 5]}, ["a", "b"])
+        >>> table = Table(parts, pd.DataFrame({"dx": ["cancer", "adenoma"]}, parts.index))
+        >>> table.select(dx=["cancer"]).notes
+        ["Only samples with 'cancer' as 'dx' were used: 1 of 2, which leaves out 1."]
+        """
+        rows, words = choosing.chosen_rows(self.metadata, mask, values)
+        note = (
+            f"Only samples {words} were used: {rows.sum():,} of {len(rows):,}, which leaves out "
+            f"{(~rows).sum():,}."
+        )
+        return self._with_rows(rows, Message(note, topic=choosing.TOPIC))
+
+    def _with_rows(self, rows: Any, note: str) -> Self:
+        metadata = self.metadata[rows].copy()
+        for name in metadata.select_dtypes("category"):
+            metadata[name] = metadata[name].cat.remove_unused_categories()
+        parts = sparse.take_rows(self.parts, rows)
+        return replace(self, parts=parts, metadata=metadata, notes=[*self.notes, note])
+
+    def with_reads(self, column: str) -> Self:
+        """Return a table of shares whose depth is checked, by this column of the metadata.
+
+        Examples
+        --------
+        >>> shares = pd.DataFrame({"otu1": [0.75, 0.0], "otu2": [0.25, 1.0]})
+        >>> Table(shares, pd.DataFrame({"total": [400, 5200]})).with_reads("total").notes
+        ["The reads of each sample are in 'total'."]
+        """
+        self._require_one("with_reads")
+        note = f"The reads of each sample are in {column!r}."
+        return replace(self, reads={"": column}, notes=[*self.notes, note])
+
+    def _require_one(self, method: str) -> None:
+        if self.blocks.nunique() > 1:
+            raise ValueError(f"{method} takes one table, so call it before combine_tables.")
+
     def sum_to(
         self, rank: str, taxonomy: str | os.PathLike[str] | pd.DataFrame | pd.Series | None = None
     ) -> Self:
@@ -198,13 +258,17 @@ class Table:
             Lineages by part, in one column or a column for each rank, if the table has none: a
             QIIME 2 ``taxonomy.qza``, for example, or mothur's ``cons.taxonomy``.
         """
+        self._require_one("sum_to")
         rank, names, known, notes = lineages.rank_name(rank), self.parts.columns, self.taxonomy, []
         if taxonomy is not None:
             about = keyed(taxonomy, names, None, Reading())
             if not (found := names.isin(about.index)).any():
                 raise ValueError(
-                    f"No part is in the taxonomy: the table has {listed(names, 3)}, and the "
-                    f"taxonomy has {listed(about.index, 3)}."
+                    Message(
+                        f"No part is in the taxonomy: the table has {listed(names, 3)}, and "
+                        f"the taxonomy has {listed(about.index, 3)}.",
+                        topic=NO_LINEAGES,
+                    )
                 )
             if not found.all():
                 notes.append(f"Parts that are not in the taxonomy: {listed(names[~found])}.")
@@ -220,6 +284,7 @@ class Table:
                     f"Cannot sum to {rank}: the table {has}. Pass lineages with ",
                     Either("sum_to(rank, taxonomy=)", "--taxonomy"),
                     ".",
+                    topic=NO_LINEAGES,
                 )
             )
         known = known.reindex(names)
@@ -241,6 +306,7 @@ class Table:
             units=units.first().dropna(),
             detection_limits=limits.dropna(),
             tree=None,
+            blocks=self.blocks[:0],
         )
 
 
@@ -254,7 +320,7 @@ def _one_row_each(frame: pd.DataFrame, noun: str, source: str) -> pd.DataFrame:
     return frame
 
 
-def _near_misses(ours: pd.Index, theirs: pd.Index) -> list[str]:
+def near_misses(ours: pd.Index, theirs: pd.Index) -> list[str]:
     """Point out ids that R or a spreadsheet has respelled. They are never matched by guess."""
 
     def skeleton(name: str) -> str:

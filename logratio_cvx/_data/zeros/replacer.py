@@ -21,7 +21,7 @@ from logratio_cvx._data.columns import begin_fit, like, match_columns, remember_
 from logratio_cvx._data.scale import Scale, convert, is_whole, measure
 from logratio_cvx._data.zeros import rules, thinning
 
-_FOR_COUNTS = ("gbm", "czm", "thinned")
+FOR_COUNTS = ("gbm", "czm", "thinned")
 
 
 class ZeroWarning(UserWarning):
@@ -154,7 +154,7 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             parts = dense(parts, f"The rule {self.method_!r} for zeros")
         self.keeps_total_ = closed and self.method == "multiplicative"
         self.n_stated_limits_ = int(np.sum(~np.isnan(stated)))
-        if self.method == "thinned" or (self.method in _FOR_COUNTS and self.zero_share_):
+        if self.method == "thinned" or (self.method in FOR_COUNTS and self.zero_share_):
             self._require_counts()
         if self.method == "thinned":
             self.depth_ = self._depth_for(totals)
@@ -231,20 +231,20 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     @property
     def _uses_totals(self) -> bool:
         """Whether a value's replacement depends on the other parts of its row."""
-        return self.method_ in _FOR_COUNTS or self.keeps_total_
+        return self.method_ in FOR_COUNTS or self.keeps_total_
 
-    def _on_own_scale(self, parts: Array, partial: bool = False) -> Array:
+    def _on_own_scale(self, parts: Array, partial: bool = False, prefix: str = "") -> Array:
         """Return new rows on the scale of the training rows, or warn that they are not."""
         scale = getattr(self, "scale_", None)
         if scale is None:
             # Earlier files lack the scale, but these rules were chosen for counts alone.
-            chosen = self.method == "auto" or self.method_ in _FOR_COUNTS
+            chosen = self.method == "auto" or self.method_ in FOR_COUNTS
             if self.method_ == "multiplicative" or not (chosen and self.zero_share_):
                 return parts
             scale = Scale("counts")
         parts, doubt = convert(parts, scale, partial)
         if doubt:
-            warn(doubt, StudyWarning)
+            warn(prefix + doubt, StudyWarning)
         return parts
 
     def _stated_limits(self, names: list[str]) -> Array:
@@ -314,11 +314,11 @@ class ZeroReplacer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             limit = f"detection limit (given for {self.n_stated_limits_} parts) or {limit}"
         return f"{share} of values became {self.fraction:g} of their part's {limit}"
 
-    def _warn(self) -> None:
+    def _warn(self, prefix: str = "") -> None:
         if self.method == "auto" and self.zero_share_ and self.detection_limits is None:
             warn(
                 Message(
-                    f"X holds zeros, so {self._describe()}. To choose a rule, set ",
+                    f"{prefix}X holds zeros, so {self._describe()}. To choose a rule, set ",
                     Arg("zeros"),
                     f" (or a ZeroReplacer's method) to one of {listed(ZERO_RULES[1:])}.",
                 ),

@@ -29,7 +29,11 @@ _CELLS = 2**14
 def thinned_logs(counts: Array, depth: float) -> Array:
     """Return f for every cell. A sample with at most ``depth`` reads gives log(1 + count)."""
     counts = np.ascontiguousarray(counts)
-    rates = depth / np.maximum(counts.sum(axis=1), depth)
+    return logs_at_rates(counts, depth / np.maximum(counts.sum(axis=1), depth))
+
+
+def logs_at_rates(counts: Array, rates: Array) -> Array:
+    """Return f for every cell, given the q of each row."""
     positive = counts > 0
     cells = np.flatnonzero(positive)
     rows = np.repeat(np.arange(len(counts)), np.count_nonzero(positive, axis=1))

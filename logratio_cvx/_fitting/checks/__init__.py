@@ -6,22 +6,25 @@ A certificate proves the arithmetic. These look for what makes correct arithmeti
 from typing import Any
 
 from logratio_cvx._base.doubts import Doubt
+from logratio_cvx._data import blocks
+from logratio_cvx._data.blanks import with_stand_ins
 from logratio_cvx._fitting.checks.adjustment import adjustment_doubts
+from logratio_cvx._fitting.checks.blanks import blanks_doubt
 from logratio_cvx._fitting.checks.depth import depth_doubt
 from logratio_cvx._fitting.checks.subjects import subjects_doubt
 from logratio_cvx._fitting.checks.values import logged_doubt
-from logratio_cvx._fitting.study import Study, as_replacer
+from logratio_cvx._fitting.study import Study
 
 
 def study_doubts(study: Study, zeros: Any = "auto") -> list[Doubt]:
     """Return the doubts about a study whose zeros are treated by the rule ``zeros``."""
-    found = [
-        *study.doubts,
-        logged_doubt(study.parts),
-        as_replacer(zeros)._doubt(study.parts),
-        depth_doubt(study, zeros),
-        *adjustment_doubts(study),
-    ]
+    found: list[Doubt | None] = [*study.doubts]
+    rules = blocks.replacers(zeros, study.parts, study.columns_by_table())
+    for name, table in study.each_table():
+        parts = with_stand_ins(table.parts)
+        for doubt in filter(None, (logged_doubt(parts), rules[name]._doubt(parts))):
+            found.append(doubt._replace(message=blocks.prefix(name) + doubt.message))
+    found += [depth_doubt(study, zeros), blanks_doubt(study), *adjustment_doubts(study)]
     if study.metadata is not None and study.groups is None and study.strata is None:
         found.append(subjects_doubt(study.metadata, study.y))
     return [doubt for doubt in found if doubt is not None]

@@ -2,35 +2,30 @@
 
 A part that is rare goes unseen more often in a shallow sample, and no replacement of zeros undoes
 that. So where depth follows the outcome, log-ratios predict it even if no composition differs.
-
-The test regresses the log total on the outcome and the covariates. In that direction it needs no
-fit of the family's own model, and so serves every family.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import sparse, special
+from scipy import sparse
 
-from logratio_cvx._base.arrays import Array, Indices
+from logratio_cvx._base.arrays import Array
 from logratio_cvx._base.doubts import DepthWarning, Doubt
 from logratio_cvx._base.mends import Arg, Either, Message
-from logratio_cvx._base.messages import listed
 from logratio_cvx._base.sparsity import some_rows
-from logratio_cvx._data.covariates import encode_covariates, levels_by_name
+from logratio_cvx._data import blocks
+from logratio_cvx._data.blanks import with_stand_ins
 from logratio_cvx._data.scale import is_whole, measure
+from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._data.zeros.rules import smallest_positive
-from logratio_cvx._fitting.study import Study, as_replacer
+from logratio_cvx._fitting.checks.association import LEVEL, Association
+from logratio_cvx._fitting.study import Study
 
-LEVEL = 0.01
 # Smaller ratios of depth are not worth a warning, however sure. After thinning, the ratio that is
 # left comes from a few shallow samples.
 _LEAST_RATIO, _LEAST_RATIO_THINNED = 1.1, 1.25
 # Below this ratio, the difference must also be this many standard deviations of the log total.
 _LARGE_RATIO, _LEAST_STRENGTH = 1.5, 0.25
-# With fewer groups than this, a test between them has little power.
-_FEW_GROUPS = 12
 
 
 class DepthTest(NamedTuple):
@@ -48,11 +43,26 @@ class DepthTest(NamedTuple):
 
 
 def depth_doubt(study: Study, zeros: Any = "auto") -> Doubt | None:
-    """Return the doubt about a table of counts with zeros, if its totals follow the outcome."""
-    totals, undo = _reads(study.parts)
+    """Return the doubt about each table of counts with zeros whose totals follow the outcome."""
+    rules = blocks.replacers(zeros, study.parts, study.columns_by_table())
+    found = [(name, _of_table(table, rules[name])) for name, table in study.each_table()]
+    said = [blocks.prefix(name) + message for name, message in found if message]
+    return Doubt(Message(said[0], *(" " + x for x in said[1:])), DepthWarning) if said else None
+
+
+def reads_of(table: Study) -> tuple[Array | None, str]:
+    """Return each sample's reads if they decide its zeros, and how to undo any disguise."""
+    parts = with_stand_ins(table.parts)
+    if table.reads and parts.min() == 0 and not is_whole(parts):
+        return table.reads[""], "Multiply the shares by their reads, or go back to the counts. "
+    # Whole parts per million are no reads.
+    return (None, "") if table.measured.intersection(table.part_names) else _reads(parts)
+
+
+def _of_table(study: Study, replacer: ZeroReplacer) -> str | None:
+    totals, undo = reads_of(study)
     if totals is None:
         return None
-    replacer = as_replacer(zeros)
     thinned = replacer.method == "thinned" and not undo
     if thinned:
         totals = np.minimum(totals, replacer._depth_for(totals[study.weights > 0]))
@@ -72,14 +82,11 @@ def depth_doubt(study: Study, zeros: Any = "auto") -> Doubt | None:
         mend = Message(
             f"{undo}Refit with ", Arg("zeros", "thinned"), ", and trust only what remains."
         )
-    return Doubt(
-        Message(
-            f"Sequencing depth follows the outcome{' even after thinning' * thinned}: "
-            f"{test.difference} (p = {max(test.p_value, 1e-300):.1g}). Rare parts are zero more "
-            "often in shallow samples, so depth alone can look like a signature. ",
-            mend,
-        ),
-        DepthWarning,
+    return Message(
+        f"Sequencing depth follows the outcome{' even after thinning' * thinned}: "
+        f"{test.difference} (p = {max(test.p_value, 1e-300):.1g}). Rare parts are zero more "
+        "often in shallow samples, so depth alone can look like a signature. ",
+        mend,
     )
 
 
@@ -114,20 +121,9 @@ def depth_test(study: Study, totals: Array | None = None) -> DepthTest:
     nothing = DepthTest(1.0, 1.0, "the totals do not vary with the outcome")
     if len(used) < 4 or np.ptp(totals[used]) == 0:
         return nothing
-    y, depth = study.y[used], np.log(totals[used])
-    levels = levels_by_name(study.covariates)
-    known = np.column_stack([encode_covariates(study.covariates, levels), study.offset])[used]
-    sets, groups = (_codes(labels, used) for labels in (study.strata, study.groups))
-    outcome, sides, names = _outcome(study, y)
-    ways = [(sets, groups)]
-    if groups is not None and sets is None and groups.max() + 1 < _FEW_GROUPS:
-        ways.append((groups, None))  # A few large groups are cohorts: look within them too.
-    tests = []
-    for within, clusters in ways:
-        adjust = _Adjustment(known, within)
-        p_value = min(1.0, len(ways) * _p_value(depth, outcome, adjust, clusters))
-        tests.append((p_value, adjust))
-    p_value, adjust = min(tests, key=lambda test: test[0])
+    depth, association = np.log(totals[used]), Association(study, used)
+    outcome, sides, names = association.outcome, association.sides, association.names
+    p_value, adjust = association.test(depth)
     if p_value == 1:
         return nothing
     if sides is None:
@@ -146,76 +142,3 @@ def depth_test(study: Study, totals: Array | None = None) -> DepthTest:
     given = " when like is compared with like" * (adjust.rank > 1)
     words = f"the median total is {high} and {low}, and depths differ {ratio:.1f}-fold{given}"
     return DepthTest(p_value, ratio, words, np.log(ratio) / adjust(depth[:, None]).std())
-
-
-def _codes(labels: Any, used: Indices) -> Indices | None:
-    return None if labels is None else pd.factorize(labels[used])[0]
-
-
-def _outcome(study: Study, y: Array) -> tuple[Array, Indices | None, list[str]]:
-    """Return the outcome as columns, each row's class if it has one, and words for the sides."""
-    if study.family.is_survival:
-        events = study.family.balance(y)
-        scores = _log_rank_scores(y[:, -2], np.asarray(events) > 0)
-        return scores[:, None], None, ["with late or no events", "with early events"]
-    y = y.reshape(len(y), -1)[:, 0]
-    values, sides = np.unique(y, return_inverse=True)
-    if study.classes is None and len(values) > 2:
-        return y[:, None], None, ["in the lower half of y", "in the upper half of y"]
-    labels = values if study.classes is None else study.classes[values.astype(int)]
-    names = [f"where y is {listed([label])}" for label in labels]
-    return (sides[:, None] == np.arange(1, len(values))).astype(float), sides, names
-
-
-def _log_rank_scores(time: Array, event: Any) -> Array:
-    """Return each event indicator less the Nelson–Aalen hazard up to its time."""
-    _, at, leaving = np.unique(time, return_inverse=True, return_counts=True)
-    at_risk = np.cumsum(leaving[::-1])[::-1]
-    return event - np.cumsum(np.bincount(at, event) / at_risk)[at]
-
-
-class _Adjustment:
-    """Takes the mean of each set, and the known columns, out of other columns."""
-
-    def __init__(self, known: Array, sets: Indices | None) -> None:
-        self.sets = np.zeros(len(known), dtype=np.intp) if sets is None else sets
-        known = known[:, np.ptp(known, axis=0) > 0]
-        U, singular, _ = np.linalg.svd(self._centred(known) / known.std(axis=0), False)
-        self.basis = U[:, singular > 1e-8]
-        self.rank = self.basis.shape[1] + int(self.sets.max()) + 1
-
-    def _centred(self, columns: Array) -> Array:
-        sums = np.zeros((self.sets.max() + 1, columns.shape[1]))
-        np.add.at(sums, self.sets, columns)
-        return columns - (sums / np.bincount(self.sets)[:, None])[self.sets]
-
-    def __call__(self, columns: Array) -> Array:
-        rest = self._centred(columns)
-        rest -= self.basis @ (self.basis.T @ rest)
-        explained = np.linalg.norm(rest, axis=0) <= 1e-8 * np.linalg.norm(columns, axis=0)
-        return np.where(explained, 0.0, rest)
-
-
-def _normal_scores(values: Array) -> Array:
-    """Replace values by the normal quantiles of their ranks, so that a few cannot decide."""
-    tied = np.round(values / (np.abs(values).max() or 1.0), 10)
-    return special.ndtri(pd.Series(tied).rank().to_numpy() / (len(values) + 1))[:, None]
-
-
-def _p_value(depth: Array, outcome: Array, adjust: _Adjustment, groups: Indices | None) -> float:
-    """Return the p-value of the F test, or with groups that of Hotelling's on their scores."""
-    depth = adjust(_normal_scores(adjust(depth[:, None])[:, 0]))
-    U, singular, _ = np.linalg.svd(adjust(outcome), full_matrices=False)
-    U, free = U[:, singular > 1e-8 * singular.max(initial=0.0)], len(depth) - adjust.rank
-    k = U.shape[1]
-    if not k or not depth.any() or free <= k:
-        return 1.0
-    if groups is None:
-        explained = float(np.sum((U.T @ depth) ** 2) / np.sum(depth**2))
-        return float(special.betaincc(k / 2, (free - k) / 2, min(explained, 1.0)))
-    scores = np.zeros((groups.max() + 1, k))
-    np.add.at(scores, groups, U * depth)
-    if len(scores) <= k + 1:
-        return 1.0
-    explained = float(np.mean(scores @ np.linalg.lstsq(scores, np.ones(len(scores)))[0]))
-    return float(special.betaincc(k / 2, (len(scores) - k) / 2, np.clip(explained, 0.0, 1.0)))

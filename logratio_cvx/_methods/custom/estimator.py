@@ -1,12 +1,16 @@
 """The user's own model as an estimator."""
 
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from inspect import signature
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from logratio_cvx._base.arrays import Indices
 from logratio_cvx._base.kinds import TABLE, TEXT, Field, same
 from logratio_cvx._base.messages import one_of, warn
 from logratio_cvx._data.design import Design
@@ -21,7 +25,8 @@ from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._fitting.training import Training
 from logratio_cvx.problems import Regression, regression
 from logratio_cvx.problems.losses import _make_loss
-from logratio_cvx.problems.penalties import L1, Penalty
+from logratio_cvx.problems.penalties import L1, GroupL2, Norm, Penalty
+from logratio_cvx.problems.penalties.base import zero_sum_blocks
 from logratio_cvx.solvers import Fit
 
 
@@ -38,13 +43,13 @@ class LogContrastRegression(PenalizedModel):
     family : str, family or Loss class, default "gaussian"
     penalty : callable or Penalty, optional
         Given the number of parts, returns a :class:`~.penalties.Penalty`; by default ``L1``. A
-        :class:`~.penalties.Norm` has the zero sum, and any other should declare it. It always gets every part, in the order of X's
-        columns: those that a fold or ``min_prevalence`` leaves out are held at zero. For a group
-        lasso, use :class:`~.penalties.GroupL2`; see also ``Slope`` and ``SparseGroup``.
+        :class:`~.penalties.Norm` has the zero sum, and any other should declare it. It always gets
+        every part, in the order of X's columns: those that a fold or ``min_prevalence`` leaves out
+        are held at zero. See also ``GroupL2``, ``Slope`` and ``SparseGroup``.
     standardize : bool, default False
         As for :class:`LogRatioLasso`, if the penalty is ``L1`` or ``GroupL2``. A group gets the
         root mean square of its parts' deviations.
-    covariates, zeros, min_prevalence, alphas, alpha_min_ratio, cv, rule, scoring
+    covariates, zeros, impute, min_prevalence, alphas, alpha_min_ratio, cv, rule, scoring
         As for :class:`LogRatioLasso`.
     solver, tol, n_jobs, random_state, verbose
         Likewise.
@@ -73,7 +78,7 @@ class LogContrastRegression(PenalizedModel):
         | PENALIZED
         | {"penalty": Field("_penalty_name", TEXT, optional=True)},
     )
-    _penalty_name = ""
+    _takes_blocks, _penalty_name = True, ""
     # These belong to the user's own terms, so they are not settings here.
     l1_ratio, huber_delta = 1.0, None
 
@@ -86,6 +91,7 @@ class LogContrastRegression(PenalizedModel):
         standardize: bool = False,
         covariates: Any = None,
         zeros: Any = "auto",
+        impute: str | None = None,
         min_prevalence: float = 0.0,
         alphas: Any = None,
         alpha_min_ratio: float | None = None,
@@ -100,6 +106,7 @@ class LogContrastRegression(PenalizedModel):
     ) -> None:
         self.alpha, self.family, self.penalty, self.covariates = alpha, family, penalty, covariates
         self.standardize, self.zeros, self.min_prevalence = standardize, zeros, min_prevalence
+        self.impute = impute
         self.alphas, self.alpha_min_ratio = alphas, alpha_min_ratio
         self.cv, self.rule, self.scoring, self.solver, self.tol = cv, rule, scoring, solver, tol
         self.n_jobs, self.random_state, self.verbose = n_jobs, random_state, verbose
@@ -117,12 +124,14 @@ class LogContrastRegression(PenalizedModel):
         return penalty
 
     def _problem(self, study: Study, design: Design) -> Regression:
-        penalty = self._penalty_on(design.n_parts)
+        penalty, rest = self._penalty_on(design.n_parts), None
+        if study.sums is not None:
+            penalty, rest = _within_tables(penalty, study.sums), study.sums_of(design.kept)
         given = self._shared_arguments(study, design)
         if len(design.kept) < design.n_parts:
             penalty = penalty.on(design.kept, design.n_parts)
         one_of(self.standardize, "standardize", (False, True))
-        return regression(
+        spec = regression(
             given["Z"],
             _make_loss(given["family"], study.y, study.weights),
             standardized(penalty, given["Z"], study.weights) if self.standardize else penalty,
@@ -130,11 +139,15 @@ class LogContrastRegression(PenalizedModel):
             covariates=given["covariates"],
             offset=study.offset,
         )
+        own = spec.penalty._numeric
+        if rest is None or (own and np.array_equal(own.blocks, rest)):
+            return spec
+        return spec.subject_to(partial(_sums_to_zero, rest))
 
     def _describe(self, fit: Fit, training: Training) -> None:
         self._penalty_name = _name_of(self._penalty_on(len(self.part_names_)))
         closed = (abs(self.coef_.sum(axis=-1)) <= 1e-5 * np.abs(self.coef_).sum(axis=-1)).all()
-        blocks = np.zeros(len(self.part_names_), dtype=int)
+        blocks = training.study.sums_of(np.arange(len(self.part_names_)))
         self.ratios_ = describing.pairs(
             self.coef_ * closed, self.part_names_, blocks, self._classes
         )
@@ -170,6 +183,19 @@ class LogContrastRegression(PenalizedModel):
             self._notes(record),
             list(self.doubts_),
         )
+
+
+def _within_tables(penalty: Penalty, sums: Indices) -> Penalty:
+    """Return one of our penalties with a zero sum for each table in place of its single one."""
+    name = "zero_sum" if isinstance(penalty, Norm) else "blocks"
+    is_ours = isinstance(penalty, Norm) or type(penalty) in (L1, GroupL2)
+    if is_ours and not zero_sum_blocks(len(sums), vars(penalty)[name]).any():
+        setattr(penalty := copy(penalty), name, sums)
+    return penalty
+
+
+def _sums_to_zero(sums: Indices, beta: cp.Expression) -> list[cp.Constraint]:
+    return [(np.unique(sums)[:, None] == sums) @ beta == 0]
 
 
 def _name_of(penalty: Penalty) -> str:

@@ -21,14 +21,13 @@ from logratio_cvx._fitting.penalized import PenalizedModel
 from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.standardizing import clr_deviations
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._fitting.summary import Summary
+from logratio_cvx._fitting.summary import PAIRING, Summary
 from logratio_cvx._fitting.training import PathSolver, Training
 from logratio_cvx._fitting.twins import find_twins
 from logratio_cvx._methods.lasso import correlated, reweighted
 from logratio_cvx._methods.lasso.correlated import CORRELATED
 from logratio_cvx._methods.lasso.options import (
     OnKeptParts,
-    read_part_groups,
     weights_of_kept,
 )
 from logratio_cvx._methods.lasso.survival_errors import survival_errors
@@ -73,7 +72,8 @@ class LogRatioLasso(PenalizedModel):
         those that vary much. The coefficients stay those of the logs.
     part_groups : array-like, Series or dict, optional
         A label per part, labels by part name, or ``{label: [parts]}``. The coefficients sum to
-        zero within each group, so every ratio stays inside one.
+        zero within each group, so every ratio stays inside one. Groups that could be tables of
+        their own are treated as :func:`combine_tables` does.
     constraints : callable or list of callables, optional
         Given the cvxpy vector ``beta``, returns cvxpy constraints. Index it by position or name,
         as in ``lambda beta: [beta["Dialister"] >= 0]``. Those that are not linear need a conic
@@ -88,16 +88,21 @@ class LogRatioLasso(PenalizedModel):
     huber_delta : float, optional
         Where Huber's loss turns linear, in the units of y. By default 1.345 robust standard
         deviations of y. For the scaled family it is in units of σ, and off by default.
-    zeros : str or ZeroReplacer, default "auto"
-        How zeros are replaced: see :class:`ZeroReplacer`. It is learned inside each fold.
+    zeros : str, ZeroReplacer or dict, default "auto"
+        How zeros are replaced: see :class:`ZeroReplacer`. It is learned inside each fold. With
+        several tables, a rule for counts passes over the others, and a dict gives each its own.
+    impute : {"neighbours", "limit", "typical"}, optional
+        How blanks (NaN) are filled, learned inside each fold: from the five nearest samples, with
+        0.65 of the part's least value, or with its median scaled to the sample.
     min_prevalence : float, default 0
         Leave out parts that are positive in a smaller share of the training rows, or in none.
     alphas : int or array-like, optional
         The penalties to cross-validate, or how many. By default 100.
     alpha_min_ratio : float, optional
         The last of them over the first: 1e-3 with more samples than parts, and otherwise 1e-2.
-    cv : int, splitter or iterable of (train, test), default 10
+    cv : int, "groups", splitter or iterable of (train, test), default 10
         A count gives shuffled folds, stratified by class or event, that keep ``groups`` whole.
+        ``"groups"`` leaves out one group at a time.
     rule : {"min", "1se"}, default "min"
         Take the best penalty, or the largest within one standard error of the best.
     scoring : str or callable, optional
@@ -151,6 +156,7 @@ class LogRatioLasso(PenalizedModel):
     [['x0', 'x3']]
     """
 
+    _takes_blocks = True
     _saved = saved.sections(
         saved.LOG_CONTRAST,
         saved.PENALIZED_GAP,
@@ -175,6 +181,7 @@ class LogRatioLasso(PenalizedModel):
         visits: str | None = None,
         huber_delta: float | None = None,
         zeros: Any = "auto",
+        impute: str | None = None,
         min_prevalence: float = 0.0,
         alphas: Any = None,
         alpha_min_ratio: float | None = None,
@@ -194,6 +201,7 @@ class LogRatioLasso(PenalizedModel):
             covariates=covariates,
             huber_delta=huber_delta,
             zeros=zeros,
+            impute=impute,
             min_prevalence=min_prevalence,
             alphas=alphas,
             alpha_min_ratio=alpha_min_ratio,
@@ -241,7 +249,7 @@ class LogRatioLasso(PenalizedModel):
 
     def _blocks(self, study: Study, design: Design) -> Any:
         """Return the zero-sum block of each column: the kept parts, then any constant parts."""
-        blocks = pd.factorize(read_part_groups(self.part_groups, study.part_names)[design.kept])[0]
+        blocks = study.sums_of(design.kept)
         return np.append(blocks, np.unique(blocks)) if self.unpaired else blocks
 
     def _problem(self, study: Study, design: Design) -> Regression:
@@ -288,9 +296,9 @@ class LogRatioLasso(PenalizedModel):
         blocks, notes = self._blocks(study, design)[: len(kept)], []
         if self.unpaired:
             notes.append("Unpaired terms depend on the scale of each row, which ratios do not.")
-        elif self.part_groups is not None:
-            sizes = np.bincount(blocks)
-            notes.append(f"The coefficients sum to zero within each of {len(sizes)} groups.")
+        elif study.sums is not None:
+            sizes, noun = np.bincount(blocks), "tables" if self.part_groups is None else "groups"
+            notes.append(f"The coefficients sum to zero within each of {len(sizes)} {noun}.")
             if (alone := kept[sizes[blocks] == 1]).size:
                 notes.append(f"Parts alone in a group are in no ratio: {listed(alone)}.")
         if self.constraints is not None:
@@ -345,6 +353,7 @@ class LogRatioLasso(PenalizedModel):
                         "TwoStageLogRatioLasso(alpha='lasso')", "--method two-stage --alpha lasso"
                     ),
                     ".",
+                    topic=PAIRING,
                 )
             )
         return Summary("Log-ratio lasso", facts, tables, notes, list(self.doubts_))

@@ -12,7 +12,6 @@ from cvxpy.atoms.affine.wraps import Wrap
 from scipy import sparse
 
 from logratio_cvx._base.arrays import Array, Indices, refuse
-from logratio_cvx._base.messages import listed
 from logratio_cvx._data import inputs
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.study import Study
@@ -40,31 +39,6 @@ def weights_of_kept(given: Any, study: Study, design: Design) -> Array:
         if not isinstance(given, Mapping | pd.Series) and np.shape(given) == design.kept.shape:
             return read_penalty_weights(given, [names[j] for j in design.kept])
     return read_penalty_weights(given, names)[design.kept]
-
-
-def read_part_groups(given: Any, names: list[str]) -> Any:
-    """Return a group label for each part, from labels or from lists of members."""
-    if given is None:
-        return np.zeros(len(names), dtype=object)
-    if not pd.api.types.is_list_like(given):
-        raise ValueError(f"part_groups must give each part a group, but is {given!r}.")
-    items = dict(given) if isinstance(given, Mapping) else dict(enumerate(given))
-    if items and all(map(pd.api.types.is_list_like, items.values())):
-        labels = np.full(len(names), None)
-        for label, members in items.items():
-            for j in inputs.locate(members, names, "part_groups", "part"):
-                if labels[j] is not None:
-                    raise ValueError(f"part_groups puts {names[j]!r} in more than one group.")
-                labels[j] = label
-    else:
-        # A taxonomy table may well describe more parts than X has.
-        labels = inputs.per_part(given, "part_groups", names, None, strict=False)
-    if missing := [names[j] for j in np.flatnonzero(pd.isna(labels))]:
-        raise ValueError(
-            f"part_groups has no group for {listed(missing)}. Every part needs one: "
-            "give these a common label, such as 'other'."
-        )
-    return labels
 
 
 class _NamedCoefficients(Wrap):

@@ -23,7 +23,7 @@ from logratio_cvx._fitting import describing, saved
 from logratio_cvx._fitting.path import PENALIZED, PenaltyPath
 from logratio_cvx._fitting.penalized import PenalizedModel
 from logratio_cvx._fitting.record import FitRecord, record_of
-from logratio_cvx._fitting.study import Study, read_study
+from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary
 from logratio_cvx._fitting.training import Training, free_coef
 from logratio_cvx._methods.plr.balances import (
@@ -61,7 +61,7 @@ class PLRLasso(PenalizedModel):
     rule : {"min", "1se"}, default "min"
         Take the penalty with the least held-out error or, as the paper does, the largest one
         within a standard error of it, which fuses more parts.
-    huber_delta, zeros, min_prevalence, alphas, alpha_min_ratio, cv, scoring
+    huber_delta, zeros, impute, min_prevalence, alphas, alpha_min_ratio, cv, scoring
         As for :class:`LogRatioLasso`.
     solver, tol, n_jobs, random_state, verbose
         As for :class:`LogRatioLasso`.
@@ -112,6 +112,7 @@ class PLRLasso(PenalizedModel):
         partition: Any = None,
         huber_delta: float | None = None,
         zeros: Any = "auto",
+        impute: str | None = None,
         min_prevalence: float = 0.0,
         alphas: Any = None,
         alpha_min_ratio: float | None = None,
@@ -131,6 +132,7 @@ class PLRLasso(PenalizedModel):
             covariates=covariates,
             huber_delta=huber_delta,
             zeros=zeros,
+            impute=impute,
             min_prevalence=min_prevalence,
             alphas=alphas,
             alpha_min_ratio=alpha_min_ratio,
@@ -255,10 +257,9 @@ class PLRLasso(PenalizedModel):
 
     def _read_again(self, X: Any, y: Any, sample_weight: Any, offset: Any, groups: Any) -> Study:
         """Read the training data without touching the fit, and refuse any other data."""
-        study = read_study(
+        study = self._study(
             match_columns(self, X, self._design.levels),
             y,
-            self._family,
             covariates=list(self._design.levels),
             sample_weight=sample_weight,
             offset=offset,

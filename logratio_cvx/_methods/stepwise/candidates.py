@@ -115,14 +115,14 @@ def best_candidates(
         return [], True
     if rules.search == "approximate":
         return list(islice(_approximate(data, fit, rules, parts), count)), False
-    leaders = _Leaders(Screen(data, fit, parts), rules, count)
+    leaders = _Leaders(Screen(data, fit, parts, rules.sums), rules, count)
     proved = _examine(leaders, None if hub is None else int(np.searchsorted(parts, hub)))
     return leaders.best(), proved
 
 
 def _approximate(data: Data, fit: RatioFit, rules: Rules, parts: Indices) -> Iterator[Candidate]:
     for pair in by_correlation(data, fit, parts[np.argsort(rules.rank[parts])]):
-        candidate = refit_one(data, fit, pair)
+        candidate = None if rules.spans_tables(pair) else refit_one(data, fit, pair)
         if candidate is not None and rules.admits(fit, pair, candidate.coef):
             yield candidate
 

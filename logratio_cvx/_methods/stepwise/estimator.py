@@ -69,7 +69,7 @@ class StepwiseLogRatio(LogContrastModel):
         The level behind the Bonferroni criterion.
     exhaustive : bool, default False
         Refit every candidate at every step, and not just those that could win.
-    zeros, min_prevalence, cv, rule, scoring, n_jobs, random_state, verbose
+    zeros, impute, min_prevalence, cv, rule, scoring, n_jobs, random_state, verbose
         As for :class:`LogRatioLasso`.
     solver, tol
         For the final fit, :func:`~logratio_cvx.problems.ratio_regression`.
@@ -117,6 +117,7 @@ class StepwiseLogRatio(LogContrastModel):
     # The first files do not say.
     _has_strata = False
 
+    _takes_blocks = True
     _saved = saved.sections(
         saved.LOG_CONTRAST,
         saved.GAP,
@@ -145,6 +146,7 @@ class StepwiseLogRatio(LogContrastModel):
         significance: float = 0.05,
         exhaustive: bool = False,
         zeros: Any = "auto",
+        impute: str | None = None,
         min_prevalence: float = 0.0,
         cv: Any = 10,
         rule: str = "min",
@@ -167,6 +169,7 @@ class StepwiseLogRatio(LogContrastModel):
         self.significance = significance
         self.exhaustive = exhaustive
         self.zeros = zeros
+        self.impute = impute
         self.min_prevalence = min_prevalence
         self.cv = cv
         self.rule = rule

@@ -15,7 +15,13 @@ from logratio_cvx._fitting.cross_validation import CrossValidation, cross_valida
 from logratio_cvx._fitting.study import Study, learn_design
 from logratio_cvx._methods.stepwise import criteria
 from logratio_cvx._methods.stepwise.data import prepare
-from logratio_cvx._methods.stepwise.rules import Rules, Vocabulary, as_list, read_signs
+from logratio_cvx._methods.stepwise.rules import (
+    Rules,
+    Vocabulary,
+    as_list,
+    read_signs,
+    several_sums,
+)
 from logratio_cvx._methods.stepwise.search import Ending, Search, predictor
 from logratio_cvx.families.base import Family
 
@@ -82,6 +88,7 @@ def begin(model: Any, study: Study, forced: list | None = None) -> tuple[Design,
         denominator,
         frozenset([*((j, k) for j, k in banned), *((k, j) for j, k in banned)]),
         read_signs(model.signs, vocabulary),
+        several_sums(study, design),
     )
     search = Search(prepare(study, design), rules)
     for term in as_list(model.force) if forced is None else forced:

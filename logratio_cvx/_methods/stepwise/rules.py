@@ -10,6 +10,8 @@ import pandas as pd
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.mends import Arg, Message, Name
 from logratio_cvx._base.messages import listed
+from logratio_cvx._data.design import Design
+from logratio_cvx._fitting.study import Study
 from logratio_cvx._methods.stepwise.data import Pair, RatioFit
 
 
@@ -41,6 +43,12 @@ class Rules:
     denominator: int | None = None
     banned: frozenset[Pair] = frozenset()
     signs: dict[tuple[int, ...], int] = field(default_factory=dict)
+    #: With several tables, that of each part.
+    sums: Indices | None = None
+
+    def spans_tables(self, pair: Pair) -> bool:
+        """Whether a ratio sets a part of one table against a part of another."""
+        return self.sums is not None and self.sums[pair[0]] != self.sums[pair[1]]
 
     def label(self, term: tuple[int, ...]) -> str:
         """Return the name of a part or a ratio."""
@@ -73,6 +81,8 @@ class Rules:
                         " and 'alr' let ratios share a part.",
                     )
                 )
+        if self.spans_tables(pair):
+            raise ValueError(f"{name} joins two tables, whose parts have no common total.")
         if pair in self.banned:
             raise ValueError(f"{name} is in exclude.")
         if hub is not None and hub not in pair:
@@ -97,10 +107,17 @@ class Rules:
 
     def admits(self, fit: RatioFit, pair: Pair, coef: Array) -> bool:
         """Whether adding ``pair``, with these coefficients, keeps every sign that now holds."""
-        if pair in self.banned or not self.signs:
-            return pair not in self.banned
+        if pair in self.banned or self.spans_tables(pair):
+            return False
+        if not self.signs:
+            return True
         after = self.signed((*fit.pairs, pair), coef[-len(fit.pairs) - 1 :])
         return bool(((after >= 0) | (self.signed(fit.pairs, fit.theta) < 0)).all())
+
+
+def several_sums(study: Study, design: Design) -> Indices | None:
+    """Return the ``sums`` of a search on this study."""
+    return None if study.sums is None else study.sums_of(design.kept)
 
 
 def open_rules(names: np.ndarray) -> Rules:

@@ -23,8 +23,11 @@ _TILE = 256
 class Screen:
     """The ratios among ``parts``, as additions to ``fit``. Pairs are positions in ``parts``."""
 
-    def __init__(self, data: Data, fit: RatioFit, parts: Indices) -> None:
+    def __init__(
+        self, data: Data, fit: RatioFit, parts: Indices, sums: Indices | None = None
+    ) -> None:
         self.data, self.fit, self.parts = data, fit, parts
+        self._sums = None if sums is None else sums[parts]
         everything = np.array_equal(parts, np.arange(len(data.centred)))
         self.logs = data.centred if everything else data.centred[parts]
         self.white = np.ascontiguousarray(data.loss.whiten(fit.eta, self.logs.T).T)
@@ -57,6 +60,8 @@ class Screen:
                     tile /= curvature
                 if hub is None and a == b:
                     tile[np.tri(len(tile), dtype=bool)] = -1.0
+                if self._sums is not None:
+                    tile[self._sums[rows, None] != self._sums[columns]] = -1.0
                 yield a, b, tile
 
     def ranked(self, hub: int | None, size: int) -> Iterator[tuple[Indices, Indices, Array]]:

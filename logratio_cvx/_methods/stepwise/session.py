@@ -22,7 +22,7 @@ class StepwiseSession(Report):
     def __init__(self, model: Any, study: Study) -> None:
         self._model, self._study = model, study
         self._design, self._search = plan.begin(model, study)
-        self._design.zeros._warn()
+        self._design.warn()
         self._forced = len(self._search.steps)
         self._turn = model.search != "alr"
         self._listed: list[Candidate] = []

@@ -121,7 +121,7 @@ def read_like(model: Any, X: Any, y: Any, **rows: Any) -> Study:
     if family.many_classes:
         family.check(codes, record.classes, samples.index)
         y = family.labels(codes, record.classes)
-    return read_study(samples, y, family, covariates=covariates, **rows)
+    return read_study(samples, y, family, covariates=covariates, impute=model.impute, **rows)
 
 
 def _refit(model: Any, study: Study) -> tuple[Search, Array, Array]:

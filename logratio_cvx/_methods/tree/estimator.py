@@ -17,7 +17,7 @@ from logratio_cvx._fitting.path import PENALIZED
 from logratio_cvx._fitting.penalized import PenalizedModel
 from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.study import Study
-from logratio_cvx._fitting.summary import Summary, ratio_table
+from logratio_cvx._fitting.summary import PAIRING, Summary, ratio_table
 from logratio_cvx._fitting.training import Training
 from logratio_cvx._methods.tree.clades import Clades, Tree
 from logratio_cvx._methods.tree.sources import read_tree
@@ -44,7 +44,7 @@ class TreeLogRatioLasso(PenalizedModel):
         the lineages in the parts' names.
     size_power : float, default 1
         Larger values favour larger clades.
-    family, covariates, huber_delta, zeros, min_prevalence, alphas, alpha_min_ratio
+    family, covariates, huber_delta, zeros, impute, min_prevalence, alphas, alpha_min_ratio
         As for :class:`LogRatioLasso`. A clade holds only the parts that are not left out.
     cv, rule, scoring, solver, tol, n_jobs, random_state, verbose
         Likewise.
@@ -91,6 +91,7 @@ class TreeLogRatioLasso(PenalizedModel):
         covariates: Any = None,
         huber_delta: float | None = None,
         zeros: Any = "auto",
+        impute: str | None = None,
         min_prevalence: float = 0.0,
         alphas: Any = None,
         alpha_min_ratio: float | None = None,
@@ -106,6 +107,7 @@ class TreeLogRatioLasso(PenalizedModel):
         self.alpha, self.tree, self.size_power = alpha, tree, size_power
         self.family, self.covariates, self.huber_delta = family, covariates, huber_delta
         self.zeros, self.min_prevalence = zeros, min_prevalence
+        self.impute = impute
         self.alphas, self.alpha_min_ratio = alphas, alpha_min_ratio
         self.cv, self.rule, self.scoring = cv, rule, scoring
         self.solver, self.tol, self.n_jobs = solver, tol, n_jobs
@@ -204,6 +206,7 @@ class TreeLogRatioLasso(PenalizedModel):
         if len(record.headings) == 1:
             tables["Log-ratios"] = ratio_table(nodes["coef"].to_numpy(), nodes["node"].to_numpy())
             if min(np.sum(nodes["coef"] > 0), np.sum(nodes["coef"] < 0)) > 1:
-                notes.append("Other ratios of these clades give the same model.")
+                text = "Other ratios of these clades give the same model."
+                notes.append(Message(text, topic=PAIRING))
         tables["Covariates"] = describing.covariate_table(self, record)
         return Summary("Tree-aggregated log-ratio lasso", facts, tables, notes, list(self.doubts_))

@@ -14,13 +14,14 @@ from logratio_cvx._base.kinds import (
     TABLE,
     same,
 )
+from logratio_cvx._base.mends import Message
 from logratio_cvx._data.design import Design
 from logratio_cvx._data.labels import labelled
 from logratio_cvx._fitting import saved
 from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.record import FitRecord
-from logratio_cvx._fitting.study import Study, learn_design, read_study
-from logratio_cvx._fitting.summary import Summary, ratio_table
+from logratio_cvx._fitting.study import Study, learn_design
+from logratio_cvx._fitting.summary import PAIRING, Summary, ratio_table
 from logratio_cvx._methods.trex.model import SAVED_GAP, SAVED_RESULTS, TrexModel, best_subproblem
 
 # What is left of a column after a projection, below this share of it, is rounding.
@@ -68,7 +69,7 @@ class LogRatioTREX(TrexModel, LogContrastModel):
     covariates : list of str or int, optional
         Columns of X that are not parts. They are not penalised: y and the log parts are replaced
         by their residuals on them.
-    zeros, min_prevalence
+    zeros, impute, min_prevalence
         As for :class:`LogRatioLasso`. Each resample learns them from its own rows.
 
     Attributes
@@ -109,6 +110,7 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         n_bootstraps: int = 0,
         covariates: Any = None,
         zeros: Any = "auto",
+        impute: str | None = None,
         min_prevalence: float = 0.0,
         solver: str = "auto",
         tol: float | None = None,
@@ -117,6 +119,7 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         verbose: bool = False,
     ) -> None:
         self.covariates, self.zeros, self.min_prevalence = covariates, zeros, min_prevalence
+        self.impute = impute
         self.phi, self.method, self.q, self.n_restarts = phi, method, q, n_restarts
         self.refit, self.n_bootstraps, self.solver, self.tol = refit, n_bootstraps, solver, tol
         self.n_jobs, self.random_state, self.verbose = n_jobs, random_state, verbose
@@ -144,7 +147,7 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         )
 
     def _representative(self, X: Any, y: Any, **keywords: Any) -> tuple[problems.Spec, str]:
-        study = read_study(X, y, self._family, covariates=self.covariates, **keywords)
+        study = self._study(X, y, **keywords)
         return best_subproblem(_problem(study, self._design, self.phi))
 
     def _resampled(self, study: Study, rows: Indices) -> tuple[problems.TrexProblem, Indices]:
@@ -159,7 +162,8 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         covariates = {"covariate": self.covariate_names_, "coef": self.covariate_coef_}
         notes = self._design.notes()
         if np.count_nonzero(self.coef_) > 3:
-            notes.append("Other pairings of these parts into ratios give the same log-contrast.")
+            text = "Other pairings of these parts into ratios give the same log-contrast."
+            notes.append(Message(text, topic=PAIRING))
         return self._summarise(
             "Log-ratio q-TREX" if self.method == "q" else "Log-ratio TREX",
             f"{self.n_samples_} samples, {len(self.coef_)} parts",

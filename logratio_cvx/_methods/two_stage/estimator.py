@@ -32,7 +32,7 @@ from logratio_cvx._fitting.summary import Summary, describe_gap
 from logratio_cvx._fitting.training import Training, free_coef
 from logratio_cvx._fitting.tuning import tune
 from logratio_cvx._methods.stepwise.data import prepare
-from logratio_cvx._methods.stepwise.rules import open_rules
+from logratio_cvx._methods.stepwise.rules import open_rules, several_sums
 from logratio_cvx._methods.stepwise.search import cautions, predictor
 from logratio_cvx._methods.stepwise.summary import search_notes
 from logratio_cvx._methods.stepwise.tables import named
@@ -80,7 +80,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         The penalties that cross-validation tries, or how many.
     rule : {"min", "1se"}, default "min"
         ``"1se"`` takes the fewest ratios whose error is within one standard error of the least.
-    covariates, standardize, zeros, min_prevalence, alpha_min_ratio, cv, scoring
+    covariates, standardize, zeros, impute, min_prevalence, alpha_min_ratio, cv, scoring
         As for :class:`LogRatioLasso`.
     solver, tol, n_jobs, random_state, verbose
         Likewise. ``solver`` and ``tol`` are for the first stage.
@@ -118,6 +118,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
     # The first stage is a plain lasso, so these are not settings here.
     l1_ratio, huber_delta = 1.0, None
 
+    _takes_blocks = True
     _saved = saved.sections(
         saved.LOG_CONTRAST,
         saved.GAP,
@@ -141,6 +142,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         max_ratios: int = 10,
         standardize: bool = False,
         zeros: Any = "auto",
+        impute: str | None = None,
         min_prevalence: float = 0.0,
         alphas: Any = 30,
         alpha_min_ratio: float | None = None,
@@ -161,6 +163,7 @@ class TwoStageLogRatioLasso(PenalizedModel):
         self.max_ratios = max_ratios
         self.standardize = standardize
         self.zeros = zeros
+        self.impute = impute
         self.min_prevalence = min_prevalence
         self.alphas = alphas
         self.alpha_min_ratio = alpha_min_ratio
@@ -179,14 +182,16 @@ class TwoStageLogRatioLasso(PenalizedModel):
 
     def _problem(self, study: Study, design: Design) -> Regression:
         arguments = self._shared_arguments(study, design)
-        weights = clr_deviations(arguments["Z"], study.weights) if self.standardize else None
-        return zero_sum_lasso(**arguments, penalty_weights=weights)
+        sums = study.sums_of(design.kept)
+        weights = clr_deviations(arguments["Z"], study.weights, sums) if self.standardize else None
+        return zero_sum_lasso(**arguments, zero_sum=sums, penalty_weights=weights)
 
     @staticmethod
     def _second_stage(study: Study, design: Design, count: int) -> SecondStage:
         names = np.array(study.part_names, dtype=object)[design.kept]
         # No criterion or p-value is computed here, so only the folds need the groups.
-        return SecondStage(prepare(replace(study, groups=None), design), open_rules(names), count)
+        rules = replace(open_rules(names), sums=several_sums(study, design))
+        return SecondStage(prepare(replace(study, groups=None), design), rules, count)
 
     def _screened(
         self, study: Study, spec: Regression, coef: Array, intercept: float, covariate_coef: Array

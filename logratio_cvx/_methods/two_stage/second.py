@@ -37,9 +37,9 @@ class SecondStage:
 
     @cached_property
     def _forward(self) -> ForwardSearch | None:
-        """The search as a task for an engine, unless a covariate separates the classes."""
+        """The search as a task for an engine, for one table and covariates that do not separate."""
         data, null = self.data, self.data.null
-        if null.root.shape[1] < len(null.coef):
+        if null.root.shape[1] < len(null.coef) or self.rules.sums is not None:
             return None
         # The first stage leaves U unpenalised, so its fitted values have the null model of y.
         count = min(self.count, data.room)

@@ -45,7 +45,7 @@ def test_a_model_saved_without_its_scale_still_warns(counts):
     X, y = counts
     model = LogRatioLasso(0.05).fit(X, y)
     before = model.predict(X)
-    del model._design.zeros.scale_
+    del model._design.blocks[0].zeros.scale_
     assert (model.predict(X) == before).all()
     with pytest.warns(StudyWarning, match="fitted on counts, but X holds proportions"):
         model.predict(closed(X))

@@ -1,0 +1,1 @@
+"""Which parts differ with the outcome, each on its own."""

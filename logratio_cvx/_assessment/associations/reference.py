@@ -1,0 +1,84 @@
+"""Put the samples of one table on a common footing: that of the parts that seem not to change.
+
+Shares would not do, since one part that blooms lowers all the others. So the reference starts as
+every part, and becomes those whose scores lie nearest the median.
+"""
+
+import numpy as np
+
+from logratio_cvx._assessment.associations.scores import Outcome, Scores
+from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.sparsity import dense, least_positive
+from logratio_cvx._data.blocks import seen
+from logratio_cvx._data.scale import measure
+from logratio_cvx._data.zeros import thinning
+from logratio_cvx._fitting.study import Study
+
+_ROUNDS = 3
+#: The share of the parts that make the reference.
+STEADY = 0.7
+
+
+def score_table(table: Study, outcome: Outcome, min_prevalence: float) -> tuple[Scores, bool]:
+    """Return the scores, NaN for a rare part, and whether the table was thinned."""
+    parts = dense(table.parts)
+    parts = seen(parts) if table.impute == "limit" else parts
+    counts = _as_counts(table, parts)
+    reference = np.ones(parts.shape[1], dtype=bool)
+    for rounds_left in reversed(range(_ROUNDS)):
+        if counts is None:
+            logs, prevalence = _of_amounts(parts, reference)
+        else:
+            logs, prevalence = _of_counts(counts, reference, trimmed=rounds_left > 0)
+        scores = outcome.test(logs)
+        common = (prevalence >= min_prevalence) & ~np.isnan(scores.z).any(axis=0)
+        if not common.any():
+            break
+        away = np.abs(scores.z - np.median(scores.z[:, common], axis=1, keepdims=True)).max(axis=0)
+        reference = away <= np.quantile(away[common], STEADY, method="higher")
+    return Scores(*np.where(common, scores, np.nan)), counts is not None
+
+
+def _as_counts(table: Study, parts: Array) -> Array | None:
+    """Return the counts that decide the zeros, if there are such."""
+    scale = measure(seen(parts))
+    if table.measured.intersection(table.part_names):
+        return None
+    if table.reads and scale.kind != "counts":
+        return parts * (table.reads[""] / seen(parts).sum(axis=1))[:, None]
+    if scale.kind == "counts":
+        # Whole numbers that are never small are intensities, which no sampling has thinned.
+        return parts if np.nanmin(parts) == 0 and least_positive(parts, 0).min() < 50 else None
+    if scale.is_relative and np.mean((parts == 0).any(axis=1)) > 0.9:
+        # The least share that a sample shows is about one read.
+        return parts / least_positive(parts, 1)[:, None]
+    return None
+
+
+def _of_counts(counts: Array, reference: np.ndarray, trimmed: bool) -> tuple[Array, Array]:
+    """Thin every sample to a common total of the reference.
+
+    A part that makes most of that total seems never to change. So while the reference is being
+    chosen, the total is ``trimmed`` of each sample's largest part.
+    """
+    known = seen(counts)
+    totals = np.maximum(known @ reference - trimmed * known[:, reference].max(axis=1), 1)
+    rates = np.minimum(1, np.quantile(totals, thinning.QUANTILE) / totals)
+    logs = thinning.logs_at_rates(np.ascontiguousarray(known), rates)
+    prevalence = np.mean(1 - (1 - rates[:, None]) ** known, axis=0)
+    return np.where(np.isnan(counts), np.nan, logs), prevalence
+
+
+def _of_amounts(parts: Array, reference: np.ndarray) -> tuple[Array, Array]:
+    """Take off the reference's mean log, and raise each limit to that of a dilute sample."""
+    present, limits = parts > 0, np.nan_to_num(least_positive(parts, 0), posinf=1.0)
+    logs = np.log(np.where(parts == 0, limits, parts))
+    shares = present.mean(axis=0)
+    steady = reference & (shares >= np.median(shares[reference])) & (shares > 0)
+    weights = ~np.isnan(logs[:, steady])
+    rests = np.nan_to_num(logs[:, steady] - np.nanmean(logs[:, steady], axis=0))
+    dilution = rests.sum(axis=1) / np.maximum(weights.sum(axis=1), 1)
+    floors = np.log(limits) - np.quantile(dilution, thinning.QUANTILE)
+    floors[~(parts == 0).any(axis=0)] = -np.inf
+    logs = np.maximum(np.where(parts == 0, -np.inf, logs) - dilution[:, None], floors)
+    return logs, np.mean(logs > floors, axis=0)

@@ -1,0 +1,1 @@
+"""The elastic net on normal scores of shares."""
