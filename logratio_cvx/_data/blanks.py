@@ -56,19 +56,18 @@ class Imputer:
             departures = _medians(logs - levels, 1)
         if rule == "typical":
             return cls(rule, share, levels[0])
-        rests = np.nan_to_num(logs - levels - departures)
+        rests = _centred(logs - levels)
         U, _, axes = np.linalg.svd(rests, full_matrices=False)
         axes = svd_flip(U[:, :_AXES], axes[:_AXES])[1]
         return cls(rule, share, levels[0], axes, rests @ axes.T)
 
     def fill(self, logs: Array) -> Array:
         """Return the logs with no NaN. A row does not depend on those passed with it."""
-        departures = _medians(logs - self.levels, 1)
-        guesses = self.levels + departures
+        expected = self.levels
         if self.rule == "neighbours":
-            places = np.nan_to_num(logs - guesses) @ np.ascontiguousarray(self.axes).T
-            guesses += self._among_neighbours(places) @ self.axes
-        return np.where(np.isnan(logs), guesses, logs)
+            places = _centred(logs - expected) @ np.ascontiguousarray(self.axes).T
+            expected = expected + self._among_neighbours(places) @ np.ascontiguousarray(self.axes)
+        return np.where(np.isnan(logs), expected + _medians(logs - expected, 1), logs)
 
     def _among_neighbours(self, places: Array) -> Array:
         distances = euclidean_distances(places, self.donors, squared=True)
@@ -79,6 +78,12 @@ class Imputer:
 
     def __str__(self) -> str:
         return f"{self.share:.1%} of values were blank, and became {_WORDS[self.rule]}"
+
+
+def _centred(rests: Array) -> Array:
+    """Take off each row's mean, and put zeros in the blanks."""
+    counts = np.maximum(np.sum(~np.isnan(rests), axis=1, keepdims=True), 1)
+    return np.nan_to_num(rests - np.nansum(rests, axis=1, keepdims=True) / counts)
 
 
 def _medians(values: Array, axis: int) -> Array:

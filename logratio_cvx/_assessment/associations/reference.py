@@ -29,7 +29,7 @@ def score_table(table: Study, outcome: Outcome, min_prevalence: float) -> tuple[
         if counts is None:
             logs, prevalence = _of_amounts(parts, reference)
         else:
-            logs, prevalence = _of_counts(counts, reference, trimmed=rounds_left > 0)
+            logs, prevalence = _of_counts(counts, reference, is_final=rounds_left == 0)
         scores = outcome.test(logs)
         common = (prevalence >= min_prevalence) & ~np.isnan(scores.z).any(axis=0)
         if not common.any():
@@ -55,14 +55,17 @@ def _as_counts(table: Study, parts: Array) -> Array | None:
     return None
 
 
-def _of_counts(counts: Array, reference: np.ndarray, trimmed: bool) -> tuple[Array, Array]:
+def _of_counts(counts: Array, reference: np.ndarray, is_final: bool) -> tuple[Array, Array]:
     """Thin every sample to a common total of the reference.
 
-    A part that makes most of that total seems never to change. So while the reference is being
-    chosen, the total is ``trimmed`` of each sample's largest part.
+    A part that makes most of that total seems never to change. So the total leaves out each
+    sample's largest part, unless the reference ``is_final`` and that is seldom half of it.
     """
     known = seen(counts)
-    totals = np.maximum(known @ reference - trimmed * known[:, reference].max(axis=1), 1)
+    totals, largest = known @ reference, known[:, reference].max(axis=1)
+    if not is_final or np.mean(2 * largest > totals) > 0.5:
+        totals = totals - largest
+    totals = np.maximum(totals, 1)
     rates = np.minimum(1, np.quantile(totals, thinning.QUANTILE) / totals)
     logs = thinning.logs_at_rates(np.ascontiguousarray(known), rates)
     prevalence = np.mean(1 - (1 - rates[:, None]) ** known, axis=0)
