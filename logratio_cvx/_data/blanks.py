@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from sklearn.metrics import euclidean_distances
 from sklearn.utils.extmath import svd_flip
 
 from logratio_cvx._base.arrays import Array, refuse
@@ -19,7 +18,7 @@ from logratio_cvx._base.sparsity import least_positive
 
 _FRACTION = 0.65
 _NEIGHBOURS = 5
-# Samples are compared along this many principal axes, so that a model need not hold its table.
+# Neighbours are kept as coordinates on this many principal axes, in place of the whole table.
 _AXES = 20
 _WORDS = {
     "limit": f"{_FRACTION} of their part's least value",
@@ -57,6 +56,9 @@ class Imputer:
         if rule == "typical":
             return cls(rule, share, levels[0])
         rests = _centred(logs - levels)
+        for _ in range(3):
+            near = _among_neighbours(logs - levels, rests, are_the_same=True)
+            rests = _centred(_filled(logs - levels, near))
         U, _, axes = np.linalg.svd(rests, full_matrices=False)
         axes = svd_flip(U[:, :_AXES], axes[:_AXES])[1]
         return cls(rule, share, levels[0], axes, rests @ axes.T)
@@ -65,19 +67,30 @@ class Imputer:
         """Return the logs with no NaN. A row does not depend on those passed with it."""
         expected = self.levels
         if self.rule == "neighbours":
-            places = _centred(logs - expected) @ np.ascontiguousarray(self.axes).T
-            expected = expected + self._among_neighbours(places) @ np.ascontiguousarray(self.axes)
-        return np.where(np.isnan(logs), expected + _medians(logs - expected, 1), logs)
-
-    def _among_neighbours(self, places: Array) -> Array:
-        distances = euclidean_distances(places, self.donors, squared=True)
-        # A training row is no neighbour of itself.
-        distances[distances <= 1e-12 * np.sum(places**2, axis=1, keepdims=True)] = np.inf
-        nearest = np.argsort(distances, axis=1, kind="stable")[:, :_NEIGHBOURS]
-        return self.donors[nearest].mean(axis=1)
+            donors = np.ascontiguousarray(self.donors) @ np.ascontiguousarray(self.axes)
+            expected = expected + _among_neighbours(logs - expected, donors)
+        return _filled(logs, expected)
 
     def __str__(self) -> str:
         return f"{self.share:.1%} of values were blank, and became {_WORDS[self.rule]}"
+
+
+def _filled(logs: Array, expected: Array) -> Array:
+    """Give each blank its expected log, plus the median departure of its row."""
+    return np.where(np.isnan(logs), expected + _medians(logs - expected, 1), logs)
+
+
+def _among_neighbours(rests: Array, donors: Array, are_the_same: bool = False) -> Array:
+    """Return the mean of the donors that are nearest in the ratios of each row's known cells."""
+    known = ~np.isnan(rests) * 1.0
+    spreads = (
+        known @ (donors**2).T - (known @ donors.T) ** 2 / np.maximum(known.sum(axis=1), 1)[:, None]
+    )
+    distances = spreads - 2 * _centred(rests) @ donors.T
+    if are_the_same:
+        np.fill_diagonal(distances, np.inf)
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, :_NEIGHBOURS]
+    return sum(donors[column] for column in nearest.T) / nearest.shape[1]
 
 
 def _centred(rests: Array) -> Array:

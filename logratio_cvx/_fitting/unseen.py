@@ -10,6 +10,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 from scipy.optimize import minimize
 
 from logratio_cvx._base.arrays import Array, Indices
@@ -61,13 +62,36 @@ def refit_undetermined(
     moves = np.vstack([np.zeros((len(rows) - len(test), basis.shape[1])), basis])
     strata = None if study.strata is None else study.strata[rows]
     loss, etas = family.loss(study.y[rows], study.weights[rows], strata), etas.copy()
+    sites = sites_of(study)
     for eta in etas:
         if np.isfinite(eta).all():
             own = eta - study.offset
             excess = own[..., test] - own[..., train].mean(axis=-1, keepdims=True)
-            eta[..., test] -= excess @ basis @ basis.T
+            levels = excess @ basis @ basis.T
+            eta[..., test] -= levels
+            if (
+                sites is not None
+                and eta.ndim == 1
+                and (most := _flattening(own, sites, train)) > 0.1
+            ):
+                within = np.append(np.zeros(len(rows) - len(test)), excess - levels)
+                slope = _best_move(loss, np.column_stack([moves, within]), eta[rows])[-1]
+                eta[test] += np.clip(slope, 0, most) * (excess - levels)
             eta[..., test] += _best_move(loss, moves, eta[..., rows]) @ basis.T
     return etas
+
+
+def _flattening(eta: Array, sites: Indices, train: Indices) -> float:
+    """Return the most by which shifts between the training sites can have flattened η, less 1.
+
+    A held-out site may undo that much. Otherwise tuning would undo it, by too small a penalty.
+    """
+    within = eta[train] - pd.Series(eta[train]).groupby(sites[train]).transform("mean").to_numpy()
+    return (
+        float(eta[train].var() / within.var() - 1)
+        if within.var() > 1e-20 * np.mean(eta**2)
+        else 0.0
+    )
 
 
 def _best_move(loss: Any, moves: Array, eta: Array) -> Array:
