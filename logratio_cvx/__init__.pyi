@@ -47,5 +47,6 @@ from ._report.page import report as report
 from ._report.validation import validation_report as validation_report
 from ._saving.store import load_model as load_model
 from ._saving.store import save_model as save_model
+from .plots._explore import explore as explore
 
 __version__: str

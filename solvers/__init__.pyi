@@ -1,8 +1,10 @@
 from .batch import solve_batch as solve_batch
 from .batch import solve_path as solve_path
 from .comparison import compare as compare
+from .dispatch import installed_solvers as installed_solvers
 from .dispatch import solve as solve
 from .dispatch import solver_names as solver_names
+from .laboratory import study as study
 from .results import Fit as Fit
 from .results import InfeasibleError as InfeasibleError
 from .results import Path as Path

@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 
 from logratio_cvx._base.arrays import Array, as_vector, refuse
 from logratio_cvx.problems import Regression, Spec
-from logratio_cvx.solvers.dispatch import NATIVE, Session, warn_uncertified
+from logratio_cvx.solvers.dispatch import NATIVE, Session, Solvers, warn_uncertified
 from logratio_cvx.solvers.parallel import one_blas_thread, run_tasks
 from logratio_cvx.solvers.results import Fit, Path
 
@@ -19,20 +19,24 @@ from logratio_cvx.solvers.results import Fit, Path
 _RUN_LENGTH = 32
 
 
-def _solve_run(
-    settings: tuple[str, float | None, Mapping[str, Any] | None], warm: bool, specs: Sequence[Spec]
-) -> list[Fit]:
-    session, fits = Session(*settings), []
-    for spec in specs:
+def _solve_run(settings: tuple[Any, ...], warm: bool, run: tuple[int, Sequence[Spec]]) -> list[Fit]:
+    session, fits = Session(*settings).taking_turn(run[0]), []
+    for spec in run[1]:
         if not warm:
             session.start_from(None)
         fits.append(session.solve(spec))
     return fits
 
 
+def in_runs(items: Any, longest: int, turns: int) -> list[tuple[int, Any]]:
+    """Cut a batch into numbered runs, enough of them to give each of the back ends a turn."""
+    length = max(min(longest, len(items) // turns), 1)
+    return list(enumerate(items[at : at + length] for at in range(0, len(items), length)))
+
+
 def solve_batch(
     specs: Iterable[Spec],
-    solver: str = "auto",
+    solver: Solvers = "auto",
     *,
     tol: float | None = None,
     warm_start: bool = True,
@@ -43,6 +47,8 @@ def solve_batch(
     """Solve a list of problems, each starting from the one before it.
 
     Problems of one shape are compiled once per worker. Put similar problems next to each other.
+    With a list of solvers, they take runs of problems in turn, and one that fails passes its
+    problem to the next. Each ``Fit`` has its ``solver``, ``seconds`` and ``iterations``.
 
     Parameters
     ----------
@@ -65,16 +71,16 @@ def solve_batch(
     """
     specs, session = list(specs), Session(solver, tol, solver_options)
     first_choices = {session.candidates(spec)[0] for spec in specs}
-    runs = [specs[at : at + _RUN_LENGTH] for at in range(0, len(specs), _RUN_LENGTH)]
+    runs = in_runs(specs, _RUN_LENGTH, session.turns)
     results = run_tasks(
         _solve_run,
         ((solver, tol, solver_options), warm_start),
         runs,
         n_jobs=n_jobs,
-        threads=first_choices == {NATIVE},
+        threads=first_choices == {NATIVE} and session.turns == 1,
         verbose=verbose,
         label="problems",
-        sizes=[len(run) for run in runs],
+        sizes=[len(run) for _, run in runs],
     )
     fits = [fit for run in results for fit in run]
     warn_uncertified([fit.gap for fit in fits], session.tol)

@@ -2,10 +2,10 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from logratio_cvx.problems import Certificate, Regression, Spec
 from logratio_cvx.problems.linear import MOST_ROWS
 from logratio_cvx.solvers import engines
 from logratio_cvx.solvers.conic.backends import CONIC_BACKENDS
+from logratio_cvx.solvers.conic.others import backend_named, other_names
 from logratio_cvx.solvers.conic.session import ConicSession
 from logratio_cvx.solvers.conic.structures import reduction_of
 from logratio_cvx.solvers.results import (
@@ -31,6 +32,8 @@ from logratio_cvx.solvers.results import (
 
 NATIVE = "native"
 DEFAULT_TOLERANCE = 1e-8
+#: A back end, "auto", or a list of back ends.
+Solvers = str | Sequence[str]
 
 
 def solver_names() -> tuple[str, ...]:
@@ -44,6 +47,45 @@ def solver_names() -> tuple[str, ...]:
     return SOLVERS
 
 
+def installed_solvers() -> tuple[str, ...]:
+    """Return those back ends, and then every other solver that cvxpy has installed.
+
+    Examples
+    --------
+    >>> installed_solvers()[:4] == solver_names()
+    True
+    """
+    return SOLVERS + other_names()
+
+
+def read_solvers(solver: Any) -> tuple[str, ...]:
+    """Return the back ends that a name, or a list of names, asks for."""
+    if isinstance(solver, str) and solver.lower() == "auto":
+        return SOLVERS
+    given = list(solver) if isinstance(solver, list | tuple) and solver else [solver]
+    for name in given:
+        if not isinstance(name, str) or not (
+            name.lower() in SOLVERS or name.lower() in other_names()
+        ):
+            choices = ["auto"] * (name is solver) + list(installed_solvers())
+            raise ValueError(f"solver must be one of {choices}, but is {name!r}.")
+    return tuple(dict.fromkeys(name.lower() for name in given))
+
+
+def _options_by_solver(
+    options: Mapping[str, Any], names: tuple[str, ...]
+) -> dict[str, dict[str, Any]]:
+    by_name = {str(name).lower(): own for name, own in options.items()}
+    if all(name in names and isinstance(own, Mapping) for name, own in by_name.items()):
+        return {name: dict(own) for name, own in by_name.items()}
+    if len(names) > 1:
+        raise ValueError(
+            "solver_options are for one conic solver: name it with solver=, or give them by "
+            "solver, as in {'scs': {'max_iters': 500}}."
+        )
+    return {names[0]: dict(options)}
+
+
 def refusal(name: str, spec: Spec) -> str | None:
     """Return why a back end cannot take ``spec``, or None if it can."""
     if not isinstance(spec, Spec):
@@ -52,10 +94,7 @@ def refusal(name: str, spec: Spec) -> str | None:
             "A whole TREX goes to trex_minimum or trex_subproblems."
         )
     if name != NATIVE:
-        if absence := CONIC_BACKENDS[name].absence:
-            return absence
-        missing = sorted(spec.cones - CONIC_BACKENDS[name].cones)
-        return f"it lacks the {' and '.join(missing)} cone" if missing else None
+        return backend_named(name).absence or backend_named(name).lack(spec)
     if spec.constraints and not spec.has_certificate:
         return (
             "your own constraints need a conic solver, unless they are bounds and at most "
@@ -86,31 +125,44 @@ class Session:
 
     def __init__(
         self,
-        solver: str = "auto",
+        solver: Solvers = "auto",
         tol: float | None = None,
         solver_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.solver = solver.lower() if isinstance(solver, str) else solver
-        if self.solver not in ("auto", *solver_names()):
-            raise ValueError(
-                f"solver must be one of {['auto', *solver_names()]}, but is {solver!r}."
-            )
-        options = dict(solver_options or {})
-        self._engine = options.pop("engine", None) if self.solver == NATIVE else None
+        self.names, self._is_auto = read_solvers(solver), str(solver).lower() == "auto"
+        options = _options_by_solver(solver_options or {}, self.names)
+        self._engine = options.get(NATIVE, {}).pop("engine", None)
         if self._engine is not None:
             one_of(self._engine, "engine", [engine.name for engine in engines.ENGINES])
-        if options and self.solver not in CONIC_BACKENDS:
+        if options.get(NATIVE):
             raise ValueError("solver_options are for one conic solver: name it with solver=.")
         self._tol = None if tol is None else as_number(tol, "tol", positive=True)
-        self._conic = {
-            name: ConicSession(backend, options) for name, backend in CONIC_BACKENDS.items()
+        self.conic = {
+            name: ConicSession(backend_named(name), options.get(name, {}))
+            for name in self.names
+            if name != NATIVE
         }
         self._previous: Answer | None = None
 
     @property
+    def solver(self) -> str:
+        """The back end that is tried first, or ``"auto"``."""
+        return "auto" if self._is_auto else self.names[0]
+
+    @property
+    def turns(self) -> int:
+        """The number of back ends among which a batch is spread."""
+        return 1 if self._is_auto else len(self.names)
+
+    def taking_turn(self, turn: int) -> Self:
+        """Begin the list of back ends at another of them, and return the session."""
+        self.names = self.names[turn % self.turns :] + self.names[: turn % self.turns]
+        return self
+
+    @property
     def tol(self) -> float:
         """The relative gap that an answer must meet."""
-        backend = CONIC_BACKENDS.get(self.solver)
+        backend = CONIC_BACKENDS.get(self.solver) if len(self.names) == 1 else None
         return self._tol or (backend.tolerance if backend else DEFAULT_TOLERANCE)
 
     def start_from(self, coef: ArrayLike | None, certificate: Certificate | None = None) -> None:
@@ -121,13 +173,15 @@ class Session:
 
     def candidates(self, spec: Spec) -> list[str]:
         """Return the back ends to try on ``spec``, in order."""
-        if self.solver == "auto":
-            return [name for name in solver_names() if refusal(name, spec) is None]
-        if reason := refusal(self.solver, spec):
-            raise ValueError(f"solver={self.solver!r} cannot take this problem: {reason}.")
+        reasons = {name: refusal(name, spec) for name in self.names}
+        if all(reasons.values()):
+            said = (
+                f"solver={name!r} cannot take this problem: {x}." for name, x in reasons.items()
+            )
+            raise ValueError(" ".join(said))
         if self._engine and not engines.accepting(spec, self._engine):
             raise ValueError(f"The engine {self._engine!r} does not accept this problem.")
-        return [self.solver]
+        return [name for name, reason in reasons.items() if reason is None]
 
     def walk(self, spec: Regression, lams: Array) -> Iterator[Fit]:
         """Yield the fit at each of the descending ``lams``, so that a caller may stop early."""
@@ -156,7 +210,7 @@ class Session:
         """
         if isinstance(spec, Spec):
             spec.reread()
-        if not isinstance(spec, Regression) or self.solver == NATIVE:
+        if not isinstance(spec, Regression) or self.names == (NATIVE,):
             return self._solve(spec, native)
         if not (spec.linear or (spec.has_certificate and spec.has_own_terms)):
             return self._solve(spec, native)
@@ -210,7 +264,7 @@ class Session:
         if name == NATIVE:
             return engines.solve(spec, self.tol, previous and previous.coef, self._engine)
         engine = engines.solve if engines.accepting(spec) else None
-        return self._conic[name].solve(spec, self.tol, previous, reduction, engine)
+        return self.conic[name].solve(spec, self.tol, previous, reduction, engine)
 
     def as_fit(
         self,
@@ -257,7 +311,7 @@ def warn_uncertified(gaps: ArrayLike, tol: float) -> None:
 
 def solve(
     spec: Spec,
-    solver: str = "auto",
+    solver: Solvers = "auto",
     *,
     tol: float | None = None,
     start: ArrayLike | None = None,
@@ -268,16 +322,17 @@ def solve(
     Parameters
     ----------
     spec : Spec
-    solver : {"auto", "native", "clarabel", "ecos", "scs"}, default "auto"
-        ``"auto"`` tries the back ends in this order until one is certified. A back end asked for
-        by name is never replaced.
+    solver : str or list of str, default "auto"
+        ``"auto"`` tries ``"native"``, ``"clarabel"``, ``"ecos"`` and ``"scs"`` until one is
+        certified, and a list likewise. A back end asked for by name is never replaced. It can also
+        be any other of :func:`installed_solvers`, such as ``"osqp"``.
     tol : float, optional
         The relative duality gap to meet: 1e-8, or 1e-6 for ``"scs"``.
     start : array-like, optional
         Coefficients near the answer.
     solver_options : dict, optional
         Settings for the named conic solver, in its own terms. For ``"native"``,
-        ``{"engine": name}`` insists on one engine.
+        ``{"engine": name}`` insists on one engine. For a list, a dict of these by solver.
 
     Returns
     -------

@@ -8,7 +8,9 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from logratio_cvx._base.arrays import Array
-from logratio_cvx.problems import TrexProblem
+from logratio_cvx._base.messages import one_of
+from logratio_cvx.problems import TrexProblem, zero_sum_lasso
+from logratio_cvx.solvers.batch import solve_path
 from logratio_cvx.solvers.native.trex import q_kernel as kernel
 from logratio_cvx.solvers.parallel import run_tasks
 from logratio_cvx.solvers.trex_batch import compressed
@@ -54,7 +56,7 @@ def _start(p: int, zero_sum: bool, seed: int | None) -> Array:
     return beta
 
 
-def _restart(problem: TrexProblem, data: _UnitData, q: float, seed: int | None) -> Restart:
+def _restart(problem: TrexProblem, data: _UnitData, q: float, start: Array) -> Restart:
     p, n = data.Xt.shape
     state = kernel.Descent(
         # A worker may get read-only arrays, for which numba would compile a second time.
@@ -70,7 +72,7 @@ def _restart(problem: TrexProblem, data: _UnitData, q: float, seed: int | None) 
         rows=np.zeros((2, n)),
         small=np.zeros((2, kernel.MEMORY)),
     )
-    beta, mu, iterations = _start(p, problem.zero_sum, seed), 0.0, 0
+    beta, mu, iterations = start.copy(), 0.0, 0
     if not problem.zero_sum:
         beta[problem.atom_norms[::2] == 0] = 0.0
     for _ in range(_MOST_ROUNDS):
@@ -94,14 +96,26 @@ def q_trex(
     random_state: Any,
     n_jobs: int | None = None,
     verbose: bool = False,
+    starts: str | None = None,
 ) -> Iterator[Restart]:
-    """Yield a local minimum of ‖r‖²/(φ‖Xᵀr‖_q) + ‖β‖₁ for each start, the first from zero."""
-    seeds = check_random_state(random_state).randint(2**31 - 1, size=n_restarts - 1)
-    problem = compressed(problem)
+    """Yield a local minimum of ‖r‖²/(φ‖Xᵀr‖_q) + ‖β‖₁ for each start, the first from zero.
+
+    The others are random, or with ``starts="lasso"`` lie along the lasso's path.
+    """
+    one_of(starts, "starts", (None, "lasso"))
+    data = _on_unit_scale(problem := compressed(problem))
+    if starts == "lasso":
+        lasso = zero_sum_lasso(
+            data.Xt.T, data.y, 0.0, zero_sum=problem.zero_sum, fit_intercept=False
+        )
+        points = list(solve_path(lasso, lasso.lam_max() * np.geomspace(1, 0.01, n_restarts)).coefs)
+    else:
+        seeds = check_random_state(random_state).randint(2**31 - 1, size=n_restarts - 1)
+        points = [_start(len(data.Xt), problem.zero_sum, seed) for seed in (None, *seeds.tolist())]
     return run_tasks(
         _restart,
-        (problem, _on_unit_scale(problem), float(q)),
-        [None, *seeds.tolist()],
+        (problem, data, float(q)),
+        points,
         n_jobs=n_jobs,
         threads=True,
         verbose=verbose,

@@ -32,7 +32,7 @@ _PARTS = "--zeros --impute --min-prevalence"
 _TUNED = f"{_PARTS} --family --cv --rule --scoring"
 _PENALIZED = f"{_TUNED} --alpha --alphas --alpha-min-ratio"
 _LASSO = f"{_PENALIZED} --l1-ratio --huber-delta"
-_TREX = "--phi --q-trex --refit --n-bootstraps"
+_TREX = "--phi --q-trex --starts --refit --n-bootstraps"
 
 _RECORDS = (
     Method(

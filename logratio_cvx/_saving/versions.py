@@ -13,7 +13,7 @@ from logratio_cvx._data.zeros.replacer import ZeroReplacer
 NEWEST = 3
 
 # What version 3 adds: settings that are None by default, methods, families and keys of the design.
-_NEW_SETTINGS = ("reweight", "impute")
+_NEW_SETTINGS = ("reweight", "impute", "starts")
 _NEW_METHODS = ("rank",)
 _NEW_FAMILIES = ("quantile", "negative-binomial")
 _NEW_IN_DESIGN = ("blocks",)

@@ -150,6 +150,7 @@ FITTING = (
     option("--denominator", str, "for --search alr", metavar="PART"),
     option("--exhaustive", None, "refit every candidate at every step"),
     option("--q-trex", None, "use the q-TREX heuristic", "method", const="q"),
+    option("--starts", ("lasso",), "start q-TREX along the lasso's path, and not at random"),
     option("--refit", None, "least squares on the selection"),
     option("--n-bootstraps", int, "resamples for selection frequencies"),
     option("--fdr", float, "the false discovery rate, also of --penalty slope; 0.1 by default"),
@@ -157,7 +158,9 @@ FITTING = (
     option("--knockoffs", ("equicorrelated", "sdp"), "their construction", "method"),
     option("--knockoff-offset", int, "1 controls the FDR, 0 a modified one", "offset"),
     option("--n-draws", int, "draws of knockoffs to aggregate"),
-    option("--solver", ("auto", *SOLVERS), "the back end"),
+    option(
+        "--solver", str, f"the back end: {', '.join(SOLVERS)} or another of cvxpy's", metavar="NAME"
+    ),
     option("--n-jobs", int, "workers; results do not depend on it"),
     option("--random-state", int, "the seed; 0 by default"),
     option("--verbose", None, "show progress"),

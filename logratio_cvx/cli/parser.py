@@ -157,10 +157,14 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     _add_table(parser)
     _add_variables(parser, [x.name for x in options.METHODS.values() if x.comparable])
     parser.add_argument(
-        "--solvers", choices=options.SOLVERS, help="any of %(choices)s", **several("SOLVER")
+        "--solvers", help=f"{', '.join(options.SOLVERS)}, or others of cvxpy's", **several("SOLVER")
     )
     parser.add_argument("--repeats", type=int, default=1, metavar="N", help="timed solves of each")
-    _add_out(parser, "FILE", "also write the table to this CSV file")
+    text = "with --out, the tolerances at which each solver also runs on its own"
+    parser.add_argument("--tols", type=float, help=text, **several("X"))
+    text = "the seconds for each of those runs; 30 by default"
+    parser.add_argument("--time-limit", type=float, default=30.0, metavar="X", help=text)
+    _add_out(parser, "FILE", "write the table to this CSV file, and a study with figures beside it")
     _add_settings(parser, options.PROBLEM)
     _add_reading(parser, incomplete=True)
 

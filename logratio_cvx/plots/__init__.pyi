@@ -16,11 +16,17 @@ from ._plr import plot_balances as plot_balances
 from ._plr import plot_fusing_path as plot_fusing_path
 from ._plr import plot_partition as plot_partition
 from ._plr import plot_unit_balls as plot_unit_balls
+from ._solvers import plot_convergence as plot_convergence
+from ._solvers import plot_performance_profile as plot_performance_profile
 from ._stepwise import plot_effects as plot_effects
 from ._stepwise import plot_ratio_graph as plot_ratio_graph
 from ._stepwise import plot_scree as plot_scree
 from ._substitution import plot_substitution as plot_substitution
 from ._survival import plot_survival as plot_survival
+from ._topology import plot_phi_path as plot_phi_path
+from ._topology import plot_plane as plot_plane
+from ._topology import plot_segment as plot_segment
+from ._topology import plot_trex_diagnostics as plot_trex_diagnostics
 from ._tree import plot_tree as plot_tree
 from ._trex import plot_landscape as plot_landscape
 from ._trex import plot_sparsity as plot_sparsity

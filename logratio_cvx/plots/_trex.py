@@ -13,6 +13,7 @@ from logratio_cvx._methods.trex.estimator import TREX
 from logratio_cvx._methods.trex.landscape import Landscape, trex_landscape
 from logratio_cvx._methods.trex.scaling import Standardized, standardize
 from logratio_cvx.plots._style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, axes, label
+from logratio_cvx.plots._topology import checked
 
 _STYLES = ((BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PURPLE, "v"))
 _RESTARTS: dict[str, Any] = {
@@ -113,9 +114,7 @@ def plot_trex_contours(
 
 def _read(landscape: Landscape, restarts: TREX | None) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the subproblems that have a solution, and the restarts if they belong with them."""
-    if not isinstance(landscape, Landscape):
-        raise ValueError(f"Pass the result of trex_landscape, not {type(landscape).__name__}.")
-    table = landscape.to_frame()
+    table = checked(landscape).to_frame()
     table = table[np.isfinite(table["value"])]
     if restarts is None:
         return table, None

@@ -2,19 +2,21 @@
 
 import ctypes
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from logratio_cvx.problems import Spec
 from logratio_cvx.problems._declared import CVXPY_LOCK
 from logratio_cvx.solvers.results import InfeasibleError, SolverError
 
@@ -28,6 +30,8 @@ class Report(NamedTuple):
     residual: float
     interrupted: bool
     tuned: Mapping[str, Any] = {}
+    #: What cvxpy took to put the problem in the solver's form.
+    compile_seconds: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,10 @@ class ConicBackend:
         Reads its raw result.
     guard : callable
         Gives the context in which it runs.
+    accuracies, time_limit
+        Its own names for its tolerances, and for a limit in seconds.
+    takes_squares : bool
+        Without the cone ``"soc"``, whether it still takes a quadratic objective.
     """
 
     name: str
@@ -58,11 +66,31 @@ class ConicBackend:
     takes_iterates: bool
     report: Callable[[Any], Report]
     guard: Callable[[], AbstractContextManager[Any]] = nullcontext
+    accuracies: tuple[str, ...] = ()
+    time_limit: str = ""
+    takes_squares: bool = True
+
+    def aiming_at(self, tol: float, seconds: float | None) -> Self:
+        """Return the back end with one setting, in which ``tol`` is the solver's own tolerance."""
+        limit = {self.time_limit: seconds} if seconds and self.time_limit else {}
+        return replace(
+            self, settings=({**self.settings[0], **dict.fromkeys(self.accuracies, tol), **limit},)
+        )
+
+    def lack(self, spec: Spec) -> str | None:
+        """Say what the solver lacks for this problem, if anything."""
+        if "soc" not in self.cones:
+            with CVXPY_LOCK:
+                problem = spec.declare().problem
+            if problem.is_qp() and (self.takes_squares or problem.objective.expr.is_pwl()):
+                return None
+        missing = sorted(spec.cones - self.cones)
+        return f"it lacks the {' and '.join(missing)} cone" if missing else None
 
     @property
     def absence(self) -> str | None:
         """How to get the solver, if it is not installed."""
-        if _is_installed(self.name):
+        if self.name not in CONIC_BACKENDS or _is_installed(self.name):
             return None
         return (
             f"it is not installed. Run: python -m pip install {self.name}. Where it has no "
@@ -133,6 +161,7 @@ ECOS = ConicBackend(
     takes_iterates=False,
     report=_read_ecos,
     guard=_ecos_guard,
+    accuracies=("abstol", "reltol", "feastol"),
 )
 SCS = ConicBackend(
     name="scs",
@@ -141,6 +170,8 @@ SCS = ConicBackend(
     settings=tuple({"eps_abs": eps, "eps_rel": eps, "max_iters": 50_000} for eps in (1e-6, 1e-9)),
     takes_iterates=True,
     report=_read_scs,
+    accuracies=("eps_abs", "eps_rel"),
+    time_limit="time_limit_secs",
 )
 CLARABEL = ConicBackend(
     name="clarabel",
@@ -153,6 +184,8 @@ CLARABEL = ConicBackend(
     ),
     takes_iterates=False,
     report=_read_clarabel,
+    accuracies=("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    time_limit="time_limit",
 )
 
 CONIC_BACKENDS = {backend.name: backend for backend in (CLARABEL, ECOS, SCS)}
@@ -169,6 +202,7 @@ def run(
     verbose = bool(options.pop("verbose", False))
     # This one shapes the problem that cvxpy compiles, and the solver itself does not know it.
     shaping = {"use_quad_obj": options.pop("use_quad_obj")} if "use_quad_obj" in options else {}
+    began = time.perf_counter()
     try:
         with CVXPY_LOCK:
             data, chain, inverse = problem.get_problem_data(
@@ -178,11 +212,12 @@ def run(
             # cvxpy stores every entry of a parameter, and half of a QR factor's are zero.
             data["A"] = data["A"].copy()
             data["A"].eliminate_zeros()
+        compiled = time.perf_counter()
         with backend.guard():
             raw = chain.solve_via_data(problem, data, warm, verbose, options)
     except (cp.SolverError, ValueError) as error:
         raise SolverError(f"it could not take the problem: {error}") from error
-    report = backend.report(raw)
+    report = backend.report(raw)._replace(compile_seconds=compiled - began)
     if report.interrupted:
         raise KeyboardInterrupt
     try:
@@ -196,4 +231,9 @@ def run(
         raise InfeasibleError(f"No coefficients meet all the constraints, as {backend.name} shows.")
     if problem.status not in cp.settings.SOLUTION_PRESENT:
         raise SolverError(f"it stopped with the status {report.status!r}")
-    return report
+    if report.status:
+        return report
+    # Of this solver, only what cvxpy passes on is known.
+    residual = report.residual if problem.status == cp.OPTIMAL else 1.0
+    steps = problem.solver_stats.num_iters
+    return report._replace(status=problem.status, iterations=steps or 0, residual=residual)

@@ -1,5 +1,6 @@
 """Solve one problem after another on a conic solver, carrying over all that it can use."""
 
+import time
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, cast
 
@@ -34,10 +35,22 @@ _GROWTH = 1.5
 
 
 class ConicSession:
-    """One conic solver, with the working set and the iterates of its last solve."""
+    """One conic solver, with the working set and the iterates of its last solve.
 
-    def __init__(self, backend: backends.ConicBackend, options: Mapping[str, Any]) -> None:
+    To see the solver by itself, switch off the ``polish`` and the ``working_sets``.
+    """
+
+    def __init__(
+        self,
+        backend: backends.ConicBackend,
+        options: Mapping[str, Any],
+        polish: bool = True,
+        working_sets: bool = True,
+    ) -> None:
         self._backend, self._options = backend, options
+        self._polishes, self._shrinks = polish, working_sets
+        #: The time that cvxpy has taken so far, to declare problems and to compile them.
+        self.compile_seconds = 0.0
         self._compiled = Compiled(backend.name)
         self._slots: Indices = np.empty(0, dtype=np.intp)
         self._last_key: Hashable = None
@@ -56,11 +69,13 @@ class ConicSession:
     ) -> Answer:
         """Solve ``spec``, starting from ``previous``, the answer to a neighbouring problem."""
         self._iterations = 0
+        if reduction and not self._shrinks:
+            reduction = reduction._replace(working_sets=False)
         if previous is None:
             self._slots, self._last_key, self._working = self._slots[:0], None, None
         if spec.has_certificate and reduction and engine:
             answer = self._grow(engine, reduction, spec, tol, previous)
-        elif not (spec.has_certificate or reduction) and could_shrink(spec):
+        elif not (spec.has_certificate or reduction) and self._shrinks and could_shrink(spec):
             answer = self._grow_declared(cast(Regression, spec), tol)
         else:
             answer = self._solve_whole(reduction, spec, tol)
@@ -70,7 +85,9 @@ class ConicSession:
         self, spec: Spec, reduced: Reduced, ladder: Iterable[Mapping[str, Any]]
     ) -> Iterator[tuple[Declaration, backends.Report]]:
         """Yield the solved problem under each of the settings that works; fail if none does."""
+        began = time.perf_counter()
         declared, failure, solved = self._compiled.declare(spec, reduced), "", False
+        self.compile_seconds += time.perf_counter() - began
         for settings in ladder:
             warm, self._last_key = reduced.key == self._last_key, reduced.key
             if not warm:
@@ -85,6 +102,7 @@ class ConicSession:
                 failure, self._tuned = str(error), {}
                 continue
             self._iterations += report.iterations
+            self.compile_seconds += report.compile_seconds
             self._tuned = report.tuned
             if np.isfinite(value_of(declared, "beta")).all():
                 solved = True
@@ -162,8 +180,9 @@ class ConicSession:
                 if pressure.max() > 1.01 * pressure[columns].max() and rough.certificate.gap > tol:
                     return rough, False
             claimed = reduced.worth * claimed_objective(declared)
-            if exact := polish(
-                engine, reduction, small, coef, hint, claimed, SMALL_OBJECTIVE * reduced.worth, tol
+            floor = SMALL_OBJECTIVE * reduced.worth
+            if self._polishes and (
+                exact := polish(engine, reduction, small, coef, hint, claimed, floor, tol)
             ):
                 answers = [exact._replace(unpolished=coef)]
                 break

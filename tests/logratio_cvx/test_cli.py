@@ -287,6 +287,7 @@ def test_compare_solves_the_problem_that_fit_solves(files, run, method):
     found = table("c.csv")
     assert set(found.index) == set(options.SOLVERS) and found.certified.all()
     assert found.objective.to_numpy() == pytest.approx(lr.load_model("out").objective_, rel=1e-6)
+    assert len(table("c_study.csv")) == 32 and os.path.getsize("c_profile.png")
 
 
 @pytest.mark.parametrize(
@@ -346,7 +347,7 @@ def test_a_name_can_neither_break_nor_control_the_terminal():
     assert stream.buffer.getvalue() == b"Bactero\\xefdes?[2J\n"
 
 
-@pytest.mark.parametrize("command", ["fit", "predict", "compare", "demo"])
+@pytest.mark.parametrize("command", ["fit", "predict", "validate", "compare", "demo"])
 def test_each_command_has_help(run, command):
     assert run(f"{command} --help").startswith(f"usage: logratio-cvx {command}")
 

@@ -47,6 +47,8 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
     q : float, default 40
     n_restarts : int, default 21
         For q-TREX. The first start is zero, and the others are random.
+    starts : {"lasso"}, optional
+        Start those restarts along the lasso's path, and not at random.
     refit : bool, default False
         Replace the coefficients by least squares on the selected variables.
     n_bootstraps : int, default 0
@@ -113,6 +115,7 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
         *,
         q: float = 40,
         n_restarts: int = 21,
+        starts: str | None = None,
         refit: bool = False,
         n_bootstraps: int = 0,
         solver: str = "auto",
@@ -125,6 +128,7 @@ class TREX(TrexModel, RegressorMixin, BaseEstimator):
         self.method = method
         self.q = q
         self.n_restarts = n_restarts
+        self.starts = starts
         self.refit = refit
         self.n_bootstraps = n_bootstraps
         self.solver = solver

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from logratio_cvx import problems
@@ -22,10 +23,15 @@ from logratio_cvx._fitting.base import LogContrastModel
 from logratio_cvx._fitting.record import FitRecord
 from logratio_cvx._fitting.study import Study, learn_design
 from logratio_cvx._fitting.summary import PAIRING, Summary, ratio_table
+from logratio_cvx._methods.trex.landscape import Landscape, solve_landscape
 from logratio_cvx._methods.trex.model import SAVED_GAP, SAVED_RESULTS, TrexModel, best_subproblem
+from logratio_cvx._methods.trex.scaling import Standardized
 
 # What is left of a column after a projection, below this share of it, is rounding.
 _ROUNDING = 1e-13
+
+
+_MOST_IN_A_LANDSCAPE = 500
 
 
 def _regress(study: Study, design: Design, columns: Array) -> tuple[Array, Array, Array]:
@@ -64,7 +70,7 @@ class LogRatioTREX(TrexModel, LogContrastModel):
     phi : float, default 0.4
         A larger value selects fewer parts. With ``refit=True``, values from 0.3 to 0.5 predicted
         about equally well in a simulation and on sCD14, and less well than :class:`LogRatioLasso`.
-    method, q, n_restarts, refit, n_bootstraps, solver, tol, n_jobs, random_state, verbose
+    method, q, n_restarts, starts, refit, n_bootstraps, solver, tol, n_jobs, random_state, verbose
         As for :class:`TREX`. The refit keeps the zero sum.
     covariates : list of str or int, optional
         Columns of X that are not parts. They are not penalised: y and the log parts are replaced
@@ -106,6 +112,7 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         *,
         q: float = 40,
         n_restarts: int = 21,
+        starts: str | None = None,
         refit: bool = False,
         n_bootstraps: int = 0,
         covariates: Any = None,
@@ -122,6 +129,7 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         self.impute = impute
         self.phi, self.method, self.q, self.n_restarts = phi, method, q, n_restarts
         self.refit, self.n_bootstraps, self.solver, self.tol = refit, n_bootstraps, solver, tol
+        self.starts = starts
         self.n_jobs, self.random_state, self.verbose = n_jobs, random_state, verbose
 
     def _fit(self, study: Study) -> None:
@@ -134,6 +142,33 @@ class LogRatioTREX(TrexModel, LogContrastModel):
         self._store(study, design, coef, intercepts[0], slopes[:, 0])
         self.penalized_coef_ = design.expand(penalized)
         self.ratios_ = ratio_table(self.coef_, names)
+
+    def landscape(self, X: Any, y: Any, **fit_arguments: Any) -> Landscape:
+        """Solve all p(p − 1) subproblems with this model's settings. It need not be fitted.
+
+        In the result a ``variable`` is a ratio such as ``"a/b"``, and the sign −1 turns it over.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).lognormal(size=(100, 6))
+        >>> LogRatioTREX().landscape(X, np.log(X[:, 0] / X[:, 3] + X[:, 1] / 9)).values.shape
+        (15, 2)
+        """
+        study = clone(self)._read(X, y, **fit_arguments)
+        design = learn_design(study, self.zeros, self.min_prevalence)
+        design.warn()
+        if (p := len(design.kept)) > _MOST_IN_A_LANDSCAPE:
+            raise ValueError(
+                f"{p:,} parts make {p * (p - 1):,} subproblems, and a landscape takes at most "
+                f"{_MOST_IN_A_LANDSCAPE} parts. Raise min_prevalence, or sum to a higher rank."
+            )
+        problem, names = (
+            _problem(study, design, self.phi),
+            [study.part_names[j] for j in design.kept],
+        )
+        means = _regress(study, design, np.c_[design.logs(study.parts), study.y - study.offset])[0]
+        data = Standardized(problem.X, problem.y, means[:-1], np.ones(p), means[-1], names)
+        return solve_landscape(data, problem, self.solver, self.tol, self.n_jobs, self.verbose)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return self._with_own_tables({"ratios": self.ratios_} | super()._tables())

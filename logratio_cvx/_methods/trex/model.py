@@ -53,7 +53,7 @@ def fits_exactly(problem: TrexProblem, minimum: TrexMinimum) -> bool:
     return minimum.interpolates and bool(problem.y.any())
 
 
-def _least_squares(problem: TrexProblem, support: Indices) -> Array:
+def least_squares(problem: TrexProblem, support: Indices) -> Array:
     """Return the shortest least-squares fit on the support, which keeps any zero sum."""
     A, coef = problem.X[:, support], np.zeros(problem.X.shape[1])
     if problem.zero_sum and support.size:
@@ -76,7 +76,9 @@ def _select(model: "TrexModel", resampled: Resampled, rows: Indices) -> tuple[In
     coef = minimum.coef
     if model.method == "q":
         seed = int(rows.sum()) % 2**32  # The rows are random already.
-        coef = _best(list(q_trex(problem, model.q, model.n_restarts, seed, n_jobs=1))).coef
+        coef = _best(
+            list(q_trex(problem, model.q, model.n_restarts, seed, 1, starts=model.starts))
+        ).coef
     return columns[Copies(problem).share(coef) != 0], fits_exactly(problem, minimum)
 
 
@@ -92,6 +94,7 @@ class TrexModel:
     method: str
     q: float
     n_restarts: int
+    starts: str | None = None
     refit: bool
     n_bootstraps: int
     solver: str
@@ -106,6 +109,7 @@ class TrexModel:
     def _check_settings(self) -> None:
         as_number(self.phi, "phi", positive=True)
         one_of(self.method, "method", ("global", "q"))
+        one_of(self.starts, "starts", (None, "lasso"))
         one_of(self.refit, "refit", (False, True))
         if as_number(self.q, "q") < 2:
             raise ValueError(f"q must be at least 2, but is {self.q!r}.")
@@ -133,14 +137,22 @@ class TrexModel:
         coef = copies.share(coef)
         support = np.flatnonzero(coef)
         self.copies_ = names[copies.among(support)]
-        final = _least_squares(problem, support) if self.refit else coef
+        final = least_squares(problem, support) if self.refit else coef
         self.rss_ = float(np.sum((problem.y - problem.X @ final) ** 2))
         return coef, final
 
     def _restart(self, problem: TrexProblem, minimum: TrexMinimum) -> Array:
         """Run q-TREX, and measure each restart against the certified minimum."""
         restarts = list(
-            q_trex(problem, self.q, self.n_restarts, self.random_state, self.n_jobs, self.verbose)
+            q_trex(
+                problem,
+                self.q,
+                self.n_restarts,
+                self.random_state,
+                self.n_jobs,
+                self.verbose,
+                self.starts,
+            )
         )
         values = np.array([restart.objective for restart in restarts])
         self.restarts_ = pd.DataFrame(
