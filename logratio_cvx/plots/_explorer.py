@@ -74,8 +74,8 @@ class Explorer(ipywidgets.VBox):
         value, name = landscape.values.flat[row], name_of(landscape, row)
         kind = "a local minimum" if row in landscape._minima else "no local minimum"
         text = (
-            f"{name} is subproblem {self.rank.value:,} of {self.rank.max:,} by value ({value:.6g}), "
-            f"and its answer is {kind}. The objective has {len(self._minima):,} in all."
+            f"{name} is subproblem {self.rank.value:,} of {self.rank.max:,} by value "
+            f"({value:.6g}), and its answer is {kind}. There are {len(self._minima):,} in all."
         )
         exact = " The minimum fits y exactly: raise φ." * landscape.interpolates
         self.caption.value = html.escape(text + exact)

@@ -103,7 +103,8 @@ def test_the_widgets_controls_agree_and_it_leaves_a_figure():
     widget.rank.value = widget.rank.max
     assert widget.minimum.value is None and "no local minimum" in widget.caption.value
     widget.phi.value = 0.1
-    assert "fits y exactly" in widget.caption.value
+    assert widget.landscape.minimum == pytest.approx(lc.TREX(0.1).fit(drawn.X, drawn.y).minimum_)
+    assert widget.rank.value == 1
     assert "image/png" in widget._repr_mimebundle_()
 
 

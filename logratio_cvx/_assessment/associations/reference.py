@@ -14,7 +14,7 @@ from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros import thinning
 from logratio_cvx._fitting.study import Study
 
-_ROUNDS = 3
+_ROUNDS, _NEWTON_STEPS = 3, 8
 #: The share of the parts that make the reference.
 STEADY = 0.7
 
@@ -36,6 +36,10 @@ def score_table(table: Study, outcome: Outcome, min_prevalence: float) -> tuple[
             break
         away = np.abs(scores.z - np.median(scores.z[:, common], axis=1, keepdims=True)).max(axis=0)
         reference = away <= np.quantile(away[common], STEADY, method="higher")
+    if common.any():
+        # What the reference parts still share is a fault of the footing, and no evidence.
+        rest = scores.z - np.median(scores.z[:, common & reference], axis=1, keepdims=True)
+        scores = scores._replace(z=np.where(np.abs(rest) < np.abs(scores.z), rest, scores.z))
     return Scores(*np.where(common, scores, np.nan)), counts is not None
 
 
@@ -73,15 +77,21 @@ def _of_counts(counts: Array, reference: np.ndarray, is_final: bool) -> tuple[Ar
 
 
 def _of_amounts(parts: Array, reference: np.ndarray) -> tuple[Array, Array]:
-    """Take off the reference's mean log, and raise each limit to that of a dilute sample."""
-    present, limits = parts > 0, np.nan_to_num(least_positive(parts, 0), posinf=1.0)
-    logs = np.log(np.where(parts == 0, limits, parts))
-    shares = present.mean(axis=0)
-    steady = reference & (shares >= np.median(shares[reference])) & (shares > 0)
-    weights = ~np.isnan(logs[:, steady])
-    rests = np.nan_to_num(logs[:, steady] - np.nanmean(logs[:, steady], axis=0))
-    dilution = rests.sum(axis=1) / np.maximum(weights.sum(axis=1), 1)
-    floors = np.log(limits) - np.quantile(dilution, thinning.QUANTILE)
-    floors[~(parts == 0).any(axis=0)] = -np.inf
-    logs = np.maximum(np.where(parts == 0, -np.inf, logs) - dilution[:, None], floors)
+    """Dilute every sample until its reference has a common mean log, and apply the limits again.
+
+    A part with zeros has its least value as its limit. So a zero means the same in every sample.
+    """
+    with np.errstate(divide="ignore"):
+        logs = np.log(parts / np.nan_to_num(least_positive(parts, 0), posinf=1.0))
+    floors = np.where((parts == 0).any(axis=0), 0.0, -np.inf)
+    used = reference & (parts > 0).any(axis=0)
+    own, known = logs[:, used], np.maximum(np.sum(~np.isnan(logs[:, used]), axis=1), 1)
+    levels, dilution = np.nanmean(np.maximum(own, floors[used]), axis=0), np.zeros((len(parts), 1))
+    for step in range(_NEWTON_STEPS):
+        means = np.nansum(np.maximum(own - dilution, floors[used]) - levels, axis=1) / known
+        if step == 0:
+            target = np.quantile(means, thinning.QUANTILE)
+        above = np.maximum(np.sum(own - dilution > floors[used], axis=1), 1)
+        dilution[:, 0] += (means - target) * known / above
+    logs = np.maximum(logs - dilution, floors)
     return logs, np.mean(logs > floors, axis=0)
