@@ -134,6 +134,10 @@ class Regression(Spec):
             return None
         return read_linear(self.constraints, self.Z.shape[1])
 
+    def with_opaque_constraints(self) -> Self:
+        """Return a copy whose constraints only a conic solver reads, as if they were not linear."""
+        return replace(self, opaque=True)
+
     @property
     def has_certificate(self) -> bool:
         return super().has_certificate or self.linear is not None

@@ -4,7 +4,6 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -221,7 +220,7 @@ class Session:
             # Constraints that nearly repeat each other may not be met to within rounding, and a
             # user's NumPy forms may be wrong here. A conic solver's own gap is then the best proof.
             with suppress(*[SolverError] * len(fits)):
-                fits.append(self._solve(replace(spec, opaque=True)))
+                fits.append(self._solve(spec.with_opaque_constraints()))
         return min(fits, key=lambda fit: fit.gap)
 
     def _solve(self, spec: Spec, native: Answer | None = None) -> Fit:

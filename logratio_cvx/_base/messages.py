@@ -56,8 +56,9 @@ def counted(number: int, noun: str) -> str:
 
 
 def _quoted(item: Any) -> str:
+    """A long name loses its middle, since lineages differ at their ends."""
     item = item.item() if hasattr(item, "item") else item
-    return repr(f"{item[:57]}..." if isinstance(item, str) and len(item) > 60 else item)
+    return repr(f"{item[:20]}...{item[-37:]}" if isinstance(item, str) and len(item) > 60 else item)
 
 
 def with_short_lists(text: str, most: int = 5) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from logratio_cvx._base.mends import map_words
+from logratio_cvx._data.ranks import is_placeholder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,7 +21,8 @@ _LONG_ID = 14
 # and a digit. The first alternative passes over the id within a label.
 _IN_PROSE = re.compile(rf" \(\w+\)|(?<=')[^']+(?=')|\w{{{_LONG_ID},}}|\b(?=\w*\d)\d*[^\W\d]\w*")
 _PREFIX = re.compile(r"^[a-z]__")
-_NO_NAME = re.compile(r"\d*|uncultured.*|.*metagenome|incertae.sedis", re.IGNORECASE)
+# These are groups, and so make clades and sums, but they tell a reader nothing.
+_NO_LABEL = re.compile(r"\d+|incertae.sedis", re.IGNORECASE)
 _JOINTS = re.compile(r"( / |, |[()])")
 #: Fitted attributes that hold the user's own words, or by which columns are matched.
 _KEPT = ("classes_", "feature_names_in_", "_design", "_labels")
@@ -63,7 +65,11 @@ def distinct_labels(given: Any) -> dict[str, str]:
 def _named_ranks(row: Any) -> dict[int, str]:
     """Return the names in a lineage, by their depth."""
     ranks = {at: _PREFIX.sub("", rank) for at, rank in enumerate(row) if isinstance(rank, str)}
-    return {at: rank for at, rank in ranks.items() if not _NO_NAME.fullmatch(rank)}
+    return {
+        at: rank
+        for at, rank in ranks.items()
+        if not (_NO_LABEL.fullmatch(rank) or is_placeholder(rank))
+    }
 
 
 def is_opaque(name: str) -> bool:

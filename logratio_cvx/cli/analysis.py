@@ -13,6 +13,7 @@ from logratio_cvx._base.messages import counted
 from logratio_cvx._data.io.cells import as_text
 from logratio_cvx._data.labels import is_opaque
 from logratio_cvx._data.samples import Samples, as_samples, described_by
+from logratio_cvx._fitting.checks.spelling import spelling_doubts
 from logratio_cvx._fitting.checks.subjects import subjects_doubt
 from logratio_cvx.cli import choosing, options, penalty, reading
 from logratio_cvx.cli.reading_options import reading_options, split_commas
@@ -57,6 +58,10 @@ def prepare(arguments: Namespace) -> Analysis:
         raise ValueError(f"{clash[0]!r} is the response, so it cannot be a covariate too.")
     table = _complete(table, [*roles.values(), *covariates], arguments)
     columns = {role: table.metadata[name] for role, name in roles.items()}
+    # With --case, the labels are gone before the fit could check them.
+    if arguments.case is not None:
+        marked = columns.get("event", columns["response"])
+        table.doubts.extend(spelling_doubts(repr(marked.name), marked))
 
     model = options.METHODS[method].estimator(**settings, **penalty.part_settings(arguments, table))
     has_family = "family" in model.get_params()

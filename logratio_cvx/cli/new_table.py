@@ -17,7 +17,7 @@ from logratio_cvx._fitting.record import record_of
 from logratio_cvx._saving.store import read_model
 from logratio_cvx.cli import reading, several
 from logratio_cvx.cli.origin import MEANINGS, read_origin
-from logratio_cvx.cli.reading_options import reading_options
+from logratio_cvx.cli.reading_options import reading_options, split_commas
 from logratio_cvx.cli.response import as_numbers
 
 
@@ -51,6 +51,7 @@ def read(
     _, used, levels = _columns(model)
     how = {} if record_of(model).has_parts else {"negatives": "keep"}
     how |= {name: value for name in MEANINGS if (value := getattr(origin, name)) is not None}
+    how |= {"ranks": split_commas(origin.ranks)} if origin.ranks else {}
     how |= reading_options(arguments)
     named = (origin.response, origin.event, origin.offset, *others, *levels)
     variables = [x for x in named if x is not None]

@@ -9,14 +9,14 @@ from logratio_cvx._base import kinds
 from logratio_cvx._base.kinds import TEXT, TEXTS, Field, Kind, nullable
 
 #: Reading options that say what cells mean. Those about a file's layout are not carried over.
-MEANINGS = ("rank", "level", "negatives", "missing", "below_limit", "log_base")
+MEANINGS = ("rank", "ranks", "level", "negatives", "missing", "below_limit", "log_base")
 _WORDS = ("response", "event", "case", "offset", "rank", "level", "negatives")
 _BASE = Kind(str, lambda word: {"2": 2, "10": 10}.get(kinds.choice("2", "10", "e").read(word), "e"))
 _FIELDS = {
     **{name: Field(name, nullable(TEXT)) for name in _WORDS},
     **{name: Field(name, nullable(TEXTS)) for name in ("missing", "below_limit")},
     "log_base": Field("log_base", nullable(_BASE), optional=True),
-    **{name: Field(name, nullable(TEXTS), optional=True) for name in ("keep", "read")},
+    **{name: Field(name, nullable(TEXTS), optional=True) for name in ("keep", "read", "ranks")},
     "start": Field("start", nullable(TEXT), optional=True),
     "units": Field("units", nullable(kinds.by_name(TEXT))),
 }

@@ -18,7 +18,8 @@ from logratio_cvx._data.io.cells import AbsentColumn
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.sparse import is_sparse, to_array
-from logratio_cvx._data.io.table import NO_LINEAGES, ReadingWarning
+from logratio_cvx._data.io.summing import NO_LINEAGES
+from logratio_cvx._data.io.table import ReadingWarning
 from logratio_cvx._data.io.taxonomy import from_annotations
 from logratio_cvx._data.labels import distinct_labels
 from logratio_cvx.cli import choosing, several
@@ -67,12 +68,13 @@ def _read_one(variables: list[str], path: Path, reading: dict[str, Any]) -> Tabl
     reading["not_parts"] = list(dict.fromkeys([*named, *split_commas(named)]))
     if path.suffix.lower() in _STORED_SPARSE:
         reading["sparse"] = True
+    ranks = None if taxonomy is None else reading.pop("ranks", None)
     if taxonomy is None:
         table = _read(path, reading)
     elif rank := reading.pop("rank", None):
-        table = _read(path, reading).sum_to(rank, taxonomy)
+        table = _read(path, reading).sum_to(rank, taxonomy, ranks=ranks)
     else:
-        table = _with_lineages(_read(path, reading), taxonomy)
+        table = _with_lineages(_read(path, reading), taxonomy, ranks)
     # A variable that this file lacks may be in the metadata, and is an error if it is not.
     return replace(table, notes=[x for x in table.notes if topic_of(x) != ABSENT_VARIABLES])
 
@@ -97,7 +99,7 @@ def _read(path: Path, reading: dict[str, Any]) -> Table:
         return read_table(path, **reading)
 
 
-def _with_lineages(table: Table, path: Path) -> Table:
+def _with_lineages(table: Table, path: Path, ranks: list[str] | None) -> Table:
     """Describe the parts without summing them, since a sequence's hash tells a reader nothing."""
     names = table.parts.columns
     about = keyed(path, names, None, Reading())
@@ -109,7 +111,7 @@ def _with_lineages(table: Table, path: Path) -> Table:
     note = assumed(
         f"{path.name} describes {len(about)} of {len(names)} parts. None was summed", "rank"
     )
-    lineages = from_annotations(list(about.index), about).reindex(names)
+    lineages = from_annotations(list(about.index), about, ranks).reindex(names)
     return replace(table, taxonomy=lineages, notes=[*table.notes, note])
 
 

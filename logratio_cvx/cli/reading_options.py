@@ -37,13 +37,14 @@ READING = (
     option("--encoding", str, "the text encoding, such as cp1252", metavar="NAME"),
     option("--sheet", str, "the sheet of a workbook, or an R file's object", metavar="NAME"),
     option("--rank", str, "sum taxa to this rank, or take it from a MetaPhlAn table"),
+    option("--ranks", str, "the rank of each step of lineages without prefixes", **several("RANK")),
     option("--level", str, "the level to take from a mothur shared file"),
     option("--negatives", ("refuse", "limits", "missing", "keep"), "what a negative part means"),
     option("--missing", str, "more words that mean a missing value", **several("WORD")),
     option("--below-limit", str, "more words that mean not detected", **several("WORD")),
     option("--long", str, "a long table's SAMPLE PART VALUE columns, or none", **several("COLUMN")),
     option("--log-base", _base, "undo logs to this base: 2, 10 or e", metavar="BASE"),
-    option("--keep-flagged", None, "keep MaxQuant's decoys and contaminants"),
+    option("--keep-flagged", None, "keep an export's decoys, contaminants and controls"),
 )
 #: These exist again as ``--metadata-sheet`` and so on, for the second file.
 METADATA_READING = tuple(
@@ -62,6 +63,7 @@ def split_commas(names: Iterable[str] | None, known: Collection[str] = ()) -> li
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     """Return the arguments of ``read_table`` that the user gave."""
     given = {option.name: option.given(arguments) for option in READING}
+    given["ranks"] = split_commas(given["ranks"]) or None
     if given["long"] in (["none"], ["false"]):
         given["long"] = False
     return {name: value for name, value in given.items() if value is not None}

@@ -37,10 +37,18 @@ def as_numbers(column: pd.Series, flag: str, mend: str = "") -> pd.Series:
 
 def _cases(column: pd.Series, case: str) -> tuple[pd.Series, list[str]]:
     """Mark the samples that hold ``case``, and return the other values."""
-    text = column.map(as_text)
+    text = column.astype(object).map(as_text)
+    # R writes TRUE where Python writes True.
+    case = case.capitalize() if set(text) <= {"True", "False"} else case
     if not (marked := text == case).any():
         values = listed(text.unique())
         raise ValueError(f"--case is {case!r}, but {column.name!r} holds only {values}.")
+    if twins := [
+        x for x in text[~marked].unique() if len(x) > 2 and x.casefold() == case.casefold()
+    ]:
+        raise ValueError(
+            f"--case is {case!r}, but {column.name!r} also holds {listed(twins)}. Spell them alike."
+        )
     return marked, sorted(text[~marked].unique())
 
 
@@ -175,12 +183,17 @@ def _many_classes(
     if order:
         text = response.map(as_text)
         return text, families.Ordinal(order=tuple(split_commas(order, set(text))))
-    if family == "ordinal" and not is_numeric(response) and response.nunique() > 2:
+    is_ranked = is_numeric(response) or _is_ordered(response)
+    if family == "ordinal" and not is_ranked and response.nunique() > 2:
         raise ValueError(
             f"The classes of {response.name!r} are text ({listed(response.unique())}). List them "
             "from lowest to highest with --order."
         )
     return _whole(response), family
+
+
+def _is_ordered(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
 
 
 def _mostly_numbers(column: pd.Series) -> bool:

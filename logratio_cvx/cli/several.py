@@ -11,13 +11,13 @@ from logratio_cvx import Table, combine_tables
 from logratio_cvx._base.mends import message_of, topic_of
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.blocks import members, seen
-from logratio_cvx._data.io.table import NO_LINEAGES
+from logratio_cvx._data.io.summing import NO_LINEAGES
 from logratio_cvx._data.scale import is_whole
 from logratio_cvx.cli.parser import build_reading_parser
 from logratio_cvx.cli.reading_options import reading_options
 
 ReadOne = Callable[[Path, dict[str, Any]], Table]
-_OF_LINEAGES = ("rank", "taxonomy")
+_OF_LINEAGES = ("rank", "ranks", "taxonomy")
 
 
 def names(arguments: Namespace) -> dict[str, Path]:

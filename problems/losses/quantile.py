@@ -22,6 +22,7 @@ class Quantile(Loss):
 
     Examples
     --------
+    >>> import numpy as np
     >>> Quantile([1.0, -2.0], tau=0.75).evaluate(np.zeros(2))
     1.25
     """

@@ -191,7 +191,8 @@ def test_blank_parts_need_a_decision_and_get_no_prediction(files, run):
     assert "samples (loses 2 of 60)" in run(f"{FIT} score", 2)
     run(f"{FIT} score --alpha 0.1 --drop-incomplete parts")
     assert list(lr.load_model("out").part_names_) == PARTS[:-1]
-    run(f"{FIT} score --alpha 0.1 --drop-incomplete samples --force")
+    run(f"{FIT} score --alpha 0.001 --drop-incomplete samples --force")
+    assert lr.load_model("out").coef_[-1] != 0
     assert "no prediction: '001', '002'" in run("predict out parts.csv --out new.csv")
     found = table("new.csv").prediction
     assert len(found) == 60 and found.dropna().equals(table("out/fitted.csv").prediction)

@@ -13,7 +13,7 @@ from helpers import external
 from logratio_cvx import LogRatioLasso, plots, report
 from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._data.labels import part_labels, relabel
-from logratio_cvx._report import page, results
+from logratio_cvx._report import page, single_parts
 from logratio_cvx.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::logratio_cvx.ZeroWarning")
@@ -94,7 +94,12 @@ def test_a_difference_in_depth_alone_is_not_a_signature():
     ("model", "y", "more", "words"),
     [
         (LogRatioLasso(0.05, family="cox"), TIMES, {"strata": np.arange(90) % 2}, "higher risk"),
-        (LogRatioLasso(0.03, family="multinomial"), pd.qcut(PH, 3, list("xyz")), {}, "towards z"),
+        (
+            LogRatioLasso(0.03, family="multinomial"),
+            pd.qcut(PH, 3, list("xyz")),
+            {},
+            "towards the class named",
+        ),
         (LogRatioLasso(0.03, family="conditional"), PH > 0, {"strata": np.arange(90) // 3}, "set"),
         (lr.StepwiseLogRatio(), PH, {}, "These ratios are the model itself"),
         (lr.PLRLasso(0.1), PH, {}, "Bootstrap of the L1-plr"),
@@ -109,7 +114,7 @@ def test_each_method_and_family_shows_what_applies_to_it(model, y, more, words):
 
 
 def test_a_failing_section_costs_nothing_else(monkeypatch):
-    monkeypatch.setattr(results, "debiased_lasso", lambda *x, **y: 1 / 0)
+    monkeypatch.setattr(single_parts, "debiased_lasso", lambda *x, **y: 1 / 0)
     result = report(LogRatioLasso(0.1), X, PH, quick=True)
     assert "ZeroDivisionError" in result.html and "log_contrast" in result.tables
     assert "was not measured" in result.answer and "quick=True" in result.html

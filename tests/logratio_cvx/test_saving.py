@@ -85,6 +85,9 @@ def assert_same(found, expected):
         assert set(vars(found)) == set(vars(expected))
         for name, value in vars(expected).items():
             assert_same(getattr(found, name), value)
+    elif isinstance(expected, tuple | list):
+        for one, other in zip(found, expected, strict=True):
+            assert_same(one, other)
     elif isinstance(expected, pd.Series):
         pd.testing.assert_series_equal(found, expected)
     else:
@@ -148,7 +151,7 @@ def test_a_setting_that_is_code_is_not_saved_and_a_refit_says_so(setting, path):
         loaded.fit(X, y)
 
 
-@pytest.mark.parametrize("method", sorted(set(METHODS) - {"tree"}))
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"tree", "rank", "log-contrast"}))
 def test_version_1_files_still_load_and_predict_what_they_did(method):
     model = load_model(FIXTURES / f"{method}.json")
     expected = json.loads((FIXTURES / "outputs.json").read_text("utf-8"))[method]

@@ -162,7 +162,8 @@ def test_every_family_finds_the_clades_and_is_saved_and_drawn(family, tmp_path):
     time, thirds = np.exp(-Y), np.digitize(Y, [-1, 1])
     classes = {"binomial": Y > 0, "conditional": Y > 0, "multinomial": thirds, "ordinal": thirds}
     survival = {name: np.c_[time, np.arange(120) % 4 > 0] for name in ("cox", "fine-gray")}
-    y = (classes | survival | {"poisson": np.round(np.exp(Y / 2))}).get(family, Y)
+    counts = dict.fromkeys(("poisson", "negative-binomial"), np.round(np.exp(Y / 2)))
+    y = (classes | survival | counts).get(family, Y)
     given = {"strata": np.arange(120) // 4} if family == "conditional" else {}
     tree = RANKS if len(family) % 2 else NEWICK
     model = lr.TreeLogRatioLasso(tree=tree, family=family, cv=3, alphas=10, alpha_min_ratio=0.05)
@@ -192,3 +193,22 @@ def test_the_stored_model_predicts_as_it_did():
     model, rows, expected = stored("tree")
     assert_allclose(model.decision_function(rows), expected["predicted"], rtol=1e-12)
     assert model.nodes_["node"].tolist() == expected["nodes"]
+
+
+@pytest.mark.parametrize("tip", ['"{}"', "'{}'", "{}"])
+def test_tips_with_spaces_may_have_either_quotes_or_none(tip):
+    names = ["sp a", "sp b", "sp c", "sp d"]
+    tree = "(({}:1,{}:1):1,({}:1,{}:1):1);".format(*map(tip.format, names))
+    parts = pd.DataFrame(np.random.default_rng(0).lognormal(size=(120, 4)), columns=names)
+    assert lr.TreeLogRatioLasso(0.1, tree=tree).fit(parts, np.asarray(Y)).n_nodes_ == 6
+
+
+@pytest.mark.filterwarnings("ignore::logratio_cvx.StudyWarning")
+@pytest.mark.parametrize("kind", ["Rooted", "Unrooted"])
+def test_qiimes_word_on_the_root_is_obeyed(kind, tmp_path):
+    parts = pd.DataFrame(np.random.default_rng(0).lognormal(size=(120, 6)), columns=list("abcdef"))
+    with zipfile.ZipFile(tmp_path / "tree.qza", "w") as archive:
+        archive.writestr("u/metadata.yaml", f"uuid: u\ntype: Phylogeny[{kind}]\n")
+        archive.writestr("u/data/tree.nwk", "((a:1,b:1)0.9:1,(c:0,d:0,e:0):1,f:1);")
+    model = lr.TreeLogRatioLasso(0.05, tree=tmp_path / "tree.qza").fit(parts, np.asarray(Y))
+    assert any("root" in doubt for doubt in model.doubts_) == (kind == "Unrooted")

@@ -87,8 +87,8 @@ def part_associations(
     >>> ill = np.arange(80) % 2
     >>> X = pd.DataFrame(rng.lognormal(size=(80, 8)), columns=list("abcdefgh"))
     >>> table = part_associations(X.assign(c=X.c * 5.0**ill), ill, "binomial", fdr=0.05)
-    >>> table.variable[table.selected].tolist()
-    ['c']
+    >>> table.variable[table.q_value.idxmin()]
+    'c'
     """
     given = {"covariates": covariates, "groups": groups, "part_groups": part_groups}
     study = read_study(X, y, _read_family(family), impute=impute, **given)

@@ -99,7 +99,7 @@ def read_amounts(cells: Cells, columns: list[int], reading: Reading) -> tuple[ND
             ),
         )
         report(kinds == ABOVE, "above an upper limit, read as that limit")
-        report(kinds == MISSING, "blank or missing, read as NaN: fill in or drop before fitting")
+        report(kinds == MISSING, "blank or missing, read as NaN")
         limits = _stated_limits(values, below, limits, reading)
         values[below] = 0.0
     return values, limits.dropna().rename("detection_limit")

@@ -9,7 +9,16 @@ import pandas as pd
 from logratio_cvx._base import limits
 from logratio_cvx._base.mends import Arg, Either, Message, assumed
 from logratio_cvx._base.messages import counted, listed
-from logratio_cvx._data.io import amounts, metadata, orientation, roles, sparse, taxonomy, turning
+from logratio_cvx._data.io import (
+    amounts,
+    assays,
+    metadata,
+    orientation,
+    roles,
+    sparse,
+    taxonomy,
+    turning,
+)
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, as_text, from_frame
 from logratio_cvx._data.io.matrix import Matrix
@@ -123,6 +132,7 @@ def _assemble(
         cells.names[j] = name
     values, detection = amounts.read_amounts(cells, columns, reading)
     units = amounts.read_units(cells, columns, reading)
+    assays.doubt_changed_units(cells, columns, reading)
     _remark_on_samples(index, values.sum(axis=1) if names else None, values[:50], reading)
     # Ids that repeat are groups, which a model may need as a variable.
     if ids is not None and index.is_unique and cells.names[ids] not in reading.not_parts:
@@ -169,7 +179,7 @@ def _name_parts(
     if stacked is not None:
         columns, reading.found.rank_is_met = [columns[k] for k in stacked], True
     about = pd.DataFrame() if features is None or features.empty else features.iloc[columns]
-    ranks = taxonomy.from_annotations([lineages[j] for j in columns], about)
+    ranks = taxonomy.from_annotations([lineages[j] for j in columns], about, reading.asked.ranks)
     if stacked is None:
         return columns, [names[j] or f"row {j + 1}" for j in columns], ranks
     leaves = [clades[k].rpartition("|")[2] for k in stacked]

@@ -3,9 +3,10 @@
 import csv
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,8 @@ class Cells:
     types: dict[int, str] = field(default_factory=dict)
     blanks: dict[int, frozenset[str]] = field(default_factory=dict)
     durations: set[int] = field(default_factory=set)
+    #: Columns whose type text would lose: logicals and ordered categories.
+    typed: dict[int, Any] = field(default_factory=dict)
     turn: Turn | None = None
     features: pd.DataFrame | None = None
     _written: dict[int, list[str]] = field(default_factory=dict)
@@ -65,6 +68,18 @@ class Cells:
             for j, column in zip(new, zip(*rows, strict=True), strict=True):
                 self._written[j] = list(map(tidy, column))
         return [self._written[j] for j in columns]
+
+    def with_rows(self, rows: list[int]) -> "Cells":
+        """Return only these rows."""
+        return replace(
+            self,
+            values=self.values[rows],
+            kinds=self.kinds[rows],
+            text=lambda chosen, columns: self.text([rows[i] for i in chosen], columns),
+            where=lambda i, j: self.where(rows[i], j),
+            typed={j: column[rows] for j, column in self.typed.items()},
+            _written={j: [column[i] for i in rows] for j, column in self._written.items()},
+        )
 
     @cached_property
     def census(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -182,8 +197,17 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Cells:
         where=lambda i, j: f"row {i + 1}, column {names[j] or j + 1!r}",
         types=dict.fromkeys(factors, "factor"),
         durations={j for j, name in enumerate(names) if name in units},
+        typed={j: x for j in written if (x := _with_its_type(frame.iloc[:, j])) is not None},
         _written=written,
     )
+
+
+def _with_its_type(column: pd.Series) -> Any:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.array.remove_unused_categories() if column.dtype.ordered else None
+    if pd.api.types.infer_dtype(column) != "boolean":
+        return None
+    return column.to_numpy(object, na_value=np.nan) if column.hasnans else column.to_numpy(bool)
 
 
 def _levels(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:

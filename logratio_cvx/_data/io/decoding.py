@@ -15,6 +15,8 @@ _ENCODINGS = (
     *("utf-8", "utf-8-sig", "utf-16", "utf-32"),
     *("cp1252", "cp850", "mac-roman", "cp1251", "cp1253", "cp1255", "cp932", "gb18030"),
 )
+# Signs such as µ and ° belong to no language. With no better evidence, it is Excel's on Windows.
+_HEAD_START: dict[str | None, float] = {"cp1252": 0.01}
 _UNMARKED = re.compile(rb"((?:\0[^\0]){4})|(?:[^\0]\0){4}")
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _BINARY = Message(
@@ -33,13 +35,15 @@ _MIXED = Message(
 
 def encoding_of(data: bytes) -> str | None:
     """Return the encoding, or None if the data are not text."""
-    # chardet gets only the lines that are not ASCII, and no UTF-16 that lacks a byte-order mark.
+    # chardet gets only the cells that are not ASCII, and no UTF-16 that lacks a byte-order mark.
     if unmarked := _UNMARKED.match(data):
         return "utf-16-be" if unmarked[1] else "utf-16-le"
     if b"\0" not in data[:100]:
-        data = b"\n".join(line for line in data.splitlines() if not line.isascii())
-    found = chardet.detect(data, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
-    return found and found.replace("mac-", "mac_")
+        lines = (line for line in data.splitlines() if not line.isascii())
+        data = b" ".join(x for line in lines for x in re.split(rb"[\t,;]", line) if not x.isascii())
+    found = chardet.detect_all(data, True, include_encodings=_ENCODINGS, compat_names=False)
+    best = max(found, key=lambda x: x["confidence"] + _HEAD_START.get(x["encoding"], 0))["encoding"]
+    return best and best.replace("mac-", "mac_")
 
 
 def read_lines(stream: IO[bytes], reading: Reading) -> list[str]:

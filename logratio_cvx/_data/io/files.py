@@ -10,11 +10,21 @@ import pandas as pd
 
 from logratio_cvx._base.mends import Arg, Message, message_of
 from logratio_cvx._data.io import cells, decoding, rows, source, workbook
-from logratio_cvx._data.io.formats import biom, h5ad, parquet, qiime_metadata, signatures, stata
+from logratio_cvx._data.io.formats import (
+    biom,
+    h5ad,
+    parquet,
+    qiime_metadata,
+    signatures,
+    spss,
+    stata,
+)
 from logratio_cvx._data.io.header import Layout, find_layout, labels_of
 from logratio_cvx._data.io.matrix import Matrix
 from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.r import workspace
+
+_FRAMES = {"parquet": parquet.read, "stata": stata.read, "spss": spss.read}
 
 
 @contextmanager
@@ -39,7 +49,7 @@ def load(
         return content
     describes = ids is not None or reading.parts == []
     if isinstance(content, pd.DataFrame):
-        if not isinstance(content.index, pd.RangeIndex):
+        if content.index.name or not _counts_from_zero(content.index):
             names = [name or "" for name in content.index.names]
             content = content.reset_index(names=names, allow_duplicates=True)
         table = cells.from_frame(content, reading)
@@ -58,6 +68,10 @@ def load(
     return signatures.by_columns(table, reading)
 
 
+def _counts_from_zero(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+
+
 def _content(kind: str, stream: IO[bytes], reading: Reading) -> rows.Rows | pd.DataFrame | Matrix:
     if kind == "hdf5":
         return h5ad.read(stream, reading) or biom.from_hdf5(stream, reading)
@@ -71,8 +85,8 @@ def _content(kind: str, stream: IO[bytes], reading: Reading) -> rows.Rows | pd.D
                 Arg("sheet"), " is for workbooks, R files and archives, and this has one table."
             )
         )
-    if kind in ("parquet", "stata"):
-        return (parquet if kind == "parquet" else stata).read(stream)
+    if kind in _FRAMES:
+        return _FRAMES[kind](stream)
     lines = decoding.read_lines(stream, reading)
     start = next((line for line in lines if not line.isspace()), "")[:200].lstrip()
     if biom.JSON_START.match(start):

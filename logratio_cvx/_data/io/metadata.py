@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,11 @@ from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import files
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, as_text
+from logratio_cvx._data.io.formats.exports import sample_in
 from logratio_cvx._data.io.numerals import ABSENT, BLANKS, MISSING, NUMBER, Parser, is_not_given
 from logratio_cvx._data.io.options import Reading
+
+_MOST_RUNS = 20_000
 
 
 def unique_names(names: list[str], reading: Reading) -> list[str]:
@@ -52,7 +56,12 @@ def typed_columns(
             )
         )
         name = cells.names[j] or f"column {j + 1}"
-        if numeric and declared not in ("categorical", "factor"):
+        if numeric and declared is None and _are_outline_numbers(text):
+            reading.notes.append(f"{name!r} was kept as text, since it has both 1.1 and 1.10, say.")
+            numeric = False
+        if j in cells.typed:
+            typed[name] = cells.typed[j]
+        elif numeric and declared not in ("categorical", "factor"):
             whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
             typed[name] = values.astype(np.int64 if whole else np.float64)
         elif any(text) or cells.names[j]:
@@ -71,6 +80,15 @@ def typed_columns(
             typed[name] = np.array([np.nan if x in blanks else x for x in text], dtype=object)
     _note_words(said, reading)
     return pd.DataFrame(typed, index)
+
+
+def _are_outline_numbers(text: list[str]) -> bool:
+    """Whether numbers are labels such as centre.set, which would merge if 1.10 were 1.1."""
+    labels = set(text) - BLANKS
+    if not all(re.fullmatch(r"\d+\.[1-9]\d*", x) for x in labels):
+        return False
+    seconds = {int(x.partition(".")[2]) for x in labels}
+    return len(set(map(float, labels))) < len(labels) and max(seconds) <= 2 * len(seconds)
 
 
 def _users_words(texts: set[str], reading: Reading) -> set[str]:
@@ -148,11 +166,7 @@ def keyed(
     if not keys:
         raise ValueError("The table to join is empty.")
     wanted = set(ids)
-    # Metadata may name a sample of MaxQuant by its whole column.
-    keys = {
-        name: [x if x in wanted else x.removeprefix("LFQ intensity ") for x in column]
-        for name, column in keys.items()
-    }
+    keys |= {k: _as_spelled_in(wanted, x) for k, x in keys.items() if _may_name_runs(x)}
     if on is None:
         on = _best_key(keys, wanted, ids.name)
     elif on not in keys:
@@ -161,6 +175,24 @@ def keyed(
         )
     index = pd.Index(keys[on], name=on or None)
     return frame.drop(columns=on, errors="ignore").set_axis(index)[index != ""]
+
+
+def _may_name_runs(column: list[str]) -> bool:
+    return 2 * len(set(column)) > len(column) and any(map(str.isalpha, "".join(column[:5])))
+
+
+def _as_spelled_in(ids: set[str], column: list[str]) -> list[str]:
+    """Take the title of a sample's whole column, or the path of its run, for the sample."""
+    if not (unknown := set(column) - ids) or len(ids) > _MOST_RUNS:
+        return column
+    runs = _runs(frozenset(ids))
+    spellings = {x: runs.get(sample_in(x), x) for x in unknown} if len(runs) == len(ids) else {}
+    return [spellings.get(x, x) for x in column]
+
+
+@lru_cache(1)
+def _runs(ids: frozenset[str]) -> dict[str, str]:
+    return {sample_in(str(x)): x for x in ids}
 
 
 def _best_key(keys: dict[str, list[str]], wanted: set[str], name: object) -> str:
@@ -186,3 +218,13 @@ def _best_key(keys: dict[str, list[str]], wanted: set[str], name: object) -> str
     if isinstance(name, str) and hits.get(name):
         return name
     return max(hits, key=lambda key: hits[key])
+
+
+def one_row_each(frame: pd.DataFrame, noun: str, source: str) -> pd.DataFrame:
+    """Drop exact repeats of a row, and refuse an id whose rows differ."""
+    if frame.index.has_duplicates:
+        frame = frame[~frame.reset_index(allow_duplicates=True).duplicated().to_numpy()]
+    if frame.index.has_duplicates:
+        ids = frame.index[frame.index.duplicated()].unique()
+        raise ValueError(f"The {source} has several rows for {listed(ids)}: keep one per {noun}.")
+    return frame

@@ -17,7 +17,7 @@ BLANKS = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"}
 # The terms of the sequence archives (INSDC) for a value that was not given.
 _NOT_GIVEN = re.compile(
     r"not[ _](?:applicable|available|collected|provided|reported)|restricted[ _]access"
-    r"|missing(?: ?:.*)?",
+    r"|missing(?: ?:.*)?|(?-i:na|n\.a\.?|N\.A\.?|N/a|n/A)",
     re.IGNORECASE,
 )
 _MISSING = re.compile(

@@ -23,6 +23,7 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     rank: str | None = None
+    ranks: list[str] = field(default_factory=list)
     level: str | None = None
     negatives: str = "refuse"
     missing: list[str] = field(default_factory=list)

@@ -40,6 +40,10 @@ def spread(cells: Cells, chosen: Sequence[int], reading: Reading, repeats: bool 
     ids = np.array(list(map("_".join, zip(*(text[j] for j in keys), strict=True))), object)
     rows, (columns, names) = pd.factorize(ids)[0], pd.factorize(text[part])
     again = pd.Series(rows).groupby([rows, columns]).cumcount().to_numpy()
+    if again.any() and not repeats and follows(cells.values[:, value], paired(rows, columns)):
+        # A protein's quantity stands on the row of each of its peptides.
+        reading.notes.append(f"{counted(int((again > 0).sum()), 'row')} only repeated a value.")
+        return spread(cells.with_rows(np.flatnonzero(again == 0).tolist()), chosen, reading)
     if again.any() and not repeats:
         i = int(again.argmax())
         raise ValueError(

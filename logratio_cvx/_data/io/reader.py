@@ -24,6 +24,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | int | None = None,
     rank: str | None = None,
+    ranks: Iterable[str] | None = None,
     level: str | float | None = None,
     negatives: str = "refuse",
     missing: Iterable[str] | None = None,
@@ -35,10 +36,10 @@ def read_table(
 ) -> Table:
     """Read a table of compositions, and separate its parts from everything else.
 
-    It reads delimited text, Excel, Parquet, Stata, R files with phyloseq and SummarizedExperiment
-    objects, BIOM, ``.qza``, ``.h5ad``, and the tables of common pipelines and laboratories. The
-    content decides the format. Each assumption is in ``.notes``, and has an option here. What may
-    be wrong is in ``.doubts``.
+    It reads delimited text, Excel, Parquet, Stata, SPSS, R files with phyloseq and
+    SummarizedExperiment objects, BIOM, ``.qza``, ``.h5ad``, and the tables of common pipelines and
+    laboratories. The content decides the format. Each assumption is in ``.notes``, and has an
+    option here. What may be wrong is in ``.doubts``.
 
     Parameters
     ----------
@@ -70,6 +71,9 @@ def read_table(
         assay or layer of a study, or the member of a zip archive.
     rank : str, optional
         The rank to take from a MetaPhlAn table (species by default). Other taxa are summed to it.
+    ranks : list of str, optional
+        The rank of each step of lineages that have no prefixes, from the broadest. By default,
+        they are told from endings, binomials and their number.
     level : str, optional
         The level to take from a mothur shared file (the first by default).
     negatives : {"refuse", "limits", "missing", "keep"}, default "refuse"
@@ -83,7 +87,7 @@ def read_table(
     log_base : {2, 10, "e"}, optional
         For a table of logs, such as Olink's NPX: the base that turns them back into amounts.
     keep_flagged : bool, default False
-        Keep the decoys, contaminants and site-only identifications of MaxQuant.
+        Keep the rows that an export flags, such as decoys, contaminants and controls.
     sparse : bool, default False
         Return the parts as sparse columns. A table that is stored sparse, as in BIOM, ``.qza`` and
         ``.h5ad``, is then never made dense.
@@ -133,6 +137,7 @@ def read_table(
         encoding=encoding,
         sheet=sheet,
         rank=rank,
+        ranks=as_names(ranks),
         level=None if level is None else str(level),
         negatives=negatives,
         missing=as_names(missing),

@@ -15,6 +15,7 @@ from logratio_cvx._data.io.options import Reading
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _PADDING = " \t\r\n\xa0\u202f\u3000\u200b\ufeff"
 _EMPTY = re.compile(r'[\s,;|"]*+|```\w*\s*')
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?![^,;\t\r\n])')
 _SPACED_FIELD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)')
 # A quoted cell may run over this many further lines.
 _MOST_LINES = 101
@@ -137,8 +138,12 @@ def _last_line(lines: list[str], first: int, separator: str) -> int:
         if reader.line_num <= len(ahead):
             return first + reader.line_num - 1
     raise ValueError(
-        f"a quote on line {first} is never closed. The file may be truncated; otherwise remove "
-        "the quote."
+        Message(
+            f"a quote on line {first} is never closed. The file may be truncated; otherwise remove "
+            "the quote, or set ",
+            Arg("separator"),
+            ".",
+        )
     )
 
 
@@ -148,6 +153,7 @@ def _separator(lines: list[str]) -> str:
     Lineages hold semicolons and decimal commas are commas, but neither is in the header, so the
     true separator wins by at least that line. Ties go to the first in ``_SEPARATORS``.
     """
+    lines = _QUOTED_CELL.sub("q", "".join(lines)).splitlines()
     lines = [re.sub(r'"[^"]*"', "q", line) if '"' in line else line for line in lines]
     if sum(map(len, lines)) > 1_000_000:
         lines = lines[:20]

@@ -32,6 +32,7 @@ _SIGNATURES = {
     "workbook": rb"\xd0\xcf\x11\xe0",
     "parquet": rb"PAR1|ARROW1",
     "stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "spss": rb"\$FL[23]",
     "r": rb"RD[XAB][23]\r?\n|[XB]\n\x00|B\n[\x02\x03]\x00|A\r?\n[23]\r?\n",
 }
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -80,13 +81,13 @@ def damaged(what: str, error: Exception) -> ValueError:
     return ValueError(f"the {what} is truncated or damaged ({detail}). Copy or export it again.")
 
 
-def optional(module: str, purpose: str) -> ModuleType:
+def optional(module: str, purpose: str, package: str = "") -> ModuleType:
     """Import a library of the extra ``io``, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"Reading {purpose} needs {module.replace('_', '-')}, from the extra 'io': "
+            f"Reading {purpose} needs {package or module.replace('_', '-')}, from the extra 'io': "
             'run pip install ".[io]" in a clone of logratio_cvx.'
         ) from error
 

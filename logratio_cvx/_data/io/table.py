@@ -1,6 +1,7 @@
 """What ``read_table`` returns."""
 
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,13 +10,9 @@ import pandas as pd
 
 from logratio_cvx._base.mends import Arg, Either, Message, topic_of
 from logratio_cvx._base.messages import counted, listed, warn
-from logratio_cvx._data.io import choosing, orientation, sparse
-from logratio_cvx._data.io import taxonomy as lineages
-from logratio_cvx._data.io.metadata import keyed
+from logratio_cvx._data.io import choosing, orientation, sparse, summing
+from logratio_cvx._data.io.metadata import keyed, one_row_each
 from logratio_cvx._data.io.options import Options, Reading, as_names
-
-#: The topic of an error that says that a table's parts have no lineages.
-NO_LINEAGES = "no lineages"
 
 
 class ReadingWarning(UserWarning):
@@ -169,7 +166,7 @@ class Table:
             notes += near_misses(ids[~matched], unused)
         if len(unused):
             notes.append(f"Ids of the metadata that are not in the table: {listed(unused, 50)}.")
-        other = _one_row_each(other[other.index.isin(ids)], "sample", "metadata")
+        other = one_row_each(other[other.index.isin(ids)], "sample", "metadata")
         if shared := list(other.columns.intersection(self.metadata.columns)):
             notes.append(f"The metadata's columns replace the table's own {listed(shared)}.")
         doubts = list(reading.doubts)
@@ -243,7 +240,11 @@ class Table:
             raise ValueError(f"{method} takes one table, so call it before combine_tables.")
 
     def sum_to(
-        self, rank: str, taxonomy: str | os.PathLike[str] | pd.DataFrame | pd.Series | None = None
+        self,
+        rank: str | Mapping[str, str] | pd.Series,
+        taxonomy: str | os.PathLike[str] | pd.DataFrame | pd.Series | None = None,
+        *,
+        ranks: Iterable[str] | None = None,
     ) -> Self:
         """Return a table whose parts are the sums of the taxa at a rank.
 
@@ -252,46 +253,21 @@ class Table:
 
         Parameters
         ----------
-        rank : str
-            "kingdom", "phylum", "class", "order", "family", "genus", "species" or "strain".
+        rank : str or mapping
+            "phylum", "genus" or any other rank or column of the taxonomy. A dict or a Series gives
+            each part's group itself, and a part that it lacks stays as it is.
         taxonomy : path, DataFrame or Series, optional
             Lineages by part, in one column or a column for each rank, if the table has none: a
             QIIME 2 ``taxonomy.qza``, for example, or mothur's ``cons.taxonomy``.
+        ranks : list of str, optional
+            The rank of each step of lineages that have no prefixes, from the broadest.
         """
         self._require_one("sum_to")
-        rank, names, known, notes = lineages.rank_name(rank), self.parts.columns, self.taxonomy, []
-        if taxonomy is not None:
-            about = keyed(taxonomy, names, None, Reading())
-            if not (found := names.isin(about.index)).any():
-                raise ValueError(
-                    Message(
-                        f"No part is in the taxonomy: the table has {listed(names, 3)}, and "
-                        f"the taxonomy has {listed(about.index, 3)}.",
-                        topic=NO_LINEAGES,
-                    )
-                )
-            if not found.all():
-                notes.append(f"Parts that are not in the taxonomy: {listed(names[~found])}.")
-            about = _one_row_each(about[about.index.isin(names)], "part", "taxonomy")
-            # The parts may be matched by a rank's own column, as genera are.
-            if str(about.index.name).lower() in lineages.RANKS:
-                about = about.assign(**{str(about.index.name): about.index})
-            known = lineages.from_annotations(list(about.index), about)
-        if rank not in known:
-            has = f"has the ranks {listed(known)}" if known.shape[1] else "has no taxonomy"
-            raise ValueError(
-                Message(
-                    f"Cannot sum to {rank}: the table {has}. Pass lineages with ",
-                    Either("sum_to(rank, taxonomy=)", "--taxonomy"),
-                    ".",
-                    topic=NO_LINEAGES,
-                )
-            )
-        known = known.reindex(names)
-        codes, groups = pd.Index(lineages.group_names(known, rank)).factorize()
-        notes.append(f"Parts were summed by {rank}: {len(names):,} became {len(groups):,}.")
-        if unnamed := int(known[rank].isna().sum()):
-            notes.append(f"Parts with no {rank} ({unnamed:,}) are under their last known rank.")
+        names, ranks = self.parts.columns, as_names(ranks)
+        found = summing.find_groups(names, self.taxonomy, rank, taxonomy, ranks)
+        rank, (codes, groups) = found.rank, pd.Index(found.names).factorize()
+        note = f"Parts were summed by {rank}: {len(names):,} became {len(groups):,}."
+        warn_of(found.doubts)
         units = self.units.reindex(names).groupby(groups[codes], sort=False)
         if (units.nunique() > 1).any():
             raise ValueError(f"Cannot sum to {rank}: parts of one {rank} have different units.")
@@ -299,25 +275,14 @@ class Table:
         return replace(
             self,
             parts=sparse.sum_columns(self.parts, codes, groups),
-            notes=self.notes + notes,
-            taxonomy=known.iloc[np.unique(codes, return_index=True)[1]]
-            .loc[:, :rank]
-            .set_axis(groups),
+            notes=[*self.notes, note, *found.notes],
+            doubts=self.doubts + found.doubts,
+            taxonomy=found.taxonomy.iloc[np.unique(codes, return_index=True)[1]].set_axis(groups),
             units=units.first().dropna(),
             detection_limits=limits.dropna(),
             tree=None,
             blocks=self.blocks[:0],
         )
-
-
-def _one_row_each(frame: pd.DataFrame, noun: str, source: str) -> pd.DataFrame:
-    """Drop exact repeats of a row, and refuse an id whose rows differ."""
-    if frame.index.has_duplicates:
-        frame = frame[~frame.reset_index(allow_duplicates=True).duplicated().to_numpy()]
-    if frame.index.has_duplicates:
-        ids = frame.index[frame.index.duplicated()].unique()
-        raise ValueError(f"The {source} has several rows for {listed(ids)}: keep one per {noun}.")
-    return frame
 
 
 def near_misses(ours: pd.Index, theirs: pd.Index) -> list[str]:

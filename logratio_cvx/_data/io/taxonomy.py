@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from itertools import dropwhile
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,16 @@ from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.options import Reading
+from logratio_cvx._data.ranks import ALL_RANKS, RANKS, is_placeholder, name_steps
 
 Amounts = Callable[[int], NDArray[np.float64]]
 
-RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 _ALIASES = {"domain": "kingdom", "superkingdom": "kingdom", "sgb": "strain"}
 _LETTERS = {"sk": 0, "d": 0} | {letter: depth for depth, letter in enumerate("kpcofgst")}
+_NUMBERED = re.compile(r"(?:rank|taxonomy|ta) ?\d+")
 _PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)|D_(\d+)__|__")
-_UNNAMED = {"", "na", "nan", "none", "unassigned", "unclassified", "unknown", "unidentified"}
+#: The keys of ``attrs``: why the ranks are in doubt, and the depth of each column in the lineages.
+DOUBT, DEPTHS = "doubt", "depths"
 
 
 def rank_name(rank: str) -> str:
@@ -39,24 +42,73 @@ def rank_of(title: str) -> str:
     return _ALIASES.get(key, key)
 
 
-def split(lineage: str) -> dict[str, str]:
-    """Return the named ranks of a lineage, by their prefixes or else by their order."""
-    steps = re.split(r"[;|]|,(?= ?[a-z]:)|[.,] ?(?=[a-z]__)", lineage.strip("[] "))
-    if steps[0].lower() == "root":
-        del steps[0]
-    ranks = {}
-    for depth, step in enumerate(steps):
-        # mothur and SINTAX follow each name with its confidence.
-        name = re.sub(r"\([\d.]+\)$", "", step.strip(" '\""))
+def _steps(lineage: str) -> list[str]:
+    steps = re.split(r"[;|]|,(?= ?[a-z]:)|[.,] ?(?=[a-z]__)", lineage.strip("[] ").rstrip(";"))
+    # mothur and SINTAX follow each name with its confidence.
+    steps = [re.sub(r"\([\d.]+\)$", "", step.strip(" '\"")) for step in steps]
+    return list(dropwhile(lambda x: x.lower() in ("root", "cellular organisms"), steps))
+
+
+def split(lineage: str, ranks: Sequence[str] = RANKS) -> dict[str, str]:
+    """Return the named ranks of a lineage, by their prefixes or else as ``ranks`` in order."""
+    found = {}
+    for depth, name in enumerate(_steps(lineage)):
+        rank = ranks[depth] if depth < len(ranks) else None
         if prefix := _PREFIX.match(name):
             name = name[prefix.end() :]
-            depth = _LETTERS[prefix[1]] if prefix[1] else int(prefix[2] or depth)
-        if name.lower() not in _UNNAMED and depth < len(RANKS):
-            ranks[RANKS[depth]] = name
-    return ranks
+            at = _LETTERS[prefix[1]] if prefix[1] else int(prefix[2] or depth)
+            rank = RANKS[at] if at < len(RANKS) else None
+        if rank and not is_placeholder(name):
+            found[rank] = name
+    return found
 
 
-def from_annotations(names: Sequence[str], about: pd.DataFrame) -> pd.DataFrame:
+def _from_lineages(
+    lineages: Sequence[str], names: Sequence[str], ranks: Sequence[str] | None
+) -> pd.DataFrame:
+    """Return parts by ranks. Steps without prefixes are the user's ``ranks``, or are inferred."""
+    distinct = list(dict.fromkeys(lineages))
+    steps, doubt = [_steps(x) for x in distinct], ""
+    if 2 * sum(any(map(_PREFIX.match, x)) for x in steps) > len(steps):
+        layouts = [RANKS] * len(steps)
+    elif ranks:
+        layouts = [_checked(ranks, max(map(len, steps)))] * len(steps)
+    else:
+        layouts, doubt = name_steps(steps)
+    records = dict(zip(distinct, map(split, distinct, layouts), strict=True))
+    is_even = len(set(layouts)) == 1
+    order = layouts[0] if is_even else ALL_RANKS
+    order = (*order, *(x for x in RANKS if x not in order))
+    frame = pd.DataFrame([records[x] for x in lineages], pd.Index(names), order, dtype=object)
+    frame = frame.dropna(axis=1, how="all")
+    if doubt:
+        frame.attrs[DOUBT] = doubt
+    if is_even and (doubt or not set(layouts[0]) <= set(RANKS)):
+        frame.attrs[DEPTHS] = {rank: at for at, rank in enumerate(layouts[0])}
+    return frame
+
+
+def _checked(ranks: Sequence[str], depth: int) -> tuple[str, ...]:
+    names = tuple(str(x).strip().lower() for x in ranks)
+    if len(set(names)) < len(names) or len(names) < depth:
+        rule = f" needs a different name for each step of the lineages, which have {depth}."
+        raise ValueError(Message(Arg("ranks"), rule))
+    return names
+
+
+def renamed(taxonomy: pd.DataFrame, ranks: Sequence[str]) -> pd.DataFrame:
+    """Give the steps of lineages that are already split the user's names."""
+    usual = {rank: at for at, rank in enumerate(RANKS)}
+    depths = [taxonomy.attrs.get(DEPTHS, usual).get(x) for x in taxonomy]
+    if None in depths:
+        raise ValueError(Message("For these lineages, read the table with ", Arg("ranks"), "."))
+    names = _checked(ranks, max(depths, default=-1) + 1)
+    return pd.DataFrame(taxonomy.to_numpy(), taxonomy.index, [names[at] for at in depths], object)
+
+
+def from_annotations(
+    names: Sequence[str], about: pd.DataFrame, ranks: Sequence[str] | None = None
+) -> pd.DataFrame:
     """Return parts by ranks, from a column of lineages, a column per rank, or the names."""
     about = about.astype(object).where(about.notna(), "").map(str)
     keys = {rank_of(str(name)): name for name in reversed(about.columns)}
@@ -64,27 +116,26 @@ def from_annotations(names: Sequence[str], about: pd.DataFrame) -> pd.DataFrame:
     if lineages is None:
         found = (about[name] for name in about if _are_lineages(list(about[name])))
         lineages = next(found, None)
-    records: Sequence[Mapping[str, str | None]] = []
-    if ranked := [rank for rank in RANKS if rank in keys]:
-        rows = about[[keys[rank] for rank in ranked]].to_numpy()
-        plain = {cell: next(iter(split(cell).values()), None) for cell in set(rows.flat)}
-        cleaned = [[plain[cell] for cell in row] for row in rows]
-        records = [dict(zip(ranked, row, strict=True)) for row in cleaned]
+    ranked = [rank for rank in ALL_RANKS if rank in keys]
     if lineages is not None and len(ranked) < 2:
-        records = [split(lineage) for lineage in lineages]
-    elif not ranked:
-        if not _are_lineages(names):
-            return pd.DataFrame(index=pd.Index(names))
-        records = [split(name) for name in names]
-    frame = pd.DataFrame(records, pd.Index(names), list(RANKS), dtype=object)
-    return frame.dropna(axis=1, how="all")
+        return _from_lineages(list(lineages), names, ranks)
+    numbered = [name for name in about if _NUMBERED.fullmatch(words.key(str(name)))]
+    if len(numbered) > 7 or (numbered and ranks):
+        joined = [";".join(row) for row in about[numbered].to_numpy()]
+        return _from_lineages(joined, names, ranks)
+    if not ranked:
+        is_lineage = ranks or _are_lineages(names)
+        return _from_lineages(names, names, ranks) if is_lineage else pd.DataFrame(index=[*names])
+    rows = about[[keys[rank] for rank in ranked]].to_numpy()
+    plain = {cell: next(iter(split(cell).values()), np.nan) for cell in set(rows.flat)}
+    cleaned = [[plain[cell] for cell in row] for row in rows]
+    return pd.DataFrame(cleaned, pd.Index(names), ranked, dtype=object).dropna(axis=1, how="all")
 
 
 def _are_lineages(names: Sequence[str]) -> bool:
     sample = names[:: 1 + len(names) // 100]
-    return 2 * sum(words.is_taxon(x) and (";" in x or len(split(x)) > 1) for x in sample) > len(
-        sample
-    )
+    found = sum(words.is_taxon(x) and (";" in x or len(_steps(x)) > 1) for x in sample)
+    return 2 * found > len(sample)
 
 
 def with_bars(names: list[str], amounts: Amounts, columns: list[int]) -> list[str]:
@@ -118,7 +169,7 @@ def one_rank(names: list[str], reading: Reading) -> list[int] | None:
             "Functions are also given by taxon, as in HUMAnN. Only totals were read."
         )
         return [k for k, name in enumerate(names) if "|" not in name]
-    ranks = [next(reversed(split(name)), None) for name in names]
+    ranks = [_last_rank(name) for name in names]
     present = [rank for rank in RANKS if rank in ranks]
     if reading.rank is not None:
         rank = rank_name(reading.rank)
@@ -142,6 +193,14 @@ def one_rank(names: list[str], reading: Reading) -> list[int] | None:
         leaves = (name.rpartition("|")[2] for name in lost)
         reading.notes.append(f"Left out, since they reach no {rank}: {listed(leaves)}.")
     return chosen
+
+
+def _last_rank(clade: str) -> str | None:
+    """A stacked clade has a rank even where its name is a placeholder."""
+    prefix = _PREFIX.match(clade.rpartition("|")[2])
+    return (
+        RANKS[_LETTERS[prefix[1]]] if prefix and prefix[1] else next(reversed(split(clade)), None)
+    )
 
 
 def group_names(taxonomy: pd.DataFrame, rank: str) -> list[str]:

@@ -28,7 +28,9 @@ _OTHER_UNIT = re.compile(
     re.IGNORECASE,
 )
 _UNIT_IN_NAME = re.compile(
-    rf"[(\[（] *({_AMOUNT}) *[)\]）]|(?:[ _.,/-]|(?=%|wt))({_AMOUNT})(?![A-Za-z])", re.IGNORECASE
+    rf"[(\[（] *({_AMOUNT}) *[)\]）]|(?:[ _.,/-]|(?=%|wt))({_AMOUNT})"
+    r"(?:(?![A-Za-z])|(?<=%)(?=[CNSP]\b))",
+    re.IGNORECASE,
 )
 _TAXON = re.compile(
     r"(?:^|[;|])\s*(?:[dkpcofgst]|sk|D_\d+)__|^[kpcofg]_[A-Z[]|^(?i:[zs]?otu|asv|esv|sv)[ _.-]?\d"
@@ -40,7 +42,8 @@ _PART = re.compile(
     r"[ _.-]?\d+$|^(?:sp|tr)\||^ens[a-z]*[gpt]\d|^c?\d\d:\d(?!\d)|otu[_ ]?\d"
     r"|(?:aceae|coccus|bacter|bacterium|bacillus|monas|oides|myces|vibrio|spira|idium|tella"
     r"|bacteri(?:a|ota)|[ci]utes|oidetes|oidota|[il]ales|microbia|oplasma|philus)\b"
-    r"|^(?-i:[OPQ]\d[A-Z\d]{3}\d|K\d{5}|HMDB\d+|GO:\d+|IPR\d+)\b|^denovo\d"
+    r"|^(?-i:[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2})\b"
+    r"|^(?-i:K\d{5}|HMDB\d+|GO:\d+|IPR\d+)\b|^denovo\d"
     r"|^(?:akkermansia|alistipes|blautia|dorea|escherichia|klebsiella|roseburia|veillonella)",
     re.IGNORECASE,
 )
@@ -66,6 +69,12 @@ _ERROR = re.compile(
     r"[ _.(-](?:(?:int|prop)?[12] ?(?:se|sd?|σ|sigma)|err(?:or)?|unc(?:ertainty)?|r?sd|se|lod)"
     r"(?![a-z])",
     re.IGNORECASE,
+)
+# Isotope values are ratios in per mille, and any ratio is a function of parts.
+_RATIO = re.compile(
+    r"(?<![A-Za-z])(?:(?:[δΔ∂]|[dD]|[Dd]elta)[ _.]?(?:2H|7Li|11B|1[34]C|15N|1[78]O|30Si|34S"
+    r"|37Cl|44Ca|56Fe)|δ ?D|dD|(?i:ratio)|C ?[/:] ?[NPS]|N ?[/:] ?P)(?![A-Za-z\d])"
+    r"|[δε]\d*[A-Z][a-z]?\b(?!-)"
 )
 _SAMPLE = re.compile(
     r"^(?:s|samp(?:le)?|subj(?:ect)?|patient|site|plot|mouse|obs|run|rep|case)[ _.-]?\d"
@@ -102,6 +111,9 @@ SUMMARY = re.compile(
 )
 # Alone, any of these may name a sample.
 STATISTIC = re.compile(rf"{SUMMARY.pattern}|min|max|[12r]?s ?d|std|sem?|cv|n|count|range")
+RESULT = re.compile(
+    r"abundance|values?|results?|amount|conc(?:entration)?|intensity|quantity|peak area"
+)
 TAXON_ID = re.compile(r"(?:ncbi |clade )?tax(?:on|onomy)? ?id")
 UNITS_LABEL = re.compile(r"units?(?: symbol)?|einheit|unit[eé]s?|unidad(?:es)?")
 LIMIT_LABEL = re.compile(
@@ -125,6 +137,8 @@ DESCRIPTOR = re.compile(
     r"|azimuth|dip|interval|age|date|time|days?|weeks?|months?|year|temp(?:erature)?|ph)"
     r"(?: \S+){0,2}"
     rf"|[xyz] ?coo(?:rd(?:inate)?)?|from|to|east|north|{_VARIABLE}|(?:\S+ )?weight|height|event"
+    r"|(?:ec|eh|orp|redox|(?:\S+ )?conductivity|cond|(?:\S+ )?conductance|salinity|turbidity)"
+    r"(?: (?:[^\W\d]\S*|1 5|25)){0,3}"
     r"|plate|cage|replicate|visit|dose|target|case|library size|num ?otus|idx|(?:\S+ ){1,2}date"
 )
 PART_DESCRIPTOR = re.compile(
@@ -180,8 +194,10 @@ def is_analyte(name: str) -> bool:
 
 
 def is_derived(name: str) -> bool:
-    """Whether a name is derived from analytes, as La/Yb, Mg# and the error Cu_2SE are."""
+    """Whether a name is derived from analytes, as La/Yb, Mg#, δ13C and the error Cu_2SE are."""
     top, _, bottom = name.partition("/")
+    if _RATIO.search(name):
+        return True
     if _ERROR.search(name) and is_analyte(re.split(r"[ _.(-]", name)[0]):
         return True
     return is_analyte(top.removesuffix("#")) and (is_analyte(bottom) or name.endswith("#"))

@@ -15,6 +15,10 @@ from logratio_cvx._data.io.numerals import decimal_mark
 from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows, from_lines
 
+#: The rows that hold anything, by their numbers.
+Sheet = dict[int, list[Any]]
+
+_STRAY_GAP = 100
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
@@ -60,22 +64,25 @@ def _candidates(book: Any, calamine: Any, sheet: str | int | None) -> list[str]:
     )
 
 
-def _unmerged(sheet: Any) -> list[list[Any]]:
+def _unmerged(sheet: Any) -> Sheet:
     """Repeat a label that is merged down several rows, and a unit merged over several columns."""
-    rows = sheet.to_python(skip_empty_area=False)
+    margin = [""] * (sheet.start[1] if sheet.start else 0)
+    filled = enumerate(sheet.iter_rows() if sheet.start else (), 1)
+    rows = {line: margin + row for line, row in filled if row.count("") < len(row)}
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        value = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
-        if left == right:
-            for row in rows[top : bottom + 1]:
-                if value != "" and any(row[:left] + row[left + 1 :]):
+        first = rows.get(top + 1, [])
+        value = first[left] if left < len(first) else ""
+        if left == right and value != "":
+            for row in filter(None, map(rows.get, range(top + 1, bottom + 2))):
+                if any(row[:left] + row[left + 1 :]):
                     row[left] = value
         elif words.as_unit(str(value)):
-            rows[top][left : right + 1] = [value] * len(rows[top][left : right + 1])
+            first[left : right + 1] = [value] * len(first[left : right + 1])
     return rows
 
 
-def _weight(sheet: list[list[Any]]) -> tuple[int, int]:
-    return sum(type(cell) in (int, float) for row in sheet for cell in row), len(sheet)
+def _weight(sheet: Sheet) -> tuple[int, int]:
+    return sum(type(cell) in (int, float) for row in sheet.values() for cell in row), len(sheet)
 
 
 def _check_extent(content: IO[bytes]) -> None:
@@ -93,19 +100,26 @@ def _check_extent(content: IO[bytes]) -> None:
             limits.check_cells(height, width, sheet=True)
 
 
-def _as_rows(sheet: list[list[Any]], reading: Reading) -> Rows:
+def _as_rows(sheet: Sheet, reading: Reading) -> Rows:
     """Write typed numbers in the style of the numbers that were typed as text."""
-    if max(map(len, sheet)) == 1:
+    *_, before, last = 0, *sheet
+    if last - before > _STRAY_GAP and before and sum(x != "" for x in sheet[last]) == 1:
+        reading.notes.append(f"A stray cell far below the table, in row {last:,}, was skipped.")
+        del sheet[last]
+        width = 1 + max(j for row in sheet.values() for j, x in enumerate(row) if x != "")
+        sheet = {line: row[:width] for line, row in sheet.items()}
+    if max(map(len, sheet.values())) == 1:
         # A CSV file that was opened with the wrong separator has each line in one cell.
-        return from_lines([f"{as_text(row[0])}\n" for row in sheet], reading)
+        cells = (sheet.get(line, [""])[0] for line in range(1, max(sheet) + 1))
+        return from_lines([f"{as_text(cell)}\n" for cell in cells], reading)
     typed = (
         (line, [as_text(cell) if isinstance(cell, str) else "" for cell in row])
-        for line, row in enumerate(sheet, 1)
+        for line, row in sheet.items()
     )
     mark = reading.found.decimal = decimal_mark(typed, "", reading)
     rows = {
         line: [as_text(x).replace(".", mark) if type(x) is float else as_text(x) for x in row]
-        for line, row in enumerate(sheet, 1)
+        for line, row in sheet.items()
     }
     rows = {line: row for line, row in rows.items() if any(row)}
     margin = min((next(j for j, x in enumerate(row) if x) for row in rows.values()), default=0)

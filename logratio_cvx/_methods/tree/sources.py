@@ -2,7 +2,6 @@
 
 import os
 import re
-import zipfile
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,19 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from logratio_cvx._base import limits
 from logratio_cvx._base.mends import Arg, Message
 from logratio_cvx._base.messages import counted, listed
-from logratio_cvx._data.io import source, taxonomy
+from logratio_cvx._data.io import taxonomy
 from logratio_cvx._data.io.files import naming
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Reading
+from logratio_cvx._data.ranks import ALL_RANKS, is_placeholder
+from logratio_cvx._methods.tree import newick
 from logratio_cvx._methods.tree.clades import Tree
 
-_QUOTED_OR_COMMENT = re.compile(r"'((?:[^']|'')*)'|\[[^\]]*\]")
 # Branch support, such as 0.98 or 87/100, stands where an inner node's name would.
 _SUPPORT = re.compile(r"[\d./eE+-]*\d")
-_PLACEHOLDER = re.compile(r"(\w{1,3}__)?(uncultured|unclassified|unknown|unidentified)\b", re.I)
 
 
 def read_tree(given: Any, parts: list[str]) -> Tree:
@@ -37,7 +35,7 @@ def read_tree(given: Any, parts: list[str]) -> Tree:
         return _from_ranks(ranks, parts)
     if isinstance(given, pd.DataFrame | pd.Series):
         return _from_ranks(pd.DataFrame(given), parts)
-    if isinstance(given, str) and _is_newick(given):
+    if isinstance(given, str) and newick.is_newick(given):
         return _from_newick(given, parts)
     if not isinstance(given, str | os.PathLike):
         raise ValueError(
@@ -47,28 +45,9 @@ def read_tree(given: Any, parts: list[str]) -> Tree:
     if not os.path.isfile(path):
         raise FileNotFoundError(f"tree={str(given)!r:.80} is neither a file nor Newick text.")
     with naming(path):
-        if (text := _newick_in(path)) is not None:
+        if (text := newick.text_in(path)) is not None:
             return _from_newick(text, parts)
     return _from_ranks(keyed(path, pd.Index(parts), None, Reading()), parts)
-
-
-def _is_newick(text: str) -> bool:
-    return bool(re.match(r"\s*(\[[^\]]*\]\s*)*\(", text))
-
-
-def _newick_in(path: Path) -> str | None:
-    """Return the tree in a plain or compressed file, or in a QIIME 2 artifact, if it holds one."""
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            for member in archive.infolist():
-                if member.filename.endswith("/data/tree.nwk"):
-                    limits.check_unpacked(member.file_size)
-                    return archive.read(member).decode("utf-8-sig", "replace")
-    with source.opened(path, Reading()) as (kind, stream):
-        text = stream.read().decode("utf-8-sig", "replace") if kind == "text" else ""
-    if text.lstrip().upper().startswith("#NEXUS"):
-        raise ValueError("it is a NEXUS file. Export the tree in Newick format.")
-    return text if _is_newick(text) else None
 
 
 def _match(tips: list[str], parts: list[str], tree: Tree, what: str) -> list[int]:
@@ -102,51 +81,26 @@ def _match(tips: list[str], parts: list[str], tree: Tree, what: str) -> list[int
 
 
 def _from_newick(text: str, parts: list[str]) -> Tree:
-    root, labels = _parse(text)
-    tree, tips, stack = Tree(), [], [(child, 0) for child in reversed(root.children)]
+    root = newick.parse(text)
+    tree, tips, stack = Tree(), [], [(child, 0) for child in reversed(root.clades)]
     while stack:
         node, parent = stack.pop()
-        name = labels.get(node.label, node.label or "")
-        at = tree.add(parent, "" if node.children and _SUPPORT.fullmatch(name) else name)
-        stack += [(child, at) for child in reversed(node.children)]
-        if not node.children:
+        name = node.name or ""
+        at = tree.add(parent, "" if node.clades and _SUPPORT.fullmatch(name) else name)
+        stack += [(child, at) for child in reversed(node.clades)]
+        if not node.clades:
             tips.append(at)
     for at, j in zip(tips, _match([tree.name[x] for x in tips], parts, tree, "tree"), strict=True):
         if j >= 0:
             tree.name[at], tree.rank[at], tree.part[at] = parts[j], "part", j
     forks = Counter(Counter(tree.parent[1:]).values())
-    looks_unrooted = len(root.children) == 3 and forks[2] > max(3, 0.9 * (forks.total() - 1))
+    looks_unrooted = len(root.clades) == 3 and forks[2] > max(3, 0.9 * (forks.total() - 1))
     if text.lstrip().upper().startswith("[&U]") or (looks_unrooted and "[&R]" not in text.upper()):
         tree.doubts.append(
             "The tree looks unrooted, as FastTree and IQ-TREE leave it, and which clades exist "
             "depends on the root. Root it at an outgroup or at its midpoint."
         )
     return tree
-
-
-def _parse(text: str) -> tuple[Any, dict[str, str]]:
-    """Return TreeSwift's root, and the labels behind its stand-ins.
-
-    TreeSwift misreads doubled quotes and indented lines, so it gets neither quotes nor layout.
-    """
-    labels: dict[str, str] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
-        if match[1] is None:
-            return ""
-        labels[key := f"\0{len(labels)}"] = match[1].replace("''", "'")
-        return key
-
-    bare = re.sub(r"[\r\n]", "", _QUOTED_OR_COMMENT.sub(stand_in, text))
-    bare = re.sub(r"\s*([(),:;])\s*", r"\1", bare).strip().removesuffix(";")
-    if ";" in bare:
-        raise ValueError("The Newick text holds more than one tree. Give just one.")
-    if bare.count("(") != bare.count(")") or "'" in bare:
-        raise ValueError("The Newick text is cut short or damaged: a bracket or quote is unpaired.")
-    try:
-        return source.optional("treeswift", "a tree").read_tree_newick(bare + ";").root, labels
-    except RuntimeError:
-        raise ValueError(f"The tree is not valid Newick text. It begins {text[:60]!r}.") from None
 
 
 def _from_ranks(frame: pd.DataFrame, parts: list[str]) -> Tree:
@@ -188,7 +142,7 @@ def _ranks_of(frame: pd.DataFrame) -> pd.DataFrame:
     elif len(known) == frame.shape[1]:
         frame = frame[sorted(known, key=known.__getitem__)]
     text = frame.astype(object).where(frame.notna(), "").map(lambda cell: str(cell).strip())
-    unnamed = [x for x in pd.unique(text.to_numpy().ravel()) if _is_unnamed(x)]
+    unnamed = [x for x in pd.unique(text.to_numpy().ravel()) if is_placeholder(x)]
     text = text.mask(text.isin(unnamed), "")
     if not (text != "").any(axis=None):
         raise ValueError("The taxonomy names no taxon. It needs a column for each rank.")
@@ -208,11 +162,8 @@ def _is_measure(column: pd.Series) -> bool:
 
 
 def _depth(column: Any) -> int:
+    name = str(column).strip().lower()
     try:
-        return taxonomy.RANKS.index(taxonomy.rank_name(column))
+        return ALL_RANKS.index(name if name in ALL_RANKS else taxonomy.rank_name(column))
     except ValueError:
         return -1
-
-
-def _is_unnamed(name: str) -> bool:
-    return not taxonomy.split(name) or bool(_PLACEHOLDER.match(name))

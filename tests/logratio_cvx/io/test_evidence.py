@@ -9,6 +9,7 @@ import pytest
 
 from logratio_cvx import ReadingWarning, read_table
 from logratio_cvx.cli import parser, reading, terminal
+from logratio_cvx.cli.reading_options import reading_options
 
 GENERA = ["Bacteroides", "Prevotella", "Blautia", "Slackia", "Dorea", "Roseburia"]
 VARIABLES = {
@@ -106,7 +107,7 @@ def test_columns_without_evidence_warn_until_the_doubts_option_is_pasted(width, 
         def run(*flags):
             command = ["fit", str(path), "--response", "y", "--out", "out", *flags]
             arguments = parser.build_parser().parse_args(command)
-            return reading.read_files(arguments, reading.reading_options(arguments), [])
+            return reading.read_files(arguments, reading_options(arguments), [])
 
         pasted = run(
             *shlex.split(terminal.with_flags(run().doubts[0]).partition("the parts with ")[2])

@@ -34,6 +34,12 @@ ONCE_MISREAD = {
     "time_fat.RData": (100, 4, 144000, False),
     "krumsiek11.h5ad": (640, 11, 2016.520801, True),
     "time_sleep75.dta": (706, 3, 7116480, True),
+    "alphapept.csv": (2, 3743, 1.106738988e12, False),
+    "spectronaut_long.tsv": (1, 33, 125337.3791, False),
+    "fragpipe_celegans.tsv": (6, 1138, 7.156663032e10, False),
+    "metabolon_maplet.xlsx": (12, 244, 3850838568, False),
+    "mzmine_fbmn.csv": (13, 3726, 8413541255, False),
+    "sediment_br.xlsx": (36, 10, 134.3690181, False),
 }
 
 
@@ -110,3 +116,15 @@ def test_table_saved_by_r_equals_its_csv(original, tidy):
     parts, expected = read_table(external(f"data/originals/{original}")).parts, data(tidy)
     assert list(parts) == list(expected)[1:]
     np.testing.assert_array_equal(parts, expected.iloc[:, 1:])
+
+
+def test_mzmines_table_joins_its_own_sample_sheet():
+    table = read_table(external("faults/public/mzmine_fbmn.csv"))
+    assert len(table.join(external("faults/public/mzmine_meta.txt")).parts) >= 12
+
+
+def test_eight_ranks_without_prefixes_are_summed_to_their_genera():
+    table = read_table(external("faults/public/epi2me_species.tsv"), header=1)
+    assert table.parts.shape == (20, 1005) and table.parts.sum().sum() == 116453
+    genera = table.sum_to("genus")
+    assert genera.parts.shape[1] == 583 and "Homo" in genera.parts and not genera.doubts

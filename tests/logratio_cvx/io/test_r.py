@@ -1,12 +1,13 @@
 """Files written by R itself. The containers are rebuilt from their slots, without the packages."""
 
+import io
 import json
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-import treeswift
+from Bio import Phylo
 
 from logratio_cvx import read_table
 
@@ -26,7 +27,7 @@ def test_classes_of_columns_keep_their_meaning():
     table = read_table(SAVED / "types")
     assert list(table.parts) == ["Cu", "Zn", "Pb"]
     np.testing.assert_array_equal(table.parts["Pb"], [1, 7, np.nan])
-    assert table.metadata.loc["A"].tolist() == ["2020-01-01 08:00:00", "2000-01-01", 3, 7, "True"]
+    assert table.metadata.loc["A"].tolist() == ["2020-01-01 08:00:00", "2000-01-01", 3, 7, True]
     assert "'stay' is a duration, in weeks" in str(table)
 
 
@@ -36,8 +37,8 @@ def test_container_gives_counts_samples_taxonomy_and_tree(name):
     assert table.parts.T.to_dict("list") == {"A": [3, 0, 1], "B": [0, 5, 2]}
     assert table.metadata["arm"].tolist() == ["x", "y"]
     assert table.sum_to("phylum").parts.to_dict("list") == {"X": [4, 2], "Y": [0, 5]}
-    distances = treeswift.read_tree_newick(table.tree).distance_matrix(leaf_labels=True)
-    assert distances["t 1"] == {"t2": 5, "t3": 7}
+    tree = Phylo.read(io.StringIO(table.tree), "newick")
+    assert [tree.distance("t 1", x) for x in ("t2", "t3")] == [5, 7]
 
 
 def test_another_assay_can_be_chosen_and_its_logs_are_known():

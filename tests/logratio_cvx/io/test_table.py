@@ -64,7 +64,7 @@ def test_every_style_of_lineage_gives_the_same_ranks(lineage, read):
     assert table.taxonomy.loc["1"].to_dict() == expected
 
 
-def test_sum_keeps_totals_and_keeps_namesakes_apart(read):
+def test_sum_keeps_totals_and_puts_placeholders_under_their_family(read):
     text = (
         "ASV,Family,Genus,A,B\n1,Lachno,Dorea,1,2\n2,Lachno,Dorea,3,4\n3,Lachno,NA,5,6\n"
         "4,Lachno,uncultured,7,8\n5,Rumino,uncultured,9,10\n"
@@ -72,9 +72,8 @@ def test_sum_keeps_totals_and_keeps_namesakes_apart(read):
     genera = read(text).sum_to("Genus")
     assert genera.parts.loc["A"].to_dict() == {
         "Dorea": 4,
-        "unclassified Lachno": 5,
-        "Lachno;uncultured": 7,
-        "Rumino;uncultured": 9,
+        "unclassified Lachno": 12,
+        "unclassified Rumino": 9,
     }
     assert genera.sum_to("family").parts.equals(read(text, rank="family").parts)
 

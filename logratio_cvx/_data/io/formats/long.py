@@ -19,7 +19,7 @@ _VALUES = tuple(
         re.compile,
         (
             r"(?:read |cell |raw |n |num )?(?:counts?|reads)|n|freq|new est reads",
-            r"abundance|values?|results?|amount|conc(?:entration)?|intensity|quantity|peak area",
+            words.RESULT.pattern,
             r"rel(?:ative)? ?abund(?:ance)?|percent(?:age)?|prop(?:ortion)?|fraction|minutes|hours",
         ),
     )

@@ -1,12 +1,12 @@
 """The named formats of tables, which are tried before any general guess."""
 
+from logratio_cvx._data.io import assays
 from logratio_cvx._data.io.cells import Cells
 from logratio_cvx._data.io.formats import (
-    bracken,
+    exported,
     kraken,
     lefse,
     long,
-    maxquant,
     metabolights,
     metabolomics_workbench,
     mgnify,
@@ -14,20 +14,25 @@ from logratio_cvx._data.io.formats import (
     mothur,
     olink,
     qiime_barplot,
-    quantities,
 )
 from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows
 
 # These are told by their first lines, and have no single header.
-_BY_LINES = (metabolomics_workbench.read, olink.read_wide, microbiomeanalyst.read, lefse.read)
+_BY_LINES = (
+    metabolomics_workbench.read,
+    olink.read_wide,
+    microbiomeanalyst.read,
+    exported.read_described,
+    lefse.read,
+)
 # These are told by the names of their columns, and have their samples in columns.
-_TURNED = (maxquant.turn, quantities.turn, metabolights.turn, bracken.turn, mgnify.turn)
+_TURNED = (exported.turn, metabolights.turn, mgnify.turn)
 
 
 def by_lines(rows: Rows, reading: Reading) -> Cells | None:
     """Return the cells of a format that its first lines give away, or None."""
-    if found := mothur.read(rows, reading):
+    if found := mothur.read(rows, reading) or kraken.read_combined(rows, reading):
         return found
     kraken.refuse_report(rows)
     # A stated header or orientation overrules a signature.
@@ -39,7 +44,9 @@ def by_lines(rows: Rows, reading: Reading) -> Cells | None:
 
 def by_columns(cells: Cells, reading: Reading) -> Cells:
     """Return the cells, with all that their format says about them."""
-    if pivoted := olink.read_long(cells, reading) or long.pivot(cells, reading):
+    assays.read_qualifiers(cells, reading)
+    assays.read_clock_durations(cells, reading)
+    if pivoted := exported.read_long(cells, reading) or long.pivot(cells, reading):
         return pivoted
     if reading.orientation != "columns" and qiime_barplot.recognise(cells, reading):
         return cells

@@ -16,7 +16,7 @@ def read(stream: IO[bytes]) -> pd.DataFrame:
     try:
         with warnings.catch_warnings(action="ignore"):
             try:
-                frame = pd.read_stata(io.BytesIO(content))
+                frame = pd.read_stata(io.BytesIO(content), order_categoricals=False)
             except ValueError:  # Stata lets two codes share a label, and pandas does not.
                 frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
     except (ValueError, struct.error, LookupError, OverflowError, StopIteration) as error:

@@ -68,7 +68,7 @@ def frame(node: Node) -> pd.DataFrame:
     for name, column in zip(content["names"].strings(), content.value, strict=False):
         if is_matrix(column) or is_frame(column):
             inner = frame(column)
-            names += list(inner.columns)
+            names += _inner_names(name, inner.columns, column, content)
             blocks += [x.to_numpy() if x.dtype != "category" else x.array for _, x in inner.items()]
         elif (values := vector(column)) is not None and len(values) == size:
             names.append(name or "")
@@ -78,6 +78,22 @@ def frame(node: Node) -> pd.DataFrame:
     result = pd.DataFrame(dict(enumerate(blocks)), pd.RangeIndex(size)).set_axis(names, axis=1)
     result.attrs["durations"] = durations
     return result if rows is None else result.set_axis(rows)
+
+
+def _inner_names(name: str, inner: pd.Index, column: Node, content: Node) -> list[str]:
+    """Name the columns of a matrix within a frame by themselves, where that tells them apart."""
+    if is_matrix(column) and not _titles(column):
+        return [name] if len(inner) == 1 else [f"{name}.{j + 1}" for j in range(len(inner))]
+    others = {x for node in content.value if node is not column for x in _titles(node)}
+    is_taken = others.union(content["names"].strings()).intersection(inner) - {name}
+    return [f"{name}.{x}" if is_taken else x for x in inner]
+
+
+def _titles(node: Node) -> list[str]:
+    """Return the names of the columns of a matrix or a frame."""
+    if is_frame(node):
+        return node["names"].strings()
+    return (_labels(node["dimnames"].value[-1]) or []) if node["dimnames"].value else []
 
 
 def vector(node: Node) -> Any:
@@ -97,8 +113,13 @@ def vector(node: Node) -> Any:
         return None
     if "factor" in classes:
         levels = np.array([None, *node["levels"].strings()], object)
-        return pd.Categorical(levels[np.maximum(node.value, 0)])
+        order = pd.unique(levels[1:][pd.notna(levels[1:])]) if "ordered" in classes else None
+        return pd.Categorical(levels[np.maximum(node.value, 0)], order, "ordered" in classes)
     values = _plain(node)
+    if codes := node["na_values"].strings():  # haven keeps SPSS's missing codes as they are.
+        values = np.where(np.isin(values, codes), np.nan, values)
+    if ends := node["na_range"].strings():
+        values = np.where((ends[0] <= values) & (values <= ends[1]), np.nan, values)
     if "Date" in classes:
         return pd.to_datetime(values, unit="D", errors="coerce").date
     if "POSIXct" in classes:

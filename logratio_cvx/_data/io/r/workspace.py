@@ -11,7 +11,7 @@ from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io import source
 from logratio_cvx._data.io.matrix import Matrix
 from logratio_cvx._data.io.options import Reading
-from logratio_cvx._data.io.r import frames, serialized, studies
+from logratio_cvx._data.io.r import frames, newick, serialized, studies
 from logratio_cvx._data.io.r.serialized import Node
 
 _FAULTS = (EOFError, struct.error, LookupError, TypeError, AttributeError, RecursionError)
@@ -40,9 +40,23 @@ def read(stream: IO[bytes], reading: Reading) -> pd.DataFrame | Matrix:
     return frame
 
 
+def read_tree(stream: IO[bytes]) -> str | None:
+    """Return a tree of the package ape as Newick text, if the file holds just that."""
+    try:
+        content = serialized.parse(stream.read(), None)
+    except (*_FAULTS, ValueError) as error:
+        raise source.damaged("R file", error) from error
+    trees = [x for x in (content, *content.members().values()) if "phylo" in x.classes]
+    return newick.from_phylo(trees[0], {}) if len(trees) == 1 else None
+
+
 def _choose(content: Node, reading: Reading) -> tuple[str, Node, str | None]:
     """Return the name of an object, the object, and the assay that was asked for within it."""
     found = dict(_tables(content, "", set()))
+    if "phylo" in content.classes:
+        raise ValueError(
+            Message("it holds a tree, and no table. For clades, give it as ", Arg("tree"), ".")
+        )
     if not found:
         held = f"an object of class {listed(content.classes)}" if content.classes else "objects"
         raise ValueError(
@@ -75,6 +89,8 @@ def _tables(
     if studies.is_study(node) or frames.is_frame(node) or frames.is_matrix(node):
         if not plain or node.value is None or len(node.value):
             yield name, node
+    elif {"phylo", "multiPhylo"}.intersection(node.classes):
+        return
     # An environment may hold itself, and inside another object it is that object's workings.
     elif id(node) not in seen and not (
         plain and name and (node.classes or type(node.value) is dict)
