@@ -115,7 +115,8 @@ def predictors(table: Table, model: Any, absent_as_zero: bool | None) -> pd.Data
             )
     if len(table.detection_limits) and record_of(model).has_parts:
         table.notes.append("Zeros are replaced as in the fit, whatever this table's limits are.")
-    known = amounts.reindex(columns=used, fill_value=0.0).reindex(columns=parts, fill_value=0.0)
+    # A part that the model does not read still counts in its sample's total.
+    known = amounts.reindex(columns=parts, fill_value=0.0)
     covariates = [_covariate(table, name, found) for name, found in levels.items()]
     X = pd.concat([known, *covariates], axis=1)
     if record_of(model).columns is None:

@@ -61,6 +61,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_each_offer_gives_the_reading_that_it_promises(case, read):
     text, expected = CASES[case]
+    given = {"orientation": "rows"} if case == "no names" else {}
     try:
         (message,) = read(text).doubts
     except ValueError as error:
@@ -72,6 +73,6 @@ def test_each_offer_gives_the_reading_that_it_promises(case, read):
             with pytest.raises(ValueError, match="ids repeat"):
                 read(text, **{offer.name: offer.value})
             continue
-        table = read(text, **{offer.name: offer.value})
+        table = read(text, **given, **{offer.name: offer.value})
         np.testing.assert_allclose(table.parts, parts)
         assert message not in table.doubts
