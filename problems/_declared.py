@@ -4,7 +4,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable
-from inspect import getattr_static, isabstract
+from inspect import isabstract
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -133,7 +133,7 @@ def _author(thing: Any, name: str) -> Any:
     if name in vars(thing):
         return None
     owner = next((cls for cls in type(thing).__mro__ if name in vars(cls)), None)
-    found = getattr_static(thing, name, None)
+    found = vars(owner)[name] if owner else None
     return None if callable(found) and _ours(owner) and not _ours(found) else owner
 
 

@@ -7,9 +7,11 @@ subdifferential. Except for least squares at a fixed ρ, that is the minimum of 
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import brentq
 
 from logratio_cvx._base.arrays import Array, Indices
@@ -35,11 +37,20 @@ class Correlation(ABC):
 
     def totals(self, values: Array) -> Array:
         """Sum the rows of each subject."""
-        return np.add.reduceat(values, self.starts)
+        return np.add.reduceat(values, self.starts) if values.size < 2000 else self._sums @ values
+
+    @cached_property
+    def _sums(self) -> sparse.csr_array:
+        n = self.sizes.sum()
+        return sparse.csr_array((np.ones(n), np.arange(n), np.append(self.starts, n)))
 
     @abstractmethod
     def whiten(self, columns: Array, rho: float) -> Array:
         """Return K⁻¹·columns, where R = KKᵀ."""
+
+    def solve(self, values: Array, rho: float) -> Array:
+        """Return R⁻¹·values. This holds if K is symmetric."""
+        return self.whiten(self.whiten(values[:, None], rho), rho)[:, 0]
 
     @abstractmethod
     def estimate(self, residuals: Array) -> float:
@@ -82,6 +93,14 @@ class Autoregressive(Correlation):
         white /= np.sqrt(1 - rho**2)
         white[self.starts] = columns[self.starts]
         return white
+
+    def solve(self, values: Array, rho: float) -> Array:
+        white = self.whiten(values, rho)
+        later = white / np.sqrt(1 - rho**2)
+        later[self.starts] = 0.0
+        solved = later - rho * np.append(later[1:], 0.0)
+        solved[self.starts] += white[self.starts]
+        return solved
 
     def estimate(self, residuals: Array) -> float:
         lags = np.arange(1, self.sizes.max())
@@ -145,13 +164,13 @@ class Equations:
                 )
             )
         #: [U, Z], in the order of the subjects.
-        self._columns = np.hstack([spec.U, spec.Z])[self._rows]
+        self.columns = np.asfortranarray(np.hstack([spec.U, spec.Z])[self._rows])
 
     def predictor(self, x: Array) -> Array:
         """Return η less the offset, by subject, for ``x``: the coefficients of U and then of Z."""
-        return self._columns @ x
+        return self.columns @ x
 
-    def _pearson(self, x: Array) -> tuple[Array, Array]:
+    def pearson(self, x: Array) -> tuple[Array, Array]:
         """Return A^½ and the Pearson residuals."""
         loss, eta = self.spec.terms[0], self.spec.offset.copy()
         eta[self._rows] += self.predictor(x)
@@ -160,7 +179,10 @@ class Equations:
 
     def moments(self, x: Array) -> tuple[float, float]:
         """Return ρ, and the scale: the mean squared Pearson residual."""
-        residuals = self._pearson(x)[1]
+        return self.moments_of(self.pearson(x)[1])
+
+    def moments_of(self, residuals: Array) -> tuple[float, float]:
+        """Return :meth:`moments` from the Pearson residuals."""
         scale = float(np.mean(residuals**2))
         if self.rho is not None:
             return self.rho, scale
@@ -172,8 +194,8 @@ class Equations:
 
         Its answer is ``x`` exactly if ``x`` solves the equations. The intercept is a covariate.
         """
-        (root, residuals), q = self._pearson(x), self.spec.U.shape[1]
-        white = self.correlation.whiten(root[:, None] * self._columns, rho)
+        (root, residuals), q = self.pearson(x), self.spec.U.shape[1]
+        white = self.correlation.whiten(root[:, None] * self.columns, rho)
         y = white @ x + self.correlation.whiten(residuals[:, None], rho)[:, 0]
         return replace(
             self.spec,

@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from logratio_cvx.problems import Certificate, Regression, Spec
 from logratio_cvx.problems.linear import MOST_ROWS
 from logratio_cvx.solvers import engines
 from logratio_cvx.solvers.conic.backends import CONIC_BACKENDS
+from logratio_cvx.solvers.conic.columns import is_wide_and_linear
 from logratio_cvx.solvers.conic.others import backend_named, other_names
 from logratio_cvx.solvers.conic.session import ConicSession
 from logratio_cvx.solvers.conic.structures import reduction_of
@@ -105,6 +107,12 @@ def refusal(name: str, spec: Spec) -> str | None:
     return f"no structured engine covers this problem{why}"
 
 
+def _are_one_point(one: Fit, other: Fit) -> bool:
+    size = np.abs(one.coef).max(initial=0.0)
+    is_same = size > 0 and np.abs(one.coef - other.coef).max() <= 1e-7 * size
+    return bool(is_same and one.certified and other.certified and one.gap_source == "solver")
+
+
 class Session:
     """Solves one problem after another, starting each from the last answer.
 
@@ -180,7 +188,10 @@ class Session:
             raise ValueError(" ".join(said))
         if self._engine and not engines.accepting(spec, self._engine):
             raise ValueError(f"The engine {self._engine!r} does not accept this problem.")
-        return [name for name, reason in reasons.items() if reason is None]
+        names = [name for name, reason in reasons.items() if reason is None]
+        if self._is_auto and "ecos" in names and is_wide_and_linear(spec):
+            names.sort(key=lambda name: name != "ecos")  # It takes half of Clarabel's time there.
+        return names
 
     def walk(self, spec: Regression, lams: Array) -> Iterator[Fit]:
         """Yield the fit at each of the descending ``lams``, so that a caller may stop early."""
@@ -193,8 +204,28 @@ class Session:
             else:
                 yield self.solve(spec.at(lams[done]), answer)
             done += 1
-        for lam in lams[done:]:
-            yield self.solve(spec.at(lam))
+        yield from self._one_by_one(spec, lams[done:])
+
+    def _one_by_one(self, spec: Regression, lams: Array) -> Iterator[Fit]:
+        """Solve at each penalty, until the answer no longer changes.
+
+        A point that is optimal at two penalties is so between them. A loss with corners reaches
+        such a point once it fits every sample, which is where each solve costs the most.
+        """
+        before, last = None, None
+        for at, lam in enumerate(lams):
+            yield (fit := self.solve(spec.at(lam)))
+            if before and len(lams) - at > 3 and _are_one_point(before, fit):
+                if last is None:
+                    last, self._previous = self.solve(spec.at(lams[-1])), self._previous
+                if _are_one_point(fit, last) and lam > lams[-1]:
+                    rest = np.interp(
+                        lams[at + 1 :], [lams[-1], lam], [last.objective, fit.objective]
+                    )
+                    gap = max(fit.gap, last.gap)
+                    yield from (replace(last, objective=x, gap=gap, iterations=0) for x in rest)
+                    return
+            before = fit
 
     def _on_engines(self, spec: Regression, lams: Array) -> Iterator[Answer]:
         """Yield the engines' answers, until they give up."""

@@ -9,7 +9,8 @@ import numpy as np
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems import Regression
 from logratio_cvx.problems.gee import Equations
-from logratio_cvx.solvers.dispatch import Session
+from logratio_cvx.solvers.dispatch import NATIVE, Session
+from logratio_cvx.solvers.native.lasso.rounds import QuickRounds
 from logratio_cvx.solvers.results import Fit
 
 _ROUNDS_PER_DIGIT = 10
@@ -75,14 +76,30 @@ def solve_equations(
 
 
 def walk_equations(
-    equations: Equations, lams: Array, session: Session, enough: float
+    equations: Equations, lams: Array, session: Session, enough: float, certify: bool = True
 ) -> Iterator[Root]:
-    """Yield the root at each of the descending ``lams``, starting each where the last two point."""
-    xs = [solve_equations(equations, None, session, enough).x]
-    for at, lam in enumerate(lams):
+    """Yield the root at each of the descending ``lams``, starting each where the last two point.
+
+    Without ``certify``, a root that the quick rounds have settled is taken as it is. Only its
+    coefficients and its move are then its own.
+    """
+    spec, q = equations.spec, equations.spec.U.shape[1]
+    is_quick = session.candidates(spec)[0] == NATIVE and QuickRounds.accepts(equations)
+    quick = QuickRounds(equations) if is_quick else None
+    root = solve_equations(equations, None, session, enough)
+    xs = [root.x]
+    for at, lam in enumerate(lams.tolist()):
         x = xs[-1]
         if at > 1 and lams[at - 2] > lams[at - 1]:
             x = x + (x - xs[-2]) * min((lams[at - 1] - lam) / (lams[at - 2] - lams[at - 1]), 1.0)
-        root = solve_equations(equations, float(lam), session, enough, x)
+        settled = quick.settle(x, lam, enough / (1 + certify)) if quick and lam else None
+        if settled is None or certify:
+            x = x if settled is None else settled
+            session.start_from(x[q:] if settled is not None else root.fit.coef)
+            root = solve_equations(equations, lam, session, enough, x)
+        else:
+            intercept, free = spec.split_free(settled[:q])
+            fit = replace(root.fit, coef=settled[q:], intercept=intercept, covariate_coef=free)
+            root = root._replace(fit=fit, x=settled, move=0.0)
         xs = [xs[-1] if root.move <= enough else root.x, root.x]
         yield root

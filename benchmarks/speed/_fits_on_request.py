@@ -32,6 +32,7 @@ class DeclaredSlope(penalties.Penalty):
 def serve() -> None:
     """Answer each (source of a model, X, y, arguments of fit) with CPU seconds and coefficients."""
     names = {name: getattr(logratio_cvx, name) for name in dir(logratio_cvx) if name[0] != "_"}
+    names["GroupL2"] = penalties.GroupL2
     warnings.simplefilter("ignore")
     while request := pickle.load(sys.stdin.buffer):
         source, X, y, given = request

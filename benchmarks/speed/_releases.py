@@ -45,6 +45,10 @@ class Releases:
     def __init__(self, workers: list[Any]) -> None:
         self._workers = workers
 
+    def now(self, model: str, X: Any, y: Any) -> float:
+        """Return the CPU seconds of one fit in this checkout alone."""
+        return self._fit((model, X, y, {}), self._workers[:1])[0][0]
+
     def released(self, model: str, X: Any, y: Any) -> tuple[float, Any]:
         """Return the CPU seconds and the coefficients of one fit in the release alone."""
         return self._fit((model, X, y, {}), self._workers[1:])[0]

@@ -117,6 +117,9 @@ class GroupL2(NormPenalty):
         size = float(self.levels(c, self.pinned(c, nu)).max())
         return size if size <= level * (1 + 1e-3) else min(size, self.dual_norm(c))
 
+    def _dual_norms_near(self, rows: Array, coefs: Array, levels: Array) -> Array:
+        return np.array([*map(self.dual_norm_near, rows, coefs, levels)])
+
     def snap(self, beta: Array, threshold: float) -> Array:
         kept = (self.layout.norms(beta) > threshold).astype(float)
         return self.layout.closed(kept * beta, kept)

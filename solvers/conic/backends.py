@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -69,6 +69,8 @@ class ConicBackend:
     accuracies: tuple[str, ...] = ()
     time_limit: str = ""
     takes_squares: bool = True
+    #: Settings for a working set, which is small and dense.
+    when_small: Mapping[str, Any] = field(default_factory=dict)
 
     def aiming_at(self, tol: float, seconds: float | None) -> Self:
         """Return the back end with one setting, in which ``tol`` is the solver's own tolerance."""
@@ -186,6 +188,7 @@ CLARABEL = ConicBackend(
     report=_read_clarabel,
     accuracies=("tol_gap_abs", "tol_gap_rel", "tol_feas"),
     time_limit="time_limit",
+    when_small={"direct_solve_method": "qdldl"},
 )
 
 CONIC_BACKENDS = {backend.name: backend for backend in (CLARABEL, ECOS, SCS)}

@@ -7,6 +7,7 @@ penalty it is a small conic problem, which has no Z in it.
 
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import cvxpy as cp
 import numpy as np
@@ -21,7 +22,7 @@ from logratio_cvx.solvers.conic.screening import highest
 
 # Up to this many columns, a working set saves nothing.
 _FEW = 80
-# A new working set has this many spare columns. One serves again while it holds the best third.
+# A new working set has this many spare columns, and half as many again as are in use.
 _SPARE = 30
 
 
@@ -32,6 +33,15 @@ def could_shrink(spec: Spec) -> bool:
     penalty = spec.penalty
     ties = isinstance(penalty, NormPenalty) and penalty.structure in ("plr", "generalized")
     return spec.Z.shape[1] > _FEW and spec.lam > 0 and not ties
+
+
+def is_wide_and_linear(spec: Spec) -> bool:
+    """Whether working sets are all that helps the problem, and its loss is piecewise linear."""
+    if spec.has_certificate or not could_shrink(spec):
+        return False
+    loss = cast(Regression, spec).loss
+    with CVXPY_LOCK:
+        return bool(cp.Expression.cast_to_const(loss.declare(cp.Variable(len(loss.y)))[0]).is_pwl())
 
 
 class WorkingSet:
@@ -53,12 +63,17 @@ class WorkingSet:
 
     def begin(self) -> None:
         """Choose the columns for a new penalty, from the last answer."""
-        needed = self._required | (self._coef != 0)
+        # An interior point has no exact zeros, and rounding them may have cost too much.
+        needed = self._required | (np.abs(self._coef) > 1e-6 * np.abs(self._coef).max())
         priority, count = np.where(needed, np.inf, self._pressure), int(needed.sum())
+        size = count + count // 2 + _SPARE
         if not (self._lasso or self._probe_is_small) or 2 * count > self._width:
             self.use_all()
-        elif not np.isin(highest(priority, count + _SPARE // 3), self.columns).all():
-            self.columns = np.sort(highest(priority, count + _SPARE))
+        elif (
+            len(self.columns) > size + 2 * _SPARE
+            or not np.isin(highest(priority, count + _SPARE // 3), self.columns).all()
+        ):
+            self.columns = np.sort(highest(priority, size))
 
     def use_all(self) -> None:
         """Give up the working set."""
@@ -94,7 +109,7 @@ class WorkingSet:
         if not lacking.any():
             return False
         priority = np.where(lacking, self._pressure, -np.inf)
-        count = min(max(_SPARE, len(self.columns) // 2), lacking.sum())
+        count = min(max(_SPARE, len(self.columns) // 4), lacking.sum())
         self.columns = np.union1d(self.columns, highest(priority, count))
         return True
 

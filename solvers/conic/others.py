@@ -50,11 +50,13 @@ def other_names() -> tuple[str, ...]:
     return tuple(name for name in names if name not in CONIC_BACKENDS)
 
 
-@cache
 def backend_named(name: str) -> ConicBackend:
     """Return one of our three back ends, or one of the others."""
-    if name in CONIC_BACKENDS:
-        return CONIC_BACKENDS[name]
+    return CONIC_BACKENDS.get(name) or _other_backend(name)
+
+
+@cache
+def _other_backend(name: str) -> ConicBackend:
     conic = SOLVER_MAP_CONIC.get(name.upper())
     kinds = [] if conic is None else conic.SUPPORTED_CONSTRAINTS
     plain = ConicBackend(

@@ -199,8 +199,9 @@ class ConicSession:
         return self._best_answer(spec, spec, reduced, tol)
 
     def _best_answer(self, whole: Spec, spec: Spec, reduced: Reduced, tol: float) -> Answer:
-        answers = []
-        for declared, report in self._attempts(whole, reduced, self._backend.settings[::-1]):
+        answers, extra = [], {} if spec is whole else self._backend.when_small
+        ladder = [{**settings, **extra} for settings in self._backend.settings[::-1]]
+        for declared, report in self._attempts(whole, reduced, ladder):
             answers.append(judge(spec, reduced, declared, report, tol))
             if answers[-1].certificate.gap <= tol:
                 break

@@ -116,7 +116,7 @@ def test_a_back_end_refuses_what_it_cannot_do(spec):
     with pytest.raises(ValueError, match="constraints need a conic solver"):
         solvers.solve(spec.subject_to(lambda beta: [cp.norm(beta) <= 1]), "native")
     with pytest.raises(ValueError, match="solver must be one of"):
-        solvers.solve(spec, "osqp")
+        solvers.solve(spec, "abacus")
     with pytest.raises(ValueError, match="trex_minimum"):
         solvers.solve(problems.trex(*trex_data(10, 3)))
 

@@ -128,10 +128,11 @@ class EstimatingEquations(PathSolver):
 
     def walk(self, training: Training, lams: Array) -> Iterator[Fit]:
         unsettled = 0
-        for root in walk_equations(self._equations(training), lams, self.session(), self.enough):
+        equations, is_final = self._equations(training), self.enough < _FOLD_MOVE
+        for root in walk_equations(equations, lams, self.session(), self.enough, is_final):
             unsettled += root.move > self.enough
             yield root.fit
-        if unsettled and self.enough < _FOLD_MOVE:
+        if unsettled and is_final:
             warn(
                 f"The estimating equations did not settle at {unsettled} of the {len(lams)} "
                 "penalties on the path. Raise alpha_min_ratio, or fix rho.",

@@ -57,7 +57,9 @@ class Newton:
     @property
     def staleness(self) -> float:
         """The cost of keeping the Hessian so far, as a share of the cost of a new one."""
-        return self._extra_steps / (_FIXED_STEPS + len(self.columns) / _COLUMNS_PER_STEP)
+        # Where steps read every column, they grow with the working set as a new Hessian does.
+        columns = len(self.columns) if isinstance(self._steps, L1Steps) else 0
+        return self._extra_steps / (_FIXED_STEPS + columns / _COLUMNS_PER_STEP)
 
     def restart(self, columns: Indices, coef: Array) -> None:
         """Continue from ``coef`` with the working set ``columns``, which holds its support."""

@@ -19,19 +19,21 @@ from scipy.linalg.lapack import dposv, dpotrf
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems.penalties import NormPenalty, PairwiseL1
-from logratio_cvx.solvers.native.lasso.plr_kernel import add_rows, pool, reflect
+from logratio_cvx.solvers.native.lasso.plr_kernel import Splitting, add_rows, pool, split
 
-# Splitting is fastest when its step length is about this share of ‖β‖/‖subgradient‖.
-_BALANCE = 0.4
+# Splitting is fastest when its step length is about this multiple of ‖β‖/‖subgradient‖: the
+# first for each column per row, up to the second.
+_BALANCE, _WIDE_BALANCE = 0.6, 2.5
 # The length is tuned again after each round. Groups that last this many steps are worth a solve.
-_ROUNDS, _ROUND_LENGTH, _STILL = 12, 8, 2
+_ROUNDS, _ROUND_LENGTH, _STILL = 8, 24, 5
 
 
 class PairwiseSteps:
     """Minimises ½‖B(β − β₀)‖² − gᵀ(β − β₀) + lam·penalty(β) for the L1-plr penalty."""
 
-    def __init__(self, B: Array, penalty: NormPenalty) -> None:
-        self._penalty = cast(PairwiseL1, penalty)
+    def __init__(self, B: Array, penalty: NormPenalty, share: float = 0.0) -> None:
+        """A step may stop at this ``share`` of the error that it began with."""
+        self._penalty, self._share = cast(PairwiseL1, penalty), share
         # Centred rows keep every gradient, and so every iterate, on Σβ = 0.
         B = B - B.mean(axis=1, keepdims=True)
         if B.shape[0] > B.shape[1]:
@@ -57,6 +59,8 @@ class PairwiseSteps:
         guesses = self._guesses(b, best, c, lam)
         # No other groups can do better than the rounding of b − BᵀBβ.
         slack = max(slack, 1e-14 * float(np.abs(b).max()))
+        if self._share and error > slack:
+            slack = max(slack, self._share * self._error(beta, gradient - gradient.mean(), lam))
         while error > slack and (guess := next(guesses, None)) is not None:
             candidate = self._solve_on_groups(b, guess, lam)
             if candidate[2] < error:
@@ -65,16 +69,17 @@ class PairwiseSteps:
 
     def _guesses(self, b: Array, beta: Array, c: Array, lam: float) -> Iterator[Array]:
         """Yield ever better guesses at the groups, from β and c = b − BᵀBβ."""
-        group, still = np.empty(0, dtype=np.intp), 0
+        penalty, D, still = self._penalty, len(b), np.zeros(1, np.intp)
+        room = np.empty(D), np.empty(D + 1, np.intp), np.empty(D, np.intp)
         for _ in range(_ROUNDS):
             sigma = self._tune(beta, c)
-            z, shift = beta + sigma * c, sigma * b
-            beta = self._prox(z, lam, sigma)[0]
-            for _ in range(_ROUND_LENGTH):
-                reflect(self._W, 2 * beta - z + shift, beta, z)
-                last, (beta, group, _) = group, self._prox(z, lam, sigma)
-                still = still + 1 if np.array_equal(group, last) else 0
-                if still == _STILL:
+            z, cuts = beta + sigma * c, sigma * lam * penalty.l1 * penalty.rank_weights
+            beta, group, _ = self._prox(z, lam, sigma)
+            state, left = Splitting(z, beta, z.argsort(), group, still, *room), _ROUND_LENGTH
+            shrink = 1 / (1 + sigma * lam * penalty.ridge)
+            while left:
+                left -= split(state, self._W, sigma * b, cuts, shrink, left, _STILL)
+                if still[0] == _STILL:
                     yield beta
             c = (z - beta) / sigma
         xi, sigma = beta @ self._Bt, 3 * sigma
@@ -91,7 +96,8 @@ class PairwiseSteps:
     def _tune(self, beta: Array, c: Array) -> float:
         """Return the step length σ, with W set so that I − WᵀW = (I + σBᵀB)⁻¹."""
         size, unit = float(c @ c) ** 0.5, 1 / self._column_size
-        wanted = _BALANCE * float(beta @ beta) ** 0.5 / size if size else np.inf
+        balance = min(_BALANCE * self._Bt.shape[0] / self._Bt.shape[1], _WIDE_BALANCE)
+        wanted = balance * float(beta @ beta) ** 0.5 / size if size else np.inf
         wanted = min(max(wanted, unit / 2), 1e5 * unit)
         if not self._sigma / 2 < wanted < self._sigma * 2:
             H = self._row_gram.copy()
@@ -153,10 +159,14 @@ class PairwiseSteps:
                 values = solved
         values = values - values @ sizes / len(beta) if len(sizes) > 1 else np.zeros(1)
         beta, c = values[group], b - Bt @ (values @ sums)
-        # At the optimum c − ρβ is in the dual ball, and is tight along β.
-        excess, radius, norm = c - rho * beta, lam * penalty.l1, penalty.norm(beta)
+        return beta, c, self._error(beta, c, lam)
+
+    def _error(self, beta: Array, c: Array, lam: float) -> float:
+        """At the optimum c − ρβ is in the dual ball, and is tight along β."""
+        penalty = self._penalty
+        excess, radius, norm = c - lam * penalty.ridge * beta, lam * penalty.l1, penalty.norm(beta)
         loose = radius - float(excess @ beta) / norm if norm else 0.0
-        return beta, c, max(penalty.dual_norm(excess) - radius, loose)
+        return max(penalty.dual_norm(excess) - radius, loose)
 
     def _group_sums(self, group: Indices, count: int) -> Array:
         sums = np.zeros((count, self._Bt.shape[1]))

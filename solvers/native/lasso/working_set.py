@@ -149,7 +149,7 @@ class PairwiseNewton(LassoNewton):
 
     @property
     def _steps(self) -> MakeSteps:
-        return PairwiseSteps
+        return partial(PairwiseSteps, share=0.0 if self._spec.terms[0].quadratic else 0.1)
 
 
 class ProxNewton(LassoNewton):
