@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
 
 from logratio_cvx._base.arrays import Array, as_vector, refuse
+from logratio_cvx._base.progress import progress
 from logratio_cvx.problems import Regression, Spec
 from logratio_cvx.solvers.dispatch import NATIVE, Session, Solvers, warn_uncertified
 from logratio_cvx.solvers.parallel import one_blas_thread, run_tasks
@@ -149,6 +149,6 @@ def solve_path(
     refuse(lams < 0, lams, "lams", "a penalty cannot be negative.")
     session = Session(solver, tol, solver_options)
     fits = session.walk(spec, -np.sort(-lams))
-    path = as_path(lams, tqdm(fits, "penalties", len(lams), disable=not verbose))
+    path = as_path(lams, progress(fits, "penalties", len(lams), verbose))
     warn_uncertified(path.gaps, session.tol)
     return path

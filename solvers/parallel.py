@@ -15,7 +15,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
-from tqdm.auto import tqdm
+
+from logratio_cvx._base.progress import progress
 
 T = TypeVar("T")
 
@@ -165,7 +166,7 @@ def run_tasks(
         results = done if way == "generator" else (result for result in done)
     else:
         results = (_run_in_worker(function, shared, task, home) for task in tasks)
-    with closing(results), tqdm(total=sum(sizes), desc=label, disable=not verbose) as bar:
+    with closing(results), progress(None, label, sum(sizes), verbose) as bar:
         for (result, caught), size in zip(results, sizes, strict=True):
             for warning in caught:
                 warnings.warn(warning, stacklevel=2)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
 
 from logratio_cvx._base.arrays import Array, Indices, as_vector, refuse
 from logratio_cvx._base.jit import CompilationError
+from logratio_cvx._base.progress import progress
 from logratio_cvx.problems import Certificate, TrexProblem
 from logratio_cvx.problems.base import relative_excess
 from logratio_cvx.solvers.dispatch import NATIVE, Session, warn_uncertified
@@ -245,5 +245,5 @@ def walk_minima(
 ) -> Iterator[TrexMinimum]:
     """Yield the global minimum at each φ, each search starting from the one before."""
     minimum = None
-    for phi in tqdm(phis, "phi", disable=not verbose):
+    for phi in progress(phis, "phi", verbose=verbose):
         yield (minimum := search(problem.at(phi), session, minimum))

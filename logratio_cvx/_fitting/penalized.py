@@ -244,7 +244,10 @@ class PenalizedModel(LogContrastModel):
             notes.append(
                 Message(
                     "The held-out error also chose alpha, so it is optimistic. For an honest one, ",
-                    Either("pass the estimator to held_out_accuracy", "see the report"),
+                    Either(
+                        "pass the estimator to held_out_accuracy",
+                        "see the report's held-out accuracy",
+                    ),
                     ".",
                 )
             )

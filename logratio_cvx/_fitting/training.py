@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from logratio_cvx._base.arrays import Array
+from logratio_cvx._base.progress import progress
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.path import PenaltyPath, penalty_grid
 from logratio_cvx._fitting.study import Study
@@ -107,7 +107,7 @@ class Training:
         """Solve at each penalty, in any order."""
         lams = alphas * self.n
         fits = self.solver.walk(self, -np.sort(-lams))
-        path = as_path(lams, tqdm(fits, "penalties", len(lams), disable=not verbose))
+        path = as_path(lams, progress(fits, "penalties", len(lams), verbose))
         warn_uncertified(path.gaps, self.solver.session().tol)
         coefs, intercepts = self._tidied(path.coefs, path.intercepts)
         return replace(path, coefs=coefs, intercepts=intercepts)

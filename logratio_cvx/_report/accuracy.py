@@ -12,7 +12,7 @@ from logratio_cvx._base.mends import topic_of
 from logratio_cvx._data import blocks
 from logratio_cvx._fitting.models import design_of
 from logratio_cvx._methods.rank.estimator import RankElasticNet
-from logratio_cvx._report.blocks import Items, Listing, Pictures, Text, svg
+from logratio_cvx._report.blocks import Items, Listing, Pictures, Text, drawn, svg
 from logratio_cvx._report.subject import Absent, Findings, Subject
 from logratio_cvx.plots._accuracy import plot_calibration, plot_held_out
 
@@ -36,14 +36,15 @@ def accuracy(subject: Subject, found: Findings) -> list[Any]:
     if found.thinned is not None:
         opening += " These figures are at the depths as given, so depth may flatter them."
     folds = Listing("held_out_folds", result.folds, "Each fold", folded="group" not in result.folds)
-    return [Text(opening), *of_accuracy(result, "held_out"), folds]
+    return [Text(opening), *of_accuracy(result, "held_out", found), folds]
 
 
-def of_accuracy(result: HeldOutAccuracy, stem: str) -> list[Any]:
+def of_accuracy(result: HeldOutAccuracy, stem: str, found: Findings) -> list[Any]:
     """Return the scores, figures and predictions. The names of their files begin with ``stem``."""
-    pictures = {f"{result._samples.capitalize()}: {result._stated()}": svg(plot_held_out, result)}
+    found.figures[stem] = figure = drawn(plot_held_out, result)
+    pictures = {f"{result._samples.capitalize()}: {result._stated()}": svg(figure)}
     if len(result.calibration):
-        pictures["Observed against predicted values"] = svg(plot_calibration, result)
+        pictures["Observed against predicted values"] = svg(drawn(plot_calibration, result))
     scores, level = result.scores.reset_index(), f"{100 * result.level:g}% intervals"
     meanings = [f"{measure.name}: {measure.meaning}" for measure in result._measures]
     shown = [

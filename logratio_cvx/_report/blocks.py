@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -110,13 +111,20 @@ class Section:
     notes: list[str] = field(default_factory=list)
 
 
-def svg(plot: Callable[..., Any], result: Any, size: tuple[float, float] = (4.6, 4.2)) -> str:
+def drawn(plot: Callable[..., Any], result: Any, size: tuple[float, float] = (4.6, 4.2)) -> Figure:
     """Draw without pyplot, so that a notebook shows the figure only within the page."""
-    figure, file = Figure(size, layout="constrained"), io.StringIO()
+    figure = Figure(size, layout="constrained")
+    plot(result, figure.subplots())
+    return figure
+
+
+def svg(figure: Figure) -> str:
+    """Return the figure as SVG text. Its layout then stays, so that it is quick to save again."""
+    file = io.StringIO()
     with _SETTINGS_LOCK, mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
-        plot(result, figure.subplots())
         bare = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        figure.savefig(file, format="svg", metadata=bare)
+        FigureCanvasSVG(figure).print_svg(file, metadata=bare)
+    figure.set_layout_engine("none")
     return file.getvalue()
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
-from tqdm.auto import tqdm
 
 from logratio_cvx._assessment import wrappers
 from logratio_cvx._base.arrays import as_number
@@ -18,6 +17,7 @@ from logratio_cvx._base.atomic import replacing
 from logratio_cvx._base.doubts import StudyWarning
 from logratio_cvx._base.mends import Message, map_words, message_of
 from logratio_cvx._base.messages import with_short_lists
+from logratio_cvx._base.progress import PATIENCE, progress
 from logratio_cvx._data.labels import distinct_labels, part_labels, relabel
 from logratio_cvx._data.samples import as_samples
 from logratio_cvx._data.zeros.replacer import ZeroWarning
@@ -219,10 +219,11 @@ def _another_fit(given: Any, model: Any) -> list[str]:
 def build(subject: Subject, verbose: bool | None = None) -> StudyReport:
     """Report on a fitted model. No failure of a section gets past it."""
     found, sections = Findings(), []
-    hidden = None if verbose is None else not verbose
-    with tqdm(_SECTIONS.items(), "report", leave=False, disable=hidden) as bar:
+    with progress(_SECTIONS.items(), "report", verbose=verbose) as bar:
         for title, builder in bar:
-            bar.set_postfix_str(title)
+            bar.set_postfix_str(
+                title, refresh=bool(verbose) or bar.format_dict.get("elapsed", 0) > PATIENCE
+            )
             sections.append(_section(title, builder, subject, found))
     doubts = shown_doubts(subject, [*subject.summary.doubts, *subject.doubts, *found.doubts])
     return assemble(subject, found, write_answer(subject, found, doubts), doubts, sections)

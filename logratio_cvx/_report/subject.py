@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 from sklearn.base import clone
 
 from logratio_cvx._assessment.held_out.accuracy import held_out_accuracy
@@ -163,6 +164,8 @@ class Findings:
     has_verdicts: bool = False
     n_subsamples: int = 0
     doubts: list[str] = field(default_factory=list)
+    #: Those figures of the page that a paper may need as files.
+    figures: dict[str, Figure] = field(default_factory=dict)
 
     @property
     def predicts_nothing(self) -> bool:

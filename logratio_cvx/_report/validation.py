@@ -54,7 +54,7 @@ def validate(model: Any, subject: Subject) -> StudyReport:
     )
     notes = record.notes_on_reading(subject)
     sections = [
-        Section("accuracy", "Accuracy", [Text(opening), *of_accuracy(result, "external")]),
+        Section("accuracy", "Accuracy", [Text(opening), *of_accuracy(result, "external", found)]),
         Section("what-was-read", "What was read", [notes] * bool(notes.items)),
         Section("the-fit", "The model", record.the_fit(subject, found)),
         Section("methods", "Methods", _methods(subject, result)),

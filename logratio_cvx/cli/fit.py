@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> None:
     if page is not None:
         texts[results.REPORT] = page.html
         texts |= {f"{name}.csv": writing.csv_text(table) for name, table in page.tables.items()}
-        files |= _figures(results.report_figures(page, analysis), arguments.figures)
+        files |= _figures(results.report_figures(page), arguments.figures)
     files = {name: _encoded(text) for name, text in texts.items()} | files
     # Another run may have finished in the meantime.
     writing.check_targets(arguments, targets)

@@ -1,6 +1,7 @@
 """Run a command, and turn a user's mistake into one line and exit status 2."""
 
 import argparse
+import gc
 import shlex
 import sys
 import warnings
@@ -9,6 +10,15 @@ from importlib import import_module
 
 from logratio_cvx.cli.parser import build_parser
 from logratio_cvx.cli.terminal import complain
+
+
+def script() -> int:
+    """Run the command as a process of its own, in which the garbage collector can be lazier."""
+    # The libraries make a million objects that live to the end, and each pass would visit them.
+    gc.set_threshold(100_000, 20, 20)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -7,9 +7,9 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from logratio_cvx import plots
-from logratio_cvx._fitting.models import read_as
 from logratio_cvx._fitting.record import record_of
 from logratio_cvx._methods.trex.landscape import Landscape
 from logratio_cvx._report import page as reporting
@@ -17,7 +17,6 @@ from logratio_cvx._report.cells import with_labels
 from logratio_cvx.cli.analysis import Analysis
 from logratio_cvx.cli.predict import predictions
 from logratio_cvx.cli.writing import MODEL
-from logratio_cvx.plots._associations import MOST_PARTS, draw_associations
 
 _TABLES = (
     *("ratios", "steps", "restarts", "selection", "coefficients", "covariates", "balances"),
@@ -71,16 +70,10 @@ def figures(analysis: Analysis, landscape: Landscape | None) -> Iterator[tuple[s
         yield "sparsity", partial(plots.plot_sparsity, landscape, restarts)
 
 
-def report_figures(
-    page: reporting.StudyReport, analysis: Analysis
-) -> Iterator[tuple[str, Callable]]:
+def report_figures(page: reporting.StudyReport) -> Iterator[tuple[str, Callable]]:
     """Yield the figures of the report that a paper may need as files."""
-    if page.accuracy is not None:
-        yield "held_out", partial(plots.plot_held_out, page.accuracy)
-    if (table := page._found.associations) is not None and table["selected"].any():
-        study = read_as(page.model, analysis.samples, analysis.y, **analysis.keywords)
-        labels = record_of(page.model).labels
-        yield "associations", partial(draw_associations, table, study, labels, MOST_PARTS)
+    for name, figure in page._found.figures.items():
+        yield name, figure.gca
     if page._found.q_values is not None:
         yield (
             "q_values",
@@ -92,6 +85,10 @@ def render(draw: Callable, suffix: str) -> bytes:
     """Return the figure as a file, drawn without a display."""
     plt.switch_backend("agg")
     figure, file = draw().figure, io.BytesIO()
-    figure.savefig(file, format=suffix, dpi=150)
+    if suffix == "png":  # savefig would draw it twice.
+        figure.set_dpi(150)
+        FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 3})
+    else:
+        figure.savefig(file, format=suffix)
     plt.close(figure)
     return file.getvalue()

@@ -14,7 +14,7 @@ from logratio_cvx._data.samples import as_samples
 from logratio_cvx._fitting.checks.association import outcome_sets
 from logratio_cvx._fitting.study import Study, read_study
 from logratio_cvx.families._choice import as_family
-from logratio_cvx.plots._style import BLACK, COLOURS, GREY, axes, label
+from logratio_cvx.plots._style import BLACK, COLOURS, GREY, axes, label, log_x
 
 MOST_PARTS = 12
 
@@ -79,7 +79,6 @@ def draw_associations(
     beside = ax.get_yaxis_transform()
     for row, name in enumerate(names):
         shares = _shares(study, study.part_names.index(name))
-        ax.axhline(row + 0.5, color=GREY, linewidth=0.3)
         for k in range(count):
             own, colour = (sets.codes == k) & ~np.isnan(shares), COLOURS[k % len(COLOURS)]
             at, present = row + 0.85 * ((k + 0.5) / count - 0.5), own & (shares > 0)
@@ -88,9 +87,11 @@ def draw_associations(
                 ax.plot(np.median(shares[present]), at, "|", color=BLACK, markersize=9)
             text = f"{present.sum() / np.sum(sets.codes == k):.0%}"
             ax.text(1.01, at, text, va="center", size="small", color=colour, transform=beside)
+    ax.hlines(np.arange(len(names)) + 0.5, 0, 1, GREY, linewidth=0.3, transform=beside)
     ax.text(1.01, 1.0, "present", va="bottom", size="small", transform=ax.transAxes)
     ax.set_yticks(range(len(names)), shown)
-    ax.set(xscale="log", ylim=(len(names) - 0.5, -0.5))
+    log_x(ax, *ax.dataLim.intervalx)
+    ax.set_ylim(len(names) - 0.5, -0.5)
     cut = f"\nThe {len(names)} strongest of {len(found)} parts" * (len(found) > len(names))
     ax.set_xlabel(f"share of the sample where present; the bar is the median{cut}")
     lines = [line for line in ax.lines if line.get_marker() == "."][:count]

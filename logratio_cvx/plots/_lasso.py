@@ -24,6 +24,7 @@ from logratio_cvx.plots._style import (
     axes,
     bars,
     label,
+    log_x,
 )
 
 
@@ -34,7 +35,7 @@ def _lacking(model: Any, attribute: str, mend: str) -> ValueError:
 def _penalty_axis(ax: Axes, alphas: Array) -> None:
     """Run the penalty from large to small, so that the model grows to the right."""
     if alphas.min() > 0:
-        ax.set_xscale("log")
+        log_x(ax, alphas.min(), alphas.max())
     elif alphas.max() > 0:
         ax.set_xscale("symlog", linthresh=alphas[alphas > 0].min())
     ax.xaxis.set_inverted(True)

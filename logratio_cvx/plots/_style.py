@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 #: Okabe and Ito's palette, without its yellow, which is faint on white.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = COLOURS = (
@@ -28,6 +29,16 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
         ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def log_x(ax: Axes, least: float, most: float) -> None:
+    """Give the horizontal axis a log scale with plain numbers, which are quick to draw."""
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if most > 200 * least else (1, 2, 5)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_locator(NullLocator())
+    if most < 5 * least:
+        ax.xaxis.set_major_locator(MaxNLocator(5))
 
 
 def label(name: Any, most: int = 48) -> str:

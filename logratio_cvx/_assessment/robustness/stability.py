@@ -20,6 +20,7 @@ from logratio_cvx._assessment.robustness.selection import (
 from logratio_cvx._assessment.wrappers import last_step
 from logratio_cvx._base.arrays import Indices, as_count, as_number
 from logratio_cvx._base.doubts import Doubt, announce
+from logratio_cvx._base.messages import one_of
 from logratio_cvx._data import inputs, outcomes
 from logratio_cvx._data.columns import begin_fit, match_columns, remember_columns
 from logratio_cvx._data.covariates import find_covariates
@@ -31,7 +32,7 @@ from logratio_cvx._fitting.checks import study_doubts
 from logratio_cvx._fitting.checks.values import composition_doubt
 from logratio_cvx._fitting.folds import are_fold_labels
 from logratio_cvx._fitting.models import family_of, read_as
-from logratio_cvx._fitting.record import Recorded
+from logratio_cvx._fitting.record import Recorded, record_of
 from logratio_cvx._fitting.resampling import resample_rows, run_resamples
 from logratio_cvx._fitting.study import Study, read_groups
 from logratio_cvx._fitting.summary import Summary
@@ -56,6 +57,10 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         Limit q, which tightens the bound. A :class:`LogRatioLasso` without ``alpha`` then follows
         its path until more parts would enter, instead of cross-validating in every subsample. Any
         other estimator keeps its largest coefficients.
+    tune : {"each", "once"}, default "each"
+        Whether every subsample repeats the estimator's cross-validation, or all use what it chose
+        on the whole sample. That is about ten times quicker. The bound is proved only for a
+        penalty that is fixed in advance; for a tuned one, its evidence is simulation.
     n_resamples : int, default 100
     fraction : float, default 0.5
         The share of rows, or of groups, in a subsample. Classes and events keep their proportions.
@@ -98,6 +103,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         *,
         threshold: float = 0.75,
         max_selected: int | None = None,
+        tune: str = "each",
         n_resamples: int = 100,
         fraction: float = 0.5,
         n_jobs: int | None = None,
@@ -107,6 +113,7 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         self.estimator = estimator
         self.threshold = threshold
         self.max_selected = max_selected
+        self.tune = tune
         self.n_resamples = n_resamples
         self.fraction = fraction
         self.n_jobs = n_jobs
@@ -155,12 +162,15 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         )
         if study is not None:
             estimator = _for_subsamples(estimator, study)
+        if self.tune == "once":
+            estimator = _tuned(estimator, samples, labels, extras)
         shared = (estimator, self.max_selected, samples, labels, extras)
         self._count(run_resamples(_select, shared, draws, self, noun="subsamples"), names)
         remember_columns(self, samples, y)
         return self
 
     def _check_settings(self) -> None:
+        one_of(self.tune, "tune", ("each", "once"))
         as_number(self.threshold, "threshold", positive=True, most=1.0)
         if as_number(self.fraction, "fraction", positive=True, most=1.0) == 1:
             raise ValueError("fraction must be below 1, or every subsample is the whole sample.")
@@ -251,7 +261,8 @@ class StabilitySelection(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         bounded = np.isfinite(self.expected_false_)
         facts = {
             "Estimator": type(last_step(self._estimator)).__name__,
-            "Subsamples": f"{self.n_resamples}, each {self.fraction:.0%} of the data",
+            "Subsamples": f"{self.n_resamples}, each {self.fraction:.0%} of the data"
+            + ", all with the whole sample's tuning" * (self.tune == "once"),
             "Selected in each": f"{self.mean_selected_:.1f} of {self.n_candidates_:.0f} on average",
             "Stable": f"{count}, at a frequency of at least {self.threshold:g}",
             "Expected false": f"at most {self.expected_false_:.3g}" if bounded else "no bound",
@@ -290,6 +301,18 @@ def _for_subsamples(estimator: Any, study: Study) -> Any:
     last = last_step(estimator)
     if study.family != family_of(last):
         last.set_params(family=study.family)
+    return estimator
+
+
+def _tuned(estimator: Any, samples: Samples, y: Any, extras: dict[str, Any]) -> Any:
+    """Return a copy that keeps what cross-validation chooses on all rows."""
+    if not isinstance(last_step(estimator), Recorded):
+        raise ValueError(
+            "tune='once' needs one of this package's estimators, but got "
+            f"{type(last_step(estimator)).__name__}. Give it a fixed penalty instead."
+        )
+    whole, estimator = wrappers.fit(clone(estimator), samples, y, extras), clone(estimator)
+    last_step(estimator).set_params(**record_of(last_step(whole)).tuned)
     return estimator
 
 

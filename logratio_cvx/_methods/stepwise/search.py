@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx._base.messages import listed
+from logratio_cvx._base.progress import progress
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.diagnostics import redundant_columns
 from logratio_cvx._fitting.study import Study
@@ -110,7 +110,7 @@ class Search:
 
     def run(self, count: int | None, charge: Charge | None = None, verbose: bool = False) -> Ending:
         """Add the best ratio until there are ``count``, or until the criterion would not fall."""
-        with tqdm(desc="ratios", total=count, disable=not verbose) as bar:
+        with progress(None, "ratios", count, verbose) as bar:
             while count is None or len(self.steps) < count:
                 if ending := self._advance(charge):
                     return ending
