@@ -96,10 +96,16 @@ def _newton_step(A: Array, gradient: Array) -> Array:
     """Return the shortest solution of AᵀA·step = gradient."""
     if A.shape[1] == 1:  # Just an intercept, as in most fits.
         return gradient / (A[:, 0] @ A[:, 0] or np.inf)
-    factor, failed = dpotrf(A.T @ A)
+    # A category with one outcome has a vanishing column, which is no reason for the slow way.
+    H = A.T @ A
+    sizes = np.sqrt(H.diagonal())
+    used = np.flatnonzero(sizes > _RANK_CUTOFF * sizes.max())
+    sizes, step = sizes[used], np.zeros(len(H))
+    factor, failed = dpotrf(H[np.ix_(used, used)] / sizes / sizes[:, None]) if used.size else (H, 1)
     # Squaring A halves its digits, which only a well-conditioned one can spare.
     if not failed and dtrcon(factor)[0] > 1e-4:
-        return dpotrs(factor, gradient)[0]
+        step[used] = dpotrs(factor, gradient[used] / sizes)[0] / sizes
+        return step
     _, singular, Vt = np.linalg.svd(A, full_matrices=False)
     kept = singular > _RANK_CUTOFF * singular[0]
     return (Vt[kept] @ gradient / singular[kept] ** 2) @ Vt[kept]

@@ -90,25 +90,35 @@ def separated_share(study: Study, columns: Array) -> float:
     """
     if not study.family.separable or not columns.shape[1] or not study.loss().is_faithful:
         return 0.0
-    centred = columns - columns.mean(axis=0)
+    # Indicators stay as they are: their zeros keep the linear programme sparse.
+    is_indicator = np.isin(columns, (0, 1)).all(axis=0)
+    centred = (columns - columns.mean(axis=0))[:, ~is_indicator]
     sizes = np.linalg.norm(centred, axis=0)
     Q, singular, _ = np.linalg.svd(centred[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)
     n = len(Q)
-    M = np.column_stack([np.ones(n), np.sqrt(n) * Q[:, singular > 1e-9]])
+    M = np.column_stack([np.ones(n), columns[:, is_indicator], np.sqrt(n) * Q[:, singular > 1e-9]])
     G, E = study.loss().separating(M) or (M[:0], M[:0])
-    m, k = G.shape
-    if not m:
+    if not len(G):
         return 0.0
+    G, counts = _distinct_rows(G)
+    (m, k), E = G.shape, _distinct_rows(E)[0]
     # Maximise Σt subject to Gv ≥ t, 0 ≤ t ≤ 1: a row that can be decided gets t = 1.
     result = linprog(
-        np.append(np.zeros(k), -np.ones(m)),
+        np.append(np.zeros(k), -counts),
         A_ub=sparse.hstack([-G, sparse.eye_array(m)]),
         b_ub=np.zeros(m),
         A_eq=sparse.hstack([E, sparse.csr_array((len(E), m))]),
         b_eq=np.zeros(len(E)),
         bounds=[(None, None)] * k + [(0, 1)] * m,
     )
-    return round(-result.fun) / m if result.success else 0.0
+    return round(-result.fun) / int(counts.sum()) if result.success else 0.0
+
+
+def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """Return each row once, and how often it occurs."""
+    codes = pd.factorize(np.array([row.tobytes() for row in rows], dtype=object))[0]
+    _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
+    return rows[firsts], counts
 
 
 def in_one_sided_category(study: Study, train: Indices) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ from logratio_cvx._data import blocks
 from logratio_cvx._fitting.models import design_of
 from logratio_cvx._methods.rank.estimator import RankElasticNet
 from logratio_cvx._report.blocks import Items, Listing, Pictures, Text, drawn, svg
-from logratio_cvx._report.subject import Absent, Findings, Subject
+from logratio_cvx._report.subject import MOST_CELLS, Absent, Findings, Subject
 from logratio_cvx.plots._accuracy import plot_calibration, plot_held_out
 
 _MOST_TABLES = 6
@@ -81,6 +81,11 @@ def rank_net(subject: Subject, found: Findings) -> list[Any]:
     study, settings = subject.study, subject.settings
     if study.family.per_class or not study.loss().is_faithful:
         raise Absent(f"The rank elastic net was not run for the {study.family.label} family.")
+    if subject.is_large:
+        raise Absent(
+            f"The rank elastic net was not run, as the table has over {MOST_CELLS:,} cells. It "
+            "keeps many parts, and would take far longer than the rest of the report."
+        )
     shared = {name: settings[name] for name in ("covariates", "impute", "min_prevalence")}
     thinned = subject.needs_thinning or "thinned" in design_of(subject.model).rules
     net = RankElasticNet(None, study.family, thinned=thinned, random_state=subject.random_state)

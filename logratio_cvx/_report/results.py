@@ -114,6 +114,8 @@ def _short_model(subject: Subject, found: Findings) -> tuple[pd.DataFrame, str]:
     subject.must_refit()
     shared = ("covariates", "impute", "min_prevalence", "random_state")
     settings = {name: subject.settings[name] for name in shared} | {"zeros": subject.safe_zeros}
+    if subject.is_large:  # The end of the path costs the most, and a few ratios do not need it.
+        settings |= {"alphas": 10, "alpha_min_ratio": 0.2}
     short = TwoStageLogRatioLasso("lasso", _N_RATIOS, True, family=family, cv=5, **settings)
     ratios = short.fit(subject.X, subject.y, **subject.keywords).ratios_
     found.ratio_accuracy = result = subject.held_out(short)

@@ -20,6 +20,8 @@ from logratio_cvx._fitting.record import FitRecord, record_of
 from logratio_cvx._fitting.study import Study
 from logratio_cvx._fitting.summary import Summary
 
+MOST_CELLS = 4_000_000
+
 
 class Absent(ValueError):
     """A section does not apply. The message is the reason, as the page gives it."""
@@ -79,6 +81,11 @@ class Subject:
     def predicts(self) -> bool:
         """Whether the method makes predictions, and does not only select."""
         return self.record.predicts
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the table is so large that the report's other models must be cut short."""
+        return self.frame.size > MOST_CELLS
 
     @property
     def noun(self) -> str:

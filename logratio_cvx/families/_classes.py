@@ -14,6 +14,8 @@ from logratio_cvx.families.base import Family
 
 # With more classes than this, most of them single samples, y is a measurement or an id.
 _MANY = 20
+# With a log-contrast for each class, the work grows as the cube of their number.
+_MOST_UNORDERED = 100
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,15 @@ class ManyClasses(Family):
                     f"y has {len(found)} different values in {len(y)} samples, so it is "
                     "continuous or an id, not a class. For a measurement, use ",
                     Arg("family", "gaussian"),
+                    ".",
+                )
+            )
+        if self.per_class and len(found) > _MOST_UNORDERED:
+            raise ValueError(
+                Message(
+                    f"y has {len(found)} classes, but a multinomial fit takes at most "
+                    f"{_MOST_UNORDERED}. Merge some, or if they have an order, use ",
+                    Arg("family", "ordinal"),
                     ".",
                 )
             )

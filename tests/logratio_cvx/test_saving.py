@@ -285,3 +285,20 @@ def test_any_one_damaged_key_is_refused_or_leaves_a_model_that_predicts(text, pa
                 assert str(path) in str(error)
             else:
                 assert np.isfinite(model.predict_proba(X)).all(), keys
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("blocks", "neighbours", "typical", "mcp", "rank", "quantile", "negative_binomial"),
+        *("slope", "trex_starts"),
+    ],
+)
+def test_a_stored_version_3_model_predicts_as_it_did(name, tmp_path):
+    file = FIXTURES.with_name("models_v3") / f"{name}.json"
+    expected = json.loads(file.with_suffix(".expected.json").read_text())
+    lr.save_model(lr.load_model(file), tmp_path / "model.json")
+    for path in (file, tmp_path / "model.json"):
+        assert json.loads(path.read_text())["version"] == 3
+        found = lr.load_model(path).predict(pd.DataFrame(**expected["X"]))
+        np.testing.assert_allclose(found, expected["predicted"], rtol=1e-10)

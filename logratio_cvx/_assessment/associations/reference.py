@@ -5,10 +5,11 @@ every part, and becomes those whose scores lie nearest the median.
 """
 
 import numpy as np
+from scipy import sparse
 
 from logratio_cvx._assessment.associations.scores import Outcome, Scores
 from logratio_cvx._base.arrays import Array
-from logratio_cvx._base.sparsity import dense, least_positive
+from logratio_cvx._base.sparsity import dense, least_positive, positives
 from logratio_cvx._data.blocks import seen
 from logratio_cvx._data.scale import measure
 from logratio_cvx._data.zeros import thinning
@@ -21,6 +22,10 @@ STEADY = 0.7
 
 def score_table(table: Study, outcome: Outcome, min_prevalence: float) -> tuple[Scores, bool]:
     """Return the scores, NaN for a rare part, and whether the table was thinned."""
+    if sparse.issparse(table.parts) and positives(table.parts, axis=0).max() < min_prevalence * len(
+        table
+    ):
+        return Scores(*np.full((4, len(outcome.values), table.parts.shape[1]), np.nan)), False
     parts = dense(table.parts)
     parts = seen(parts) if table.impute == "limit" else parts
     counts = _as_counts(table, parts)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from logratio_cvx._base.arrays import Array, Indices
 from logratio_cvx.problems import Certificate, Regression
 from logratio_cvx.problems._linear_dual import linear_pressure, net_correlations
+from logratio_cvx.problems.multinomial import ClassRegression
 from logratio_cvx.solvers.native.lasso.compiled_newton import CompiledNewton
 from logratio_cvx.solvers.native.lasso.l1_steps import L1Steps
 from logratio_cvx.solvers.native.lasso.newton import MakeSteps, Newton
@@ -24,6 +25,9 @@ from logratio_cvx.solvers.path import HandOver, InnerSolver, Point, certify, fir
 
 _FIRST_COLUMNS = 48
 _FEW_SAMPLES = 400
+# The kernel treats unpenalised columns as any others. Many of them are better solved out, all the
+# more as a category with one outcome has no finite coefficient to converge to.
+_FEW_FREE = 40
 _FEW_COLUMNS = 64  # up to which a working set saves nothing
 # A run may add this many columns for each one in use; fewer for a quadratic, whose runs are cheap.
 _ROOM = {True: 0.2, False: 0.4}
@@ -181,6 +185,8 @@ class CompiledLasso(_WorkingSet):
         forbid zero, as hundreds of rare parts then stand ready to balance the sum.
         """
         loss, (n, p) = spec.terms[0], spec.Z.shape
+        if spec.U.shape[1] > _FEW_FREE and not isinstance(spec, ClassRegression):
+            return False
         if not (is_compiled(loss) and loss.quadratic):
             return is_compiled(loss)
         if spec.linear is None:
