@@ -26,7 +26,8 @@ lint: $(VENV)/.dev
 # The site is build/site/index.html. A broken link or anchor stops the build.
 # Its search needs a server: ARGS=serve.
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs $(or $(ARGS),build)
+	$(BIN)/python docs/_site/stage.py
+	$(BIN)/zensical $(or $(ARGS),build --clean --strict)
 
 figures: $(VENV)/.dev
 	$(BIN)/python docs/figures/draw.py $(ARGS)

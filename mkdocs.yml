@@ -1,21 +1,14 @@
 site_name: logratio_cvx
 site_description: Sparse regression for microbiome, proteomics and geochemistry data
+docs_dir: build/manual
 site_dir: build/site
 use_directory_urls: false
-strict: true
-exclude_docs: |
-  _site/
-  *.py
 validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 theme:
-  name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
-hooks: [docs/_site/hooks.py]
 markdown_extensions:
   - tables
   - pymdownx.superfences
@@ -29,6 +22,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/_site/roles.py]
             docstring_style: numpy
             # Arguments that share a description, and attributes set by fit, are not mistakes.
             docstring_options: {warnings: false}
@@ -42,52 +36,63 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - Start here:
-      - Microbiome tutorial: tutorial-microbiome.md
-      - Geochemistry tutorial: tutorial-geochemistry.md
-      - Choosing a method: choosing.md
-      - Reading a result: reading-results.md
-      - Glossary: glossary.md
-      - From R or MATLAB: from-r-and-matlab.md
-  - Your data:
-      - Files: file-formats.md
-      - Zeros: zeros.md
-      - Checks of the study: study-checks.md
-      - Large, sparse tables: sparse-tables.md
-      - Coordinates: compositions.md
-      - Example data: datasets.md
-  - Methods:
-      - Log-ratio lasso: log-ratio-lasso.md
-      - Two-stage lasso: two-stage.md
-      - Stepwise log-ratios: stepwise.md
-      - L1-plr lasso: plr-lasso.md
-      - Clades of a tree: tree.md
-      - Group lasso: group-lasso.md
-      - Scaled lasso: scaled-lasso.md
+  - Analysing a study:
+      - Start:
+          - Microbiome tutorial: tutorial-microbiome.md
+          - Proteomics tutorial: tutorial-proteomics.md
+          - Geochemistry tutorial: tutorial-geochemistry.md
+          - Choosing a method: choosing.md
+          - From R or MATLAB: from-r-and-matlab.md
+          - Glossary: glossary.md
+      - Data:
+          - Files: file-formats.md
+          - Zeros and blanks: zeros.md
+          - Checks of the study: study-checks.md
+      - Models:
+          - Log-ratio lasso: log-ratio-lasso.md
+          - Named ratios: named-ratios.md
+          - Balances: plr-lasso.md
+          - Clades and sets: clades.md
+          - Many classes: many-classes.md
+          - Survival: survival.md
+          - Matched and repeated samples: designs.md
+      - Results:
+          - The report: report.md
+          - Reading a result: reading-results.md
+          - Accuracy: held-out-accuracy.md
+          - Single parts: error-control.md
+          - Tests after selection: inference.md
+          - Knockoffs: knockoffs.md
+      - Running:
+          - Command line: command-line.md
+          - Saved models: saved-models.md
+          - Upgrading: upgrading.md
+  - Writing a model:
+      - Your own model: own-model.md
+      - All public names: api.md
+      - Architecture: architecture.md
+  - Solvers and the TREX:
+      - Solvers and certificates: solvers.md
       - TREX: trex.md
-  - Outcomes and designs:
-      - Many classes: many-classes.md
-      - Survival: survival.md
-      - Matched samples: matched.md
-      - Repeated visits: repeated-visits.md
-      - Trajectories: trajectories.md
-  - What to report:
-      - The report: report.md
-      - Held-out accuracy: held-out-accuracy.md
-      - Parts with q-values: error-control.md
-      - Cross-validation and stability: cross-validation.md
-      - Tests after selection: inference.md
-      - Knockoffs: knockoffs.md
-  - Running it:
-      - Command line: command-line.md
-      - Saved models: saved-models.md
-      - Cores and clusters: clusters.md
-      - Upgrading from 0.1.0: upgrading.md
   - Evidence:
       - Validation: validation.md
       - Speed and memory: performance.md
       - Differences from the papers: differences.md
-  - For programmers:
-      - All public names: api.md
-      - Solvers and certificates: solvers.md
-      - Architecture: architecture.md
+  - Notebooks:
+      - notebooks/index.md
+      - notebooks/01-counts-to-ratios.md
+      - notebooks/02-trex-topology.md
+      - notebooks/03-knockoffs-hiv.md
+      - notebooks/04-groups-and-balances.md
+      - notebooks/05-significance.md
+      - notebooks/06-your-own-model.md
+  - Docstrings:
+      - logratio_cvx: reference/logratio_cvx.md
+      - logratio_cvx.families: reference/logratio_cvx.families.md
+      - logratio_cvx.plots: reference/logratio_cvx.plots.md
+      - logratio_cvx.datasets: reference/logratio_cvx.datasets.md
+      - logratio_cvx.compositions: reference/logratio_cvx.compositions.md
+      - logratio_cvx.problems: reference/logratio_cvx.problems.md
+      - logratio_cvx.problems.losses: reference/logratio_cvx.problems.losses.md
+      - logratio_cvx.problems.penalties: reference/logratio_cvx.problems.penalties.md
+      - logratio_cvx.solvers: reference/logratio_cvx.solvers.md

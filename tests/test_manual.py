@@ -17,6 +17,7 @@ PACKAGES = [
 DOWNLOADS = {
     "dada2_table.qza": "formats/qiime2_mouse_table.qza",
     "sample-metadata.tsv": "formats/qiime2_mouse_metadata.tsv",
+    "csf.csv": "data/csf/csf.csv.gz",
 }
 
 
@@ -36,8 +37,9 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     exec(compile(code, page.name, "exec"), {"__name__": "manual"})
     # Only a tutorial has the files that its command reads.
     if page.name.startswith("tutorial"):
-        (command,) = examples(page, "sh")
-        assert main(shlex.split(command.replace("\\\n", ""))[1:]) == 0
+        (commands,) = examples(page, "sh")
+        for command in commands.replace("\\\n", "").splitlines():
+            assert main(shlex.split(command)[1:]) == 0
         assert (tmp_path / "results" / "report.html").exists()
 
 
@@ -59,3 +61,11 @@ def test_the_api_reference_has_every_public_name(name):
     package = import_module(f"logratio_cvx.{name}".rstrip("."))
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [item for item in package.__all__ if not re.search(rf"`(\w+\.)*{item}\b", text)] == []
+
+
+def test_the_comparison_of_solvers_stands_alone_in_twenty_lines(tmp_path, monkeypatch):
+    (script,) = [x for x in examples(ROOT / "docs" / "solvers.md") if "solvers.study" in x]
+    monkeypatch.chdir(tmp_path)
+    exec(script, found := {})
+    assert len(script.splitlines()) <= 20 and (tmp_path / "profile.png").exists()
+    assert found["table"].query("tol == 1e-6")["excess"].max() < 1e-3

@@ -38,7 +38,7 @@ def _infants() -> Iterator[Row]:
     """Genera and metabolites of breast-fed and formula-fed infants (He et al. 2019)."""
     sheet = study_file("infants/samples.tsv")
     names = ("genera", "metabolites")
-    tables = {name: lc.read_table(sheet.with_stem(name), sheet) for name in names}
+    tables = {name: lc.read_table(sheet.with_stem(name)).join(sheet) for name in names}
     for name, table in (tables | {"both": lc.combine_tables(tables)}).items():
         model, fed = lc.LogRatioLasso(family="binomial"), table.metadata["diet"] == "Breast milk"
         yield _auc(f"Infants, {name}", lc.held_out_accuracy(model, table, fed, groups="Subject"))

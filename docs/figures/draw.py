@@ -1,6 +1,6 @@
 """Draw the manual's pictures: ``python docs/figures/draw.py [NAME ...]``.
 
-A page's picture is the figure that its first example makes, so the two cannot drift apart.
+A picture is the figure that the example after it makes, so the two cannot drift apart.
 """
 
 import re
@@ -25,9 +25,11 @@ def readme() -> None:
     plots.plot_held_out(held_out_accuracy(model, X, y), right)
 
 
-def first_example(page: Path) -> None:
-    code = re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)[0]
-    exec(compile(code, page.name, "exec"), {"__name__": "manual"})
+def pictured() -> dict[str, str]:
+    """Return the code of each picture, by its name."""
+    pattern = re.compile(r"\(figures/([\w-]+)\.png\).*?^```python\n(.*?)^```", re.M | re.S)
+    pages = (page.read_text(encoding="utf-8") for page in sorted(HERE.parent.glob("*.md")))
+    return dict(found for text in pages for found in pattern.findall(text))
 
 
 def save(name: str) -> None:
@@ -42,16 +44,12 @@ def save(name: str) -> None:
 
 def main(names: list[str]) -> None:
     plt.switch_backend("agg")
-    pages = {
-        page.stem: page
-        for page in sorted(HERE.parent.glob("*.md"))
-        if f"(figures/{page.stem}.png)" in page.read_text(encoding="utf-8")
-    }
-    for name in names or ["readme", *pages]:
+    examples = pictured()
+    for name in names or ["readme", *examples]:
         if name == "readme":
             readme()
         else:
-            first_example(pages[name])
+            exec(compile(examples[name], name, "exec"), {"__name__": "manual"})
         save(name)
 
 

@@ -1,4 +1,4 @@
-"""The file from which a landscape resumes. docs/clusters.md defines the format."""
+"""The file from which a landscape resumes. docs/solvers.md defines the format."""
 
 import hashlib
 import os

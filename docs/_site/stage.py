@@ -1,15 +1,15 @@
-"""Add the pages that are made from other files: the home page, the gallery and the reference."""
+"""Gather the site's pages in ``build/manual``, with a home page, the gallery and the reference."""
 
 import re
+import shutil
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
-from mkdocs.structure.files import File, Files
 from nbconvert import MarkdownExporter
 
 ROOT = Path(__file__).parents[2]
+STAGE = ROOT / "build" / "manual"
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PACKAGES = (
     *("", "families", "plots", "datasets", "compositions"),
@@ -47,31 +47,26 @@ def _reference(package: str) -> str:
     return "\n\n".join([f"# `{module.__name__}`", *entries])
 
 
-def on_config(config: Any) -> None:
-    """List the pages that are made here in the navigation."""
-    config.nav += [
-        {"Notebooks": [f"notebooks/{x}.md" for x in ("index", *(x.stem for x in NOTEBOOKS))]},
-        {"Docstrings": [{_module(x): f"reference/{_module(x)}.md"} for x in PACKAGES]},
-    ]
+def _to_gallery(name: str, text: str) -> str:
+    """Point a page's links to the notebooks at the gallery."""
+
+    def link(found: re.Match[str]) -> str:
+        return f"]({'../' * name.count('/')}notebooks/{found[1] or 'index'}.md)"
+
+    return re.sub(r"\]\((?:\.\./)+notebooks/(?:([\w-]+)\.ipynb)?\)", link, text)
 
 
-def on_files(files: Files, config: Any) -> None:
-    """Make those pages."""
-    pages = {"index.md": _home(), **dict(_gallery())}
+def main() -> None:
+    shutil.rmtree(STAGE, ignore_errors=True)
+    pages: dict[str, str | bytes] = {"index.md": _home(), **dict(_gallery())}
+    pages |= {x.name: x.read_text(encoding="utf-8") for x in (ROOT / "docs").glob("*.md")}
+    pages |= {f"figures/{x.name}": x.read_bytes() for x in (ROOT / "docs/figures").glob("*.png")}
     pages |= {f"reference/{_module(package)}.md": _reference(package) for package in PACKAGES}
     for name, content in pages.items():
-        files.append(File.generated(config, name, content=content))
+        (STAGE / name).parent.mkdir(parents=True, exist_ok=True)
+        data = content if isinstance(content, bytes) else _to_gallery(name, content).encode()
+        (STAGE / name).write_bytes(data)
 
 
-def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
-    """Point links to the notebooks at the gallery."""
-
-    def to_gallery(link: re.Match[str]) -> str:
-        return f"]({'../' * page.file.src_uri.count('/')}notebooks/{link[1] or 'index'}.md)"
-
-    return re.sub(r"\]\((?:\.\./)+notebooks/(?:([\w-]+)\.ipynb)?\)", to_gallery, markdown)
-
-
-def on_page_content(html: str, **_: Any) -> str:
-    """Drop the roles of the docstrings' cross-references, and keep their names."""
-    return re.sub(r":(?:class|func|meth|mod|attr):<code>(?:~[\w.]*\.)?", "<code>", html)
+if __name__ == "__main__":
+    main()
