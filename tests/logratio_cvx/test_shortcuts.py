@@ -101,3 +101,14 @@ def test_a_long_wait_shows_progress_only_on_a_terminal(monkeypatch, is_terminal)
         monkeypatch.setattr(progress, "PATIENCE", 0.0)
         lc.LogRatioLasso(alphas=5).fit(*study())
     assert ("folds" in screen.getvalue()) == is_terminal
+
+
+@pytest.mark.parametrize("family", [losses.Huber, losses.Poisson])
+def test_a_norm_with_a_prox_settles_in_few_steps_on_a_tall_table(family):
+    rng = np.random.default_rng(0)
+    Z = rng.normal(size=(2000, 11)) * np.geomspace(0.2, 1.5, 11)
+    y = rng.poisson(np.exp(1 + Z @ np.linspace(0.3, -0.1, 11)))
+    spec = problems.regression(Z, family(y), penalties.Slope(11), 1.0)
+    grid = [spec.at(share * spec.lam_max()) for share in (0.3, 0.1, 0.03)]
+    for fit in solvers.solve_batch(grid, "native"):
+        assert fit.certified and fit.iterations < 40

@@ -64,7 +64,7 @@ class ProxSteps:
 
     def _split(self, c: Array, b: Array, pull: Array, lam: float, slack: float) -> Array:
         penalty, W, own = self._penalty, self._W, self._penalty.own
-        subgradient, rho, enough = pull - self._shift, 0.0, np.nan
+        subgradient, rho, enough, start = pull - self._shift, 0.0, np.nan, b
         for _ in range(_ROUNDS):
             if not rho / 3 < (wanted := self._tuned(b, subgradient)) < 3 * rho:
                 rho, steps = wanted, Anderson(len(b), _MEMORY)
@@ -77,6 +77,10 @@ class ProxSteps:
                     violation = own.dual_norm(rho * move - (W @ move) @ W)
                     if np.isnan(enough):
                         enough = max(slack, self._share * violation)
+                    if slack < violation <= enough:
+                        # The first violation may have been mostly that of unknown multipliers.
+                        moved = own.dual_norm((W @ (b - start)) @ W)
+                        enough = max(slack, min(enough, 10 * self._share * moved))
                     if violation <= enough or np.abs(move).max() <= 1e-15 * np.abs(w).max():
                         return self._finish(c, v, b, lam, rho)
                 last, v = v, steps.next(v, move)
