@@ -60,6 +60,8 @@ class Regression(Spec):
     level : float
         What was taken off y, to be added to the intercept. It is zero unless y varies so little
         beside its size that its residuals would be lost in rounding.
+    origins : ndarray, optional
+        Likewise, what was taken off each covariate.
     """
 
     Z: Array
@@ -70,6 +72,7 @@ class Regression(Spec):
     offset: Array
     fit_intercept: bool
     level: float = 0.0
+    origins: Array | None = None
     #: The declaration divides the loss by this. A conic solver's copy has the mean weight here.
     loss_unit: float = 1.0
     #: Whether to solve it as it is declared, whatever else its terms and constraints offer.
@@ -193,7 +196,13 @@ class Regression(Spec):
         return np.zeros(self.U.shape[1] + (len(self.linear.C) if self.linear else 0))
 
     def split_free(self, free: Array) -> tuple[float, Array]:
-        return (float(free[0]) + self.level, free[1:]) if self.fit_intercept else (0.0, free)
+        if not self.fit_intercept:
+            return 0.0, free
+        return float(free[0] + self.intercept_shift(free[1:])), free[1:]
+
+    def intercept_shift(self, covariate_coef: Array) -> Any:
+        """Return the user's intercept, less the coefficient of the first column of U."""
+        return self.level - (0.0 if self.origins is None else covariate_coef @ self.origins)
 
     def at(self, lam: float) -> Self:
         """Return the same problem with another penalty."""

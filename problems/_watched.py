@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from functools import cache, cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import cvxpy as cp
 import numpy as np
@@ -18,7 +18,7 @@ class Watched:
 
     def _remember(self) -> None:
         """Take the attributes as they are now to be those that everything was derived from."""
-        kept = cached_names(type(self))
+        kept = cached_names(cast(Any, type(self)))
         public = (name for name in vars(self) if not name.startswith("_") and name not in kept)
         self._remembered = {name: _digest(vars(self)[name]) for name in public}
 
@@ -53,7 +53,7 @@ def cached_names(cls: type) -> frozenset[str]:
 
 def forget_cached(thing: Any) -> None:
     """Have every cached property worked out again at its next use."""
-    for name in cached_names(type(thing)):
+    for name in cached_names(cast(Any, type(thing))):
         vars(thing).pop(name, None)
 
 

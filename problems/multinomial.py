@@ -138,7 +138,7 @@ class ClassRegression(Regression):
         """Return the intercepts and the covariates' coefficients, which sum to 0 over classes."""
         by_class = self.contrasts.T @ free.reshape(len(self.contrasts), -1)
         if self.fit_intercept:
-            return by_class[:, 0], by_class[:, 1:]
+            return by_class[:, 0] + self.intercept_shift(by_class[:, 1:]), by_class[:, 1:]
         return np.zeros(len(by_class)), by_class
 
     def _spread(self, columns: Array) -> Array:

@@ -68,13 +68,16 @@ def regression(
     if penalty._size not in (None, Z.shape[1]):
         raise ValueError(f"The penalty has size {penalty._size}, but Z {Z.shape[1]} columns.")
     fit_intercept = bool(fit_intercept) and not loss.shift_invariant
-    U = np.ones((n, int(fit_intercept)))
+    U, origins = np.ones((n, int(fit_intercept))), None
     if covariates is not None and np.size(covariates):
         C = as_matrix(covariates, "covariates", n)
         if loss.shift_invariant:
             # No intercept takes up a large mean here, and in η it would drown the differences.
             C = C - C[0]
             C -= C.mean(axis=0)
+        elif fit_intercept and (is_far := np.abs(C[0]) > 1e4 * np.ptp(C, axis=0)).any():
+            origins = np.where(is_far & (np.ptp(C, axis=0) > 0), C[0], 0.0)
+            C = C - origins
         U = np.hstack([U, C])
     level = 0.0
     movable = fit_intercept and loss.on_residuals and not overridden(loss, ["declare"])
@@ -90,4 +93,5 @@ def regression(
         offset=np.zeros(n) if offset is None else as_vector(offset, "offset", n),
         fit_intercept=fit_intercept,
         level=level,
+        origins=origins,
     )

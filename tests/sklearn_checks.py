@@ -9,7 +9,6 @@ _EMPTY_ROW = "Its data have a row of zeros, which is no composition."
 
 #: Checks whose data no compositional estimator can accept. Not all apply to every estimator.
 COMPOSITIONAL = {
-    "check_estimators_nan_inf": "A blank in a part without a coefficient does not stop predict.",
     "check_estimators_dtypes": _EMPTY_ROW,
     "check_sample_weights_pandas_series": _EMPTY_ROW,
     "check_sample_weights_not_an_array": _EMPTY_ROW,

@@ -39,7 +39,8 @@ def test_every_option_means_what_it_meant(release):
         if flag.endswith(" table"):  # One table is the shortest list of them.
             flag, arity = f"{flag}s", "+"
         assert now[flag][:2] == [arity, default], flag
-        assert set(choices) <= set(now[flag][2]), flag
+        # An option without a list of choices leaves the check to the library.
+        assert set(choices) <= set(now[flag][2] or choices), flag
 
 
 def assert_holds(now, before, where):

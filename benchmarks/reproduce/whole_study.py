@@ -23,15 +23,15 @@ def _auc(name: str, result: Any) -> Row:
 def _proteins() -> Iterator[Row]:
     """Cerebrospinal fluid in Alzheimer's disease (Bader et al. 2020)."""
     table = lc.read_table(study_file("csf/csf.csv.gz"), not_parts=["age", "alzheimer"])
-    for rule in ("typical", "limit", "neighbours"):
-        model = lc.LogRatioLasso(family="binomial", impute=rule, min_prevalence=0.5)
-        yield _auc(f"CSF, impute={rule!r}", lc.held_out_accuracy(model, table, "alzheimer"))
-    by_site = lc.held_out_accuracy(model, table, "alzheimer", groups="site", cv="groups")
-    yield _auc("CSF, each site left out", by_site)
     is_swedish = table.metadata["site"] == "Sweden"
-    model.fit(table.select(~is_swedish), "alzheimer")
-    frozen = lc.external_accuracy(model, table.select(is_swedish), "alzheimer")
-    yield _auc("CSF, a frozen model on Sweden", frozen)
+    for rule in ("limit", "typical", "neighbours"):
+        model = lc.LogRatioLasso(family="binomial", impute=rule, min_prevalence=0.5)
+        yield _auc(f"CSF, {rule}", lc.held_out_accuracy(model, table, "alzheimer"))
+        by_site = lc.held_out_accuracy(model, table, "alzheimer", groups="site", cv="groups")
+        yield _auc(f"CSF, {rule}, each site left out", by_site)
+        model.fit(table.select(~is_swedish), "alzheimer")
+        frozen = lc.external_accuracy(model, table.select(is_swedish), "alzheimer")
+        yield _auc(f"CSF, {rule}, a frozen model on Sweden", frozen)
 
 
 def _infants() -> Iterator[Row]:

@@ -142,7 +142,7 @@ def without_empty(
         notes.append(
             f"Parts that are wholly blank were left out: {listed(np.array(names)[columns])}."
         )
-    if (rows := blank.all(axis=1)).any():
+    if (rows := np.asarray(blank.all(axis=1))).any():
         notes.append(f"Samples that are wholly blank were left out: {listed(ids[rows])}.")
         # They keep their places, so that folds and predictions still line up with X.
         parts, weights = np.where(rows[:, None], parts[rows.argmin()], parts), weights * ~rows

@@ -14,6 +14,7 @@ from logratio_cvx._base.mends import Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import inputs
 from logratio_cvx._data.blanks import Imputer, has_blanks, with_stand_ins
+from logratio_cvx._data.labels import table_prefix
 from logratio_cvx._data.scale import is_whole, measure
 from logratio_cvx._data.zeros.replacer import FOR_COUNTS, ZeroReplacer
 
@@ -76,7 +77,7 @@ class Block:
 
     @property
     def prefix(self) -> str:
-        return prefix(self.name)
+        return table_prefix(self.name)
 
     def notes(self) -> list[str]:
         """Say how zeros and blanks were replaced."""
@@ -90,11 +91,6 @@ class Block:
             return []
         where = f" in {self.name!r}" * bool(self.name)
         return [Message(f"Blanks{where}: {self.blanks}.", topic=FILLING)]
-
-
-def prefix(name: str) -> str:
-    """Return what opens a message about a table."""
-    return f"In {name!r}: " if name else ""
 
 
 def take(parts: Any, columns: Indices) -> Any:
@@ -150,7 +146,7 @@ def tables_among(parts: Array, groups: Any) -> dict[str, Indices]:
     kinds: dict[bool, dict[str, Indices]] = {}
     for name, columns in members(groups).items():
         kinds.setdefault(is_whole(parts[:, columns]), {})[name] = columns
-    tables = {}
+    tables: dict[str, Any] = {}
     for is_counts, found in kinds.items():
         if len(found) > 1 and not all(_stands_alone(parts[:, x]) for x in found.values()):
             name = "the counts" if is_counts else "the amounts"

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from logratio_cvx._base.arrays import Indices
-from logratio_cvx._data.io.sparse import to_array, to_frame
+from logratio_cvx._data.sparse_frames import to_array, to_frame
 
 #: Up to this many cells a sparse table is made dense at once, which is quicker to work with.
 FEW_CELLS = 1_000_000

@@ -136,3 +136,8 @@ def labelled(function: F) -> F:
         return function(*arguments, **keywords)
 
     return cast(F, show)
+
+
+def table_prefix(name: str) -> str:
+    """Return what opens a message about one of several tables."""
+    return f"In {name!r}: " if name else ""

@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from logratio_cvx._data.io.numerals import is_not_given
-
 # "None", "null" and "-" are not here: they can name a treatment, a genotype or a negative test.
 _WORDS = re.compile(
     r"|\?+|\.|#?n/a|<na>|nan|unknown|unk|unspecified|no[ _]data|not[ _](recorded|known)"
 )
+
+# The terms of the sequence archives (INSDC) for a value that was not given.
+NOT_GIVEN = re.compile(
+    r"not[ _](?:applicable|available|collected|provided|reported)|restricted[ _]access"
+    r"|missing(?: ?:.*)?|(?-i:na|n\.a\.?|N\.A\.?|N/a|n/A)",
+    re.IGNORECASE,
+)
+
+
+def is_not_given(text: str) -> bool:
+    """Whether text says that a value is missing, in words that no category is called by."""
+    return bool(NOT_GIVEN.fullmatch(text.strip()))
 
 
 def is_missing_word(value: Any) -> bool:

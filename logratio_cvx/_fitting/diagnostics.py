@@ -114,7 +114,7 @@ def separated_share(study: Study, columns: Array) -> float:
     return round(-result.fun) / int(counts.sum()) if result.success else 0.0
 
 
-def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+def _distinct_rows(rows: Array) -> tuple[Array, Indices]:
     """Return each row once, and how often it occurs."""
     codes = pd.factorize(np.array([row.tobytes() for row in rows], dtype=object))[0]
     _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)

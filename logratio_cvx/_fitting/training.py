@@ -139,7 +139,7 @@ class Training:
 
 def free_coef(spec: Regression, intercept: Any, covariate_coef: Array) -> Array:
     """Return the coefficients of the columns U, along the last axis."""
-    first = np.asarray(intercept - spec.level)[..., None]
+    first = np.asarray(intercept - spec.intercept_shift(covariate_coef))[..., None]
     return np.concatenate([first[..., : int(spec.fit_intercept)], covariate_coef], axis=-1)
 
 

@@ -54,8 +54,10 @@ def _write_study(specs: dict[str, Spec], arguments: Namespace) -> None:
     study = solvers.study(specs, names, tols, time_limit=arguments.time_limit)
     file, *figures = _beside(arguments.out)
     writing.write_table(file, with_machine(study))
-    for path, plot in zip(
-        figures, (plots.plot_performance_profile, plots.plot_convergence), strict=True
-    ):
+    drawings = (
+        partial(plots.plot_performance_profile, study),
+        partial(plots.plot_convergence, study),
+    )
+    for path, draw in zip(figures, drawings, strict=True):
         with replacing(path) as figure:
-            figure.write(results.render(partial(plot, study), "png"))
+            figure.write(results.render(draw, "png"))

@@ -122,8 +122,8 @@ def _substitutions(analysis: Analysis, arguments: Namespace) -> pd.DataFrame:
         # The fit has already raised these.
         warnings.simplefilter("ignore", ZeroWarning)
         warnings.simplefilter("ignore", StudyWarning)
-        data = (analysis.samples, analysis.y, arguments.substitute)
-        effects = substitution_effects(analysis.model, *data, **how, **analysis.keywords)
+        model, X, y, amount = analysis.model, analysis.samples, analysis.y, arguments.substitute
+        effects = substitution_effects(model, X, y, amount, **how, **analysis.keywords)
     title = f"Change in {effects.attrs['scale']} when {arguments.substitute:g} is moved"
     terminal.say(f"\n{Summary(title, tables={'Moves': effects}, notes=effects.attrs['notes'])!r}")
     return effects

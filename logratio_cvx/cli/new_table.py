@@ -49,7 +49,7 @@ def read(
 ) -> Table:
     """Read as ``fit`` would. If that misses a part that the file has, ask for them by name."""
     _, used, levels = _columns(model)
-    how = {} if record_of(model).has_parts else {"negatives": "keep"}
+    how: dict[str, Any] = {} if record_of(model).has_parts else {"negatives": "keep"}
     how |= {name: value for name in MEANINGS if (value := getattr(origin, name)) is not None}
     how |= {"ranks": split_commas(origin.ranks)} if origin.ranks else {}
     how |= reading_options(arguments)

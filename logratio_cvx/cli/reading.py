@@ -17,11 +17,11 @@ from logratio_cvx._data.io.assembly import ABSENT_VARIABLES
 from logratio_cvx._data.io.cells import AbsentColumn
 from logratio_cvx._data.io.metadata import keyed
 from logratio_cvx._data.io.options import Reading
-from logratio_cvx._data.io.sparse import is_sparse, to_array
 from logratio_cvx._data.io.summing import NO_LINEAGES
 from logratio_cvx._data.io.table import ReadingWarning
 from logratio_cvx._data.io.taxonomy import from_annotations
 from logratio_cvx._data.labels import distinct_labels
+from logratio_cvx._data.sparse_frames import is_sparse, to_array
 from logratio_cvx.cli import choosing, several
 from logratio_cvx.cli.reading_options import METADATA_READING, split_commas
 from logratio_cvx.cli.terminal import METADATA_FLAGS, with_flags

@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> None:
     if arguments.out is not None:
         writing.check_targets(arguments, [arguments.out / name for name in _FILES])
     model, origin = new_table.open_model(arguments)
-    roles = {x: vars(arguments)[x] or vars(origin).get(x) for x in _ROLES}
+    roles: dict[str, Any] = {x: vars(arguments)[x] or vars(origin).get(x) for x in _ROLES}
     roles = {role: name for role, name in roles.items() if name is not None}
     if "response" not in roles and not (name := record_of(model).response):
         raise ValueError("The model does not say what it predicts: name that with --response.")
@@ -37,7 +37,9 @@ def run(arguments: Namespace) -> None:
     table, X = _read(arguments, model, origin, roles)
     columns = {role: table.metadata[name] for role, name in roles.items()}
     y = _outcome(columns, record_of(model), arguments.case, origin.case, table.notes)
-    keywords = {role: columns[role] for role in ("groups", "strata") if role in columns}
+    keywords: dict[str, Any] = {
+        role: columns[role] for role in ("groups", "strata") if role in columns
+    }
     for role, keyword in (("weights", "sample_weight"), ("offset", "offset")):
         if role in columns:
             keywords[keyword] = response.as_numbers(columns[role], f"--{role}")

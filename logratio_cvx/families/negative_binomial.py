@@ -54,7 +54,7 @@ class NegativeBinomial(Poisson):
             lasso, last = replace(lasso, loss=family.loss(y, weights)), family.dispersion
             lams = lasso.lam_max() * np.geomspace(1, 0.02, 15) if is_penalised else np.zeros(1)
             family = replace(self, dispersion=_dispersion_by_bic(lasso, lams))
-            if np.isclose(family.dispersion, last, rtol=1e-7, atol=0):
+            if np.isclose(family.dispersion or 0.0, last or 0.0, rtol=1e-7, atol=0):
                 break
         return family
 

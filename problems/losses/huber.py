@@ -43,7 +43,10 @@ class Huber(SeparableLoss):
 
     def _robust_scale(self) -> float:
         def median(values: Array) -> float:
-            return float(np.quantile(values, 0.5, weights=self.weights, method="inverted_cdf"))
+            # Just under a half, so that the rounding of rescaled weights cannot decide a tie.
+            return float(
+                np.quantile(values, 0.5 - 1e-12, weights=self.weights, method="inverted_cdf")
+            )
 
         spread = np.abs(self.y - median(self.y))
         return 1.4826 * median(spread) or float(np.average(spread, weights=self.weights)) or 1.0

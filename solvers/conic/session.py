@@ -224,6 +224,9 @@ class ConicSession:
                     raise
                 working.use_all()  # A term's own constraints may need the other columns.
                 continue
-            coef, raw = working.widened(answer.coef), working.widened(answer.unpolished)
+            coef, raw = (
+                working.widened(answer.coef),
+                working.widened(cast(Array, answer.unpolished)),
+            )
             if not working.grows(coef, answer.certificate.dual, spec.lam):
                 return answer._replace(coef=coef, unpolished=raw)

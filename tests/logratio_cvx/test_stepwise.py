@@ -31,7 +31,8 @@ def names(model):
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_scikit_learns_checks_pass(family):
-    assert_sklearn_checks(StepwiseLogRatio(family=family), COMPOSITIONAL)
+    unused = {"check_estimators_nan_inf": "A blank in an unused part does not stop predict."}
+    assert_sklearn_checks(StepwiseLogRatio(family=family), COMPOSITIONAL | unused)
 
 
 @pytest.mark.parametrize("search", SEARCHES)

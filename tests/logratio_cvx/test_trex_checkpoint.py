@@ -22,7 +22,7 @@ def solved(monkeypatch):
     runs, solve_run = [], trex_batch._solve_run
 
     def watched(*arguments):
-        runs.append(arguments[-1])
+        runs.append(arguments[-1][1])
         return solve_run(*arguments)
 
     monkeypatch.setattr(trex_batch, "_solve_run", watched)

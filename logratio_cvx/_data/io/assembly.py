@@ -9,13 +9,13 @@ import pandas as pd
 from logratio_cvx._base import limits
 from logratio_cvx._base.mends import Arg, Either, Message, assumed
 from logratio_cvx._base.messages import counted, listed
+from logratio_cvx._data import sparse_frames
 from logratio_cvx._data.io import (
     amounts,
     assays,
     metadata,
     orientation,
     roles,
-    sparse,
     taxonomy,
     turning,
 )
@@ -112,7 +112,7 @@ def _from_sparse(
     amounts.check_stored(values, index, names, reading)
     _remark_on_samples(index, values.sum(axis=1), values.data[:10_000], reading)
     _remark_on_parts(names, rest, reading)
-    frame = sparse.to_frame(values, index, pd.Index(names))
+    frame = sparse_frames.to_frame(values, index, pd.Index(names))
     return Table(frame, rest, reading.notes, ranks.set_axis(frame.columns), doubts=reading.doubts)
 
 
@@ -151,7 +151,7 @@ def _assemble(
         )
     _remark_on_parts(names, rest, reading)
     if reading.asked.sparse:
-        frame = sparse.to_frame(values, index, pd.Index(names))
+        frame = sparse_frames.to_frame(values, index, pd.Index(names))
     else:
         frame = pd.DataFrame(values, index, pd.Index(names), copy=False)
     ranks = ranks.set_axis(frame.columns)

@@ -11,9 +11,9 @@ import pandas as pd
 from logratio_cvx._base.mends import Message
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data import containers, frames
-from logratio_cvx._data.blocks import prefix
 from logratio_cvx._data.io import choosing
 from logratio_cvx._data.io.table import Table, near_misses
+from logratio_cvx._data.labels import table_prefix
 
 
 def combine_tables(tables: Mapping[str, Any], *, reads: Mapping[str, str] | None = None) -> Table:
@@ -127,8 +127,8 @@ def _aligned(name: str, table: Table, ids: pd.Index, shared: list[str]) -> Table
         table,
         parts=frames.take(table.parts, rows).set_axis(ids).rename(columns=names),
         metadata=table.metadata.iloc[rows].set_axis(ids),
-        notes=[prefix(name) + note for note in table.notes],
-        doubts=[prefix(name) + doubt for doubt in table.doubts],
+        notes=[table_prefix(name) + note for note in table.notes],
+        doubts=[table_prefix(name) + doubt for doubt in table.doubts],
         **{field: vars(table)[field].rename(index=names) for field in by_part},
     )
 

@@ -15,8 +15,9 @@ from logratio_cvx._data.io import files
 from logratio_cvx._data.io import vocabulary as words
 from logratio_cvx._data.io.cells import Cells, as_text
 from logratio_cvx._data.io.formats.exports import sample_in
-from logratio_cvx._data.io.numerals import ABSENT, BLANKS, MISSING, NUMBER, Parser, is_not_given
+from logratio_cvx._data.io.numerals import ABSENT, BLANKS, MISSING, NUMBER, Parser
 from logratio_cvx._data.io.options import Reading
+from logratio_cvx._data.missing import is_not_given
 
 _MOST_RUNS = 20_000
 

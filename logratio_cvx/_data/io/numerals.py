@@ -8,21 +8,16 @@ from collections.abc import Iterable
 
 from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._data.io.options import Reading
+from logratio_cvx._data.missing import NOT_GIVEN
 
 # MALFORMED is a number in the wrong style or with a unit attached. It counts as a number when a
 # column is classed, so that the column is refused and not quietly taken for text.
 NUMBER, MISSING, BELOW, ABOVE, MALFORMED, TEXT, ABSENT = range(7)
 
 BLANKS = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"}
-# The terms of the sequence archives (INSDC) for a value that was not given.
-_NOT_GIVEN = re.compile(
-    r"not[ _](?:applicable|available|collected|provided|reported)|restricted[ _]access"
-    r"|missing(?: ?:.*)?|(?-i:na|n\.a\.?|N\.A\.?|N/a|n/A)",
-    re.IGNORECASE,
-)
 _MISSING = re.compile(
     r"[-–—.?*]*|#?n[./]?a\.?|<na>|nan|null|\\n|none|n[./]?[smr]\.?|i[./]?s\.?|nss|lnr"
-    rf"|not (analy[sz]ed|measured)|{_NOT_GIVEN.pattern}"
+    rf"|not (analy[sz]ed|measured)|{NOT_GIVEN.pattern}"
     r"|#(div/0!|value!|ref!|num!|null!|name\?|nv)"
 )
 _LIMIT = (
@@ -51,11 +46,6 @@ _TO_PYTHON = {
     ".": str.maketrans("", "", "," + _SPACES),
     ",": str.maketrans(",", ".", "." + _SPACES),
 }
-
-
-def is_not_given(text: str) -> bool:
-    """Whether text says that a value is missing, in words that no category is called by."""
-    return bool(_NOT_GIVEN.fullmatch(text.strip()))
 
 
 class Parser(dict[str, tuple[float, int]]):

@@ -10,7 +10,8 @@ import pandas as pd
 
 from logratio_cvx._base.mends import Arg, Either, Message, topic_of
 from logratio_cvx._base.messages import counted, listed, warn
-from logratio_cvx._data.io import choosing, orientation, sparse, summing
+from logratio_cvx._data import sparse_frames
+from logratio_cvx._data.io import choosing, orientation, summing
 from logratio_cvx._data.io.metadata import keyed, one_row_each
 from logratio_cvx._data.io.options import Options, Reading, as_names
 
@@ -181,7 +182,7 @@ class Table:
             )
         warn_of(doubts)
         rows = matched if how == "inner" and not matched.all() else slice(None)
-        parts = self.parts if isinstance(rows, slice) else sparse.take_rows(self.parts, rows)
+        parts = self.parts if isinstance(rows, slice) else sparse_frames.take_rows(self.parts, rows)
         own = self.metadata.loc[rows].drop(columns=shared)
         blocks = [own.reset_index(drop=True), other.reindex(own.index).reset_index(drop=True)]
         joined = pd.concat(blocks, axis=1).set_axis(own.index)
@@ -219,7 +220,7 @@ class Table:
         metadata = self.metadata[rows].copy()
         for name in metadata.select_dtypes("category"):
             metadata[name] = metadata[name].cat.remove_unused_categories()
-        parts = sparse.take_rows(self.parts, rows)
+        parts = sparse_frames.take_rows(self.parts, rows)
         return replace(self, parts=parts, metadata=metadata, notes=[*self.notes, note])
 
     def with_reads(self, column: str) -> Self:
@@ -274,7 +275,7 @@ class Table:
         limits = self.detection_limits.reindex(names).groupby(groups[codes], sort=False).min()
         return replace(
             self,
-            parts=sparse.sum_columns(self.parts, codes, groups),
+            parts=sparse_frames.sum_columns(self.parts, codes, groups),
             notes=[*self.notes, note, *found.notes],
             doubts=self.doubts + found.doubts,
             taxonomy=found.taxonomy.iloc[np.unique(codes, return_index=True)[1]].set_axis(groups),

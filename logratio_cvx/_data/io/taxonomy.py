@@ -69,6 +69,7 @@ def _from_lineages(
     """Return parts by ranks. Steps without prefixes are the user's ``ranks``, or are inferred."""
     distinct = list(dict.fromkeys(lineages))
     steps, doubt = [_steps(x) for x in distinct], ""
+    layouts: list[tuple[str, ...]]
     if 2 * sum(any(map(_PREFIX.match, x)) for x in steps) > len(steps):
         layouts = [RANKS] * len(steps)
     elif ranks:

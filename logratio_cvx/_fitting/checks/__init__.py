@@ -9,6 +9,7 @@ from typing import Any
 from logratio_cvx._base.doubts import Doubt
 from logratio_cvx._data import blocks
 from logratio_cvx._data.blanks import with_stand_ins
+from logratio_cvx._data.labels import table_prefix
 from logratio_cvx._fitting.checks.adjustment import adjustment_doubts
 from logratio_cvx._fitting.checks.blanks import blanks_doubt
 from logratio_cvx._fitting.checks.depth import depth_doubt
@@ -25,7 +26,7 @@ def study_doubts(study: Study, zeros: Any = "auto") -> list[Doubt]:
     for name, table in study.each_table():
         parts = with_stand_ins(table.parts)
         for doubt in filter(None, (logged_doubt(parts), rules[name]._doubt(parts))):
-            found.append(doubt._replace(message=blocks.prefix(name) + doubt.message))
+            found.append(doubt._replace(message=table_prefix(name) + doubt.message))
     found += [depth_doubt(study, zeros), blanks_doubt(study), *adjustment_doubts(study)]
     found += map(Doubt, _label_doubts(study))
     if study.metadata is not None and study.groups is None and study.strata is None:

@@ -15,6 +15,7 @@ from logratio_cvx._base.mends import Arg, Either, Message
 from logratio_cvx._base.sparsity import some_rows
 from logratio_cvx._data import blocks
 from logratio_cvx._data.blanks import with_stand_ins
+from logratio_cvx._data.labels import table_prefix
 from logratio_cvx._data.scale import is_whole, measure
 from logratio_cvx._data.zeros.replacer import ZeroReplacer
 from logratio_cvx._data.zeros.rules import smallest_positive
@@ -46,7 +47,7 @@ def depth_doubt(study: Study, zeros: Any = "auto") -> Doubt | None:
     """Return the doubt about each table of counts with zeros whose totals follow the outcome."""
     rules = blocks.replacers(zeros, study.parts, study.columns_by_table())
     found = [(name, _of_table(table, rules[name])) for name, table in study.each_table()]
-    said = [blocks.prefix(name) + message for name, message in found if message]
+    said = [table_prefix(name) + message for name, message in found if message]
     return Doubt(Message(said[0], *(" " + x for x in said[1:])), DepthWarning) if said else None
 
 

@@ -50,7 +50,7 @@ class RankScores:
             keys.append(found)
             masses.append(np.bincount(places, terms.chances * weights[terms.rows]))
         found, places = np.unique(np.concatenate(keys), return_inverse=True)
-        return cls(found, np.bincount(places, np.concatenate(masses)), depth)
+        return cls(found, np.bincount(places, np.concatenate(masses)).astype(float), depth)
 
     def transform(self, parts: Array, totals: Array) -> Array:
         """Return the scores of parts whose rows have these totals."""

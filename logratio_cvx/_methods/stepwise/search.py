@@ -12,6 +12,7 @@ from logratio_cvx._base.progress import progress
 from logratio_cvx._data.design import Design
 from logratio_cvx._fitting.diagnostics import redundant_columns
 from logratio_cvx._fitting.study import Study
+from logratio_cvx._fitting.training import free_coef
 from logratio_cvx._methods.stepwise.candidates import best_candidates, refit_one
 from logratio_cvx._methods.stepwise.criteria import Charge, criterion, discount
 from logratio_cvx._methods.stepwise.data import Data, Pair, RatioFit
@@ -210,9 +211,12 @@ def certified(
         offset=data.offset,
     )
     if session.candidates(spec)[0] == NATIVE:
-        gap = spec.certify(fit.theta, fit.coef[: data.U.shape[1]]).gap
+        free = free_coef(spec, fit.coef[0], fit.coef[data.has_intercept : data.U.shape[1]])
+        gap = spec.certify(fit.theta, free).gap
         if gap <= session.tol:
             return fit, gap, NATIVE
     answer = solve(spec, solver, tol=tol)
-    coef = np.concatenate([answer.certificate.free, answer.coef])
+    coef = np.concatenate(
+        [[answer.intercept] * data.has_intercept, answer.covariate_coef, answer.coef]
+    )
     return replace(fit, coef=coef), answer.gap, answer.solver

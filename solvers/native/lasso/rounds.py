@@ -6,6 +6,7 @@ They certify nothing. Their answer starts the certified rounds, which then need 
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from logratio_cvx._base.arrays import Array
 from logratio_cvx.problems._bases import basis
@@ -75,7 +76,9 @@ class QuickRounds:
 class _Model:
     """The curvature of one working problem on the ``wanted`` parts, kept for later rounds."""
 
-    def __init__(self, equations: Equations, wanted: Array, root: Array, rho: float) -> None:
+    def __init__(
+        self, equations: Equations, wanted: NDArray[np.bool_], root: Array, rho: float
+    ) -> None:
         spec, columns = equations.spec, np.flatnonzero(wanted)
         if len(columns) < 2:
             raise SolverError("no part is near its entry")

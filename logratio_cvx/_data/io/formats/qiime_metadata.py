@@ -6,9 +6,10 @@ from logratio_cvx._base.mends import Arg, Message, assumed
 from logratio_cvx._base.messages import listed
 from logratio_cvx._data.io.cells import Cells, from_rows
 from logratio_cvx._data.io.header import Layout, labels_of
-from logratio_cvx._data.io.numerals import MISSING, Parser, is_not_given
+from logratio_cvx._data.io.numerals import MISSING, Parser
 from logratio_cvx._data.io.options import Reading
 from logratio_cvx._data.io.rows import Rows
+from logratio_cvx._data.missing import is_not_given
 
 _OLD_ID = re.compile(r"#(Sample|OTU) ?ID", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
