@@ -9,7 +9,12 @@ import pandas as pd
 
 from logratio_cvx._base.messages import listed
 
-_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?(?:[ T].*)?|\d\d?([-/.])\d\d?\2\d{2}(?:\d\d)?(?: .*)?")
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    r"\d{4}([-/.])\d\d?\1\d\d?(?:[ T].*)?|\d\d?([-/.])\d\d?\2\d{2}(?:\d\d)?(?: .*)?"
+    rf"|(?:\d\d?[- ]{_MONTH}|{_MONTH}\.? \d\d?),?[- ]\d\d(?:\d\d)?",
+    re.IGNORECASE,
+)
 _NO_VALUE = re.compile(r"n[./]?a\.?|nan|null|missing|\?+|-+|", re.IGNORECASE)
 _MOST_BATCH_DATES = 4
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import logratio_cvx as lc
+from logratio_cvx._fitting.checks.spelling import date_doubts
 from logratio_cvx.cli.main import main
 
 FILES = Path(__file__).parent / "typed"
@@ -175,3 +176,9 @@ def test_a_case_in_two_spellings_is_refused(tmp_path, capsys):
     words = ["--response", "time", "--event", "vital", "--case", "dead", *QUIET]
     assert main(["fit", str(tmp_path / "t.csv"), *words, "--out", str(tmp_path / "o")]) == 2
     assert "also holds 'Dead'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%d.%m.%y", "%d-%b-%y", "%d %B %Y", "%b %d, %Y"])
+def test_dates_in_any_spelling_are_doubted_as_categories(form):
+    days = pd.Series(pd.date_range("2024-01-13", periods=9, freq="20D").strftime(form))
+    assert "holds dates" in next(date_doubts("visit", days))
