@@ -93,22 +93,27 @@ def profiles(loss: SmoothLoss, M: Array, etas: Array) -> Profiles:
 
 
 def _newton_step(A: Array, gradient: Array) -> Array:
-    """Return the shortest solution of AᵀA·step = gradient."""
+    """Return a solution of AᵀA·step = gradient, and the shortest if columns are dependent."""
     if A.shape[1] == 1:  # Just an intercept, as in most fits.
         return gradient / (A[:, 0] @ A[:, 0] or np.inf)
-    # A category with one outcome has a vanishing column, which is no reason for the slow way.
-    H = A.T @ A
-    sizes = np.sqrt(H.diagonal())
-    used = np.flatnonzero(sizes > _RANK_CUTOFF * sizes.max())
-    sizes, step = sizes[used], np.zeros(len(H))
-    factor, failed = dpotrf(H[np.ix_(used, used)] / sizes / sizes[:, None]) if used.size else (H, 1)
-    # Squaring A halves its digits, which only a well-conditioned one can spare.
-    if not failed and dtrcon(factor)[0] > 1e-4:
-        step[used] = dpotrs(factor, gradient[used] / sizes)[0] / sizes
+    if A.shape[1] <= len(A) and (step := _cholesky_step(A.T @ A, gradient)) is not None:
         return step
     _, singular, Vt = np.linalg.svd(A, full_matrices=False)
     kept = singular > _RANK_CUTOFF * singular[0]
     return (Vt[kept] @ gradient / singular[kept] ** 2) @ Vt[kept]
+
+
+def _cholesky_step(H: Array, gradient: Array) -> Array | None:
+    """Scale H first: a category with one outcome has a vanishing column, which does no harm."""
+    sizes = np.sqrt(H.diagonal())
+    sizes[sizes <= _RANK_CUTOFF * sizes.max()] = np.inf
+    scaled = H / sizes / sizes[:, None]
+    np.fill_diagonal(scaled, 1.0)
+    factor, failed = dpotrf(scaled)
+    # Squaring A halves its digits, which only a well-conditioned one can spare.
+    if failed or not dtrcon(factor)[0] > 1e-4:
+        return None
+    return dpotrs(factor, gradient / sizes)[0] / sizes
 
 
 def fits_exactly(loss: SmoothLoss, eta: Array, score: Array) -> bool:
