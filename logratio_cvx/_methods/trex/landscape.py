@@ -1,7 +1,7 @@
 """All 2p subproblems of the TREX."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -142,15 +142,13 @@ class Landscape:
         found = np.isin(self._indices, topology.local_minima(*self._solved))
         found |= self.interpolates
         firsts, values = dict[int, int](), self.values.ravel()
-        tied: dict[int, Array] = {}
+        tied: list[int] = []
+        point = lru_cache(1000)(self._point)
         for row in self.order[found[self.order]].tolist():
-            tied = {x: at for x, at in tied.items() if values[row] <= values[x] * (1 + 1e-7)}
-            point = self._point(row)
-            near = (
-                x for x, at in tied.items() if np.abs(at - point).max() <= 1e-6 * np.abs(at).max()
-            )
+            tied = [x for x in tied if values[row] <= values[x] * (1 + 1e-7)]
+            near = (x for x in tied if _is_near(point(x), point(row)))
             firsts[row] = next(near, row)
-            tied.setdefault(firsts[row], point)
+            tied += [row] * (firsts[row] == row)
         return firsts
 
     def local_minima(self) -> pd.DataFrame:
@@ -361,3 +359,7 @@ def solve_landscape(
     if exact := stage.exact is not None and fits_exactly(problem, stage.exact):
         warn(INTERPOLATES)
     return as_landscape(data, problem, batch, exact)
+
+
+def _is_near(one: Array, other: Array) -> bool:
+    return bool(np.abs(one - other).max() <= 1e-6 * np.abs(one).max())

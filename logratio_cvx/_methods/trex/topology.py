@@ -37,20 +37,20 @@ def local_minima(problem: TrexProblem, values: Array, coefs: sparse.csr_array) -
     solved = np.flatnonzero(np.isfinite(values))
     uses = np.bincount(coefs.indices, minlength=coefs.shape[1])
     witnesses, found = problem.X[:, np.argsort(-uses)[:_WITNESSES]], []
-    for some in np.array_split(solved, 1 + len(solved) * len(problem.y) // _CELLS):
+    for some in np.array_split(solved, 1 + len(solved) * max(problem.X.shape) // _CELLS):
         R = problem.y - coefs[some] @ problem.X.T
         own = np.einsum("ij,ij->i", R, atom_vectors(problem.X, *problem.atoms(some)))
         leading = own >= (1 - _TIE) * problem.dual_norms(R @ witnesses)
-        for index, r in zip(some[leading], R[leading], strict=True):
-            attaining = _attaining(problem, r)
+        for index, r, c in zip(some[leading], R[leading], R[leading] @ problem.X, strict=True):
+            attaining = _attaining(problem, r, c)
             if index in attaining and values[attaining].min() >= (1 - _TIE) * values[index]:
                 found.append(index)
     return np.array(found, dtype=np.intp)
 
 
-def _attaining(problem: TrexProblem, r: Array) -> Indices:
-    """Return the subproblems that equal the objective at this residual: all, at an exact fit."""
-    along = problem.along_atoms(r @ problem.X)
+def _attaining(problem: TrexProblem, r: Array, c: Array) -> Indices:
+    """Return the subproblems that equal the objective where Xᵀr = c: all, at an exact fit."""
+    along = problem.along_atoms(c)
     if np.linalg.norm(r) <= 1e-11 * np.linalg.norm(problem.y):
         return np.arange(problem.size)
     return np.flatnonzero(along >= (1 - _TIE) * along.max())
@@ -64,7 +64,8 @@ def descend(problem: TrexProblem, values: Array, coefs: sparse.csr_array, beta: 
     """
     index, value = -1, np.inf
     while True:
-        attaining = _attaining(problem, problem.y - problem.X @ beta)
+        r = problem.y - problem.X @ beta
+        attaining = _attaining(problem, r, r @ problem.X)
         lowest = int(attaining[values[attaining].argmin()])
         if values[lowest] >= (1 - _TIE) * value:
             return index
