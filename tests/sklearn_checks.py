@@ -14,6 +14,8 @@ COMPOSITIONAL = {
     "check_sample_weights_not_an_array": _EMPTY_ROW,
     "check_decision_proba_consistency": "It ignores the positive_only tag: its X has negatives.",
 }
+#: For a model that leaves out the part in which the check puts its NaN.
+UNUSED_BLANK = {"check_estimators_nan_inf": "A blank in an unused part does not stop predict."}
 
 
 def assert_sklearn_checks(estimator, expected_failures=None):

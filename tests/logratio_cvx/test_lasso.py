@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone, is_classifier
 from sklearn.linear_model import Lasso
 from sklearn.model_selection import GridSearchCV
-from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
+from sklearn_checks import COMPOSITIONAL, UNUSED_BLANK, assert_sklearn_checks
 from studies import FAMILIES, PARTS, study, with_covariates
 
 from helpers import data, reference
@@ -249,7 +249,7 @@ def test_it_passes_the_scikit_learn_checks(family):
 
 
 def test_it_passes_the_scikit_learn_checks_when_it_cross_validates():
-    assert_sklearn_checks(LogRatioLasso(alphas=4, cv=2), COMPOSITIONAL)
+    assert_sklearn_checks(LogRatioLasso(alphas=4, cv=2), COMPOSITIONAL | UNUSED_BLANK)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.model_selection import KFold, cross_val_score
-from sklearn_checks import COMPOSITIONAL, assert_sklearn_checks
+from sklearn_checks import COMPOSITIONAL, UNUSED_BLANK, assert_sklearn_checks
 
 from helpers import data
 from logratio_cvx import StepwiseLogRatio, plots
@@ -31,8 +31,7 @@ def names(model):
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_scikit_learns_checks_pass(family):
-    unused = {"check_estimators_nan_inf": "A blank in an unused part does not stop predict."}
-    assert_sklearn_checks(StepwiseLogRatio(family=family), COMPOSITIONAL | unused)
+    assert_sklearn_checks(StepwiseLogRatio(family=family), COMPOSITIONAL | UNUSED_BLANK)
 
 
 @pytest.mark.parametrize("search", SEARCHES)
