@@ -12,7 +12,7 @@ from logratio_cvx._base.mends import topic_of
 from logratio_cvx._data import blocks
 from logratio_cvx._fitting.models import design_of
 from logratio_cvx._methods.rank.estimator import RankElasticNet
-from logratio_cvx._report.blocks import Items, Listing, Pictures, Text, drawn, svg
+from logratio_cvx._report.blocks import Items, Listing, Pictures, Text, svg
 from logratio_cvx._report.subject import MOST_CELLS, Absent, Findings, Subject
 from logratio_cvx.plots._accuracy import plot_calibration, plot_held_out
 
@@ -41,10 +41,10 @@ def accuracy(subject: Subject, found: Findings) -> list[Any]:
 
 def of_accuracy(result: HeldOutAccuracy, stem: str, found: Findings) -> list[Any]:
     """Return the scores, figures and predictions. The names of their files begin with ``stem``."""
-    found.figures[stem] = figure = drawn(plot_held_out, result)
-    pictures = {f"{result._samples.capitalize()}: {result._stated()}": svg(figure)}
+    picture = svg(plot_held_out, result, keep=found.keeper(stem))
+    pictures = {f"{result._samples.capitalize()}: {result._stated()}": picture}
     if len(result.calibration):
-        pictures["Observed against predicted values"] = svg(drawn(plot_calibration, result))
+        pictures["Observed against predicted values"] = svg(plot_calibration, result)
     scores, level = result.scores.reset_index(), f"{100 * result.level:g}% intervals"
     meanings = [f"{measure.name}: {measure.meaning}" for measure in result._measures]
     shown = [

@@ -111,20 +111,24 @@ class Section:
     notes: list[str] = field(default_factory=list)
 
 
-def drawn(plot: Callable[..., Any], result: Any, size: tuple[float, float] = (4.6, 4.2)) -> Figure:
-    """Draw without pyplot, so that a notebook shows the figure only within the page."""
-    figure = Figure(size, layout="constrained")
-    plot(result, figure.subplots())
-    return figure
+def svg(
+    plot: Callable[..., Any],
+    result: Any,
+    size: tuple[float, float] = (4.6, 4.2),
+    keep: Callable[[Figure], None] | None = None,
+) -> str:
+    """Draw without pyplot, so that a notebook shows the figure only within the page.
 
-
-def svg(figure: Figure) -> str:
-    """Return the figure as SVG text. Its layout then stays, so that it is quick to save again."""
-    file = io.StringIO()
+    ``keep`` gets the figure with its layout fixed, so that it is quick to save again.
+    """
+    figure, file = Figure(size, layout="constrained"), io.StringIO()
     with _SETTINGS_LOCK, mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
+        plot(result, figure.subplots())
         bare = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         FigureCanvasSVG(figure).print_svg(file, metadata=bare)
     figure.set_layout_engine("none")
+    if keep:
+        keep(figure)
     return file.getvalue()
 
 

@@ -11,7 +11,7 @@ from logratio_cvx._assessment.debiased.table import debiased_lasso
 from logratio_cvx._base.mends import topic_of
 from logratio_cvx._data.blocks import FILLING
 from logratio_cvx._fitting.contrast import contrast_of
-from logratio_cvx._report.blocks import Chart, Items, Listing, Pictures, Row, Text, drawn, svg
+from logratio_cvx._report.blocks import Chart, Items, Listing, Pictures, Row, Text, svg
 from logratio_cvx._report.results import THINNED
 from logratio_cvx._report.subject import Absent, Findings, Subject
 from logratio_cvx.plots._associations import MOST_PARTS, draw_associations
@@ -41,8 +41,7 @@ def differing(subject: Subject, found: Findings) -> list[Any]:
     if count := min(int(table["selected"].sum()), MOST_PARTS):
         height = 1.6 + count * (0.1 + 0.16 * (3 if study.classes is None else len(study.classes)))
         draw = partial(draw_associations, table, study, subject.labels)
-        found.figures["associations"] = drawn(draw, MOST_PARTS, (7.2, height))
-        picture = svg(found.figures["associations"])
+        picture = svg(draw, MOST_PARTS, (7.2, height), found.keeper("associations"))
         shown.append(Pictures({"The shares of the parts that differ most": picture}, wide=True))
     return [*shown, Items(table.attrs["notes"]), Listing("associations", table)]
 

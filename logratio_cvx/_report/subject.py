@@ -174,6 +174,10 @@ class Findings:
     #: Those figures of the page that a paper may need as files.
     figures: dict[str, Figure] = field(default_factory=dict)
 
+    def keeper(self, name: str) -> Callable[[Figure], None]:
+        """Return what keeps a figure under this name."""
+        return lambda figure: self.figures.update({name: figure})
+
     @property
     def predicts_nothing(self) -> bool:
         return any(x is not None and not x.predicts for x in (self.accuracy, self.thinned))

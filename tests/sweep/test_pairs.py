@@ -207,24 +207,18 @@ def test_the_folds_of_a_tree_lasso_get_the_tree_of_the_table():
 
 def test_reports_in_two_threads_leave_matplotlibs_settings_alone():
     import matplotlib as mpl
-    from matplotlib.figure import Figure
 
     from logratio_cvx._report.blocks import svg
-
-    def drawing(meanwhile):
-        figure = Figure()
-        figure.draw = lambda renderer: meanwhile()
-        return figure
 
     first_in, second_in, first_out = (threading.Event() for _ in range(3))
 
     def first():
-        svg(drawing(lambda: (first_in.set(), second_in.wait(0.5))))
+        svg(lambda *_: (first_in.set(), second_in.wait(0.5)), None)
         first_out.set()
 
     with mpl.rc_context({"svg.fonttype": "path"}):
         (thread := threading.Thread(target=first)).start()
         first_in.wait(10)
-        svg(drawing(lambda: (second_in.set(), first_out.wait(3))))
+        svg(lambda *_: (second_in.set(), first_out.wait(3)), None)
         thread.join()
         assert mpl.rcParams["svg.fonttype"] == "path"
