@@ -151,9 +151,8 @@ class Equations:
         visits: Array | None = None,
         rho: float | None = None,
     ) -> None:
-        if (
-            spec.origins is not None
-        ):  # The intercept's standard error is for the user's own columns.
+        # The intercept's standard error is for the user's own columns.
+        if spec.origins is not None:
             spec = replace(spec, U=spec.U + np.append(0.0, spec.origins), origins=None)
         order = np.lexsort([subjects] if visits is None else [visits, subjects])
         self.spec, self.rho, self._rows = spec, rho, order[spec.loss.weights[order] > 0]

@@ -75,8 +75,9 @@ def regression(
             # No intercept takes up a large mean here, and in η it would drown the differences.
             C = C - C[0]
             C -= C.mean(axis=0)
-        elif fit_intercept and (is_far := np.abs(C[0]) > 1e4 * np.ptp(C, axis=0)).any():
-            origins = np.where(is_far & (np.ptp(C, axis=0) > 0), C[0], 0.0)
+        elif fit_intercept:
+            spans = np.ptp(C, axis=0)
+            origins = np.where((spans > 0) & (np.abs(C[0]) > 1e4 * spans), C[0], 0.0)
             C = C - origins
         U = np.hstack([U, C])
     level = 0.0

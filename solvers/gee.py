@@ -34,7 +34,7 @@ class Root(NamedTuple):
 
 
 def _stacked(spec: Regression, fit: Fit) -> Array:
-    intercept = [fit.intercept - spec.level] * spec.fit_intercept
+    intercept = [fit.intercept - spec.intercept_shift(fit.covariate_coef)] * spec.fit_intercept
     return np.concatenate([intercept, fit.covariate_coef, fit.coef])
 
 

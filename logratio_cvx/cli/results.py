@@ -89,6 +89,6 @@ def render(draw: Callable, suffix: str) -> bytes:
         figure.set_dpi(150)
         FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 3})
     else:
-        figure.savefig(file, format=suffix)
+        figure.savefig(file, format=suffix, dpi=150)
     plt.close(figure)
     return file.getvalue()

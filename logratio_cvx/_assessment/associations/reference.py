@@ -22,9 +22,9 @@ STEADY = 0.7
 
 def score_table(table: Study, outcome: Outcome, min_prevalence: float) -> tuple[Scores, bool]:
     """Return the scores, NaN for a rare part, and whether the table was thinned."""
-    if sparse.issparse(table.parts) and positives(table.parts, axis=0).max() < min_prevalence * len(
-        table
-    ):
+    fewest = min_prevalence * len(table)
+    # Thinning only lowers a prevalence, so such a table need not be made dense.
+    if sparse.issparse(table.parts) and positives(table.parts, axis=0).max() < fewest:
         return Scores(*np.full((4, len(outcome.values), table.parts.shape[1]), np.nan)), False
     parts = dense(table.parts)
     parts = seen(parts) if table.impute == "limit" else parts
