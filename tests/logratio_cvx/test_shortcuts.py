@@ -79,6 +79,8 @@ def test_tuning_once_gives_every_half_the_whole_samples_penalty():
     once = lc.StabilitySelection(lasso, tune="once", n_resamples=10).fit(X, y)
     fixed = lc.StabilitySelection(lc.LogRatioLasso(lasso.fit(X, y).alpha_), n_resamples=10)
     assert_allclose(once.frequencies_, fixed.fit(X, y).frequencies_)
+    with pytest.raises(ValueError, match="cannot keep what StepwiseLogRatio chooses"):
+        lc.StabilitySelection(lc.StepwiseLogRatio(stop="cv"), tune="once").fit(X, y)
     with pytest.raises(ValueError, match="tune must be one of"):
         lc.StabilitySelection(tune="never").fit(X, y)
 

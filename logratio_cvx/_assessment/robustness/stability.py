@@ -312,7 +312,13 @@ def _tuned(estimator: Any, samples: Samples, y: Any, extras: dict[str, Any]) -> 
             f"{type(last_step(estimator)).__name__}. Give it a fixed penalty instead."
         )
     whole, estimator = wrappers.fit(clone(estimator), samples, y, extras), clone(estimator)
-    last_step(estimator).set_params(**record_of(last_step(whole)).tuned)
+    record = record_of(last_step(whole))
+    if hasattr(last_step(whole), "cv_results_") and not record.tuned:
+        raise ValueError(
+            f"tune='once' cannot keep what {type(last_step(whole)).__name__} chooses by "
+            "cross-validation. Fit it once, and give that choice as its setting."
+        )
+    last_step(estimator).set_params(**record.tuned)
     return estimator
 
 

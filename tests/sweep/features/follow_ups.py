@@ -64,8 +64,9 @@ def held_out(case, model, folder):
 
 def stability(case, model, folder):
     halves = lc.StabilitySelection(case.model(solver="auto"), n_resamples=2, fraction=0.8)
-    frequencies = halves.fit(case.X, case.y, **case.given).frequencies_
-    assert frequencies.shape == model.part_names_.shape
+    for tune in ("each", "once"):
+        frequencies = halves.set_params(tune=tune).fit(case.X, case.y, **case.given).frequencies_
+        assert frequencies.shape == model.part_names_.shape
 
 
 _FAMILY_FLAGS = {
